@@ -1,0 +1,17 @@
+"""Exact markdown prices for perishable stock. The names in `__all__` are the public API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from perish_solver.engines import Curve, Solution, Terminal, solve_continuous, solve_ladder
+
+__version__ = "0.1.0"
+__all__ = ["Curve", "Solution", "Terminal", "solve_continuous", "solve_ladder"]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that commands which only read tables never wait for numba.
+    if name in __all__:
+        return getattr(import_module("perish_solver.engines"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
