@@ -63,7 +63,7 @@ def dense_values(problem):
 
 
 def dense_outcome(problem, choose):
-    """Expected revenue, waste, penalty and relabelling cost when `choose(t, n, j)` sets the rung."""
+    """Expected revenue, waste, penalty and relabel cost, when `choose(t, n, j)` sets the rung."""
     n, count = np.arange(problem.stock + 1), len(problem.prices)
     mass = np.zeros((problem.stock + 1, count))
     mass[-1, problem.shelf] = 1

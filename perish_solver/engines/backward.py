@@ -36,11 +36,6 @@ def choice_row(lot: Record, t: int, j: int) -> int:
 
 
 @inline
-def terminal_value(lot: Record, units: float) -> float:
-    return lot.salvage * units - lot.penalty * max(0.0, units - lot.allowance)
-
-
-@inline
 def customers(lot: Record, work: Scratch, t: int, k: int) -> tuple[Floats, int, int]:
     """The distribution of D in period t at rung k, and the range of d that matters."""
     slot = t % len(work.pmf)
@@ -154,14 +149,14 @@ def start_at_expiry(lot: Record, rungs: Records, work: Scratch) -> None:
 
 
 @lean
-def backward(lot: Record, rungs: Records, work: Scratch, values: Floats) -> None:
-    """Solve one lot for `work.means`. `values[t, cell + 1, j]` gets V, unless it is empty."""
+def backward(lot: Record, rungs: Records, work: Scratch, values: Floats | None) -> None:
+    """Solve one lot for `work.means`. `values[t, cell + 1, j]` gets V, if given."""
     start_at_expiry(lot, rungs, work)
     for t in range(lot.periods - 1, -1, -1):
         for k in range(lot.rungs):
             _expect(lot, rungs[k].reward, work, t, k)
         choose(lot, rungs, work, t)
-        if len(values):
+        if values is not None:
             for cell in range(lot.cells):
                 for j in range(lot.rungs):
                     values[t, cell + 1, j] = value_ahead(lot, rungs, work, cell, j)

@@ -1,6 +1,8 @@
 """How kernels are compiled: without the GIL, and cached on disk wherever that is possible."""
 
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
@@ -10,8 +12,13 @@ F = TypeVar("F", bound=Callable[..., Any])
 # One element of a structured array. Kernels read its fields as attributes.
 Record = Any
 
+# Numba drops a cached kernel when its own file changes, but not when a file that it calls does.
+# Naming each after all of the engines' source closes that gap.
+_SOURCE = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
+
 
 def _compile(function: F, **options: Any) -> F:
+    function.__qualname__ += f"_{_SOURCE:x}"
     options |= {"nogil": True, "error_model": "numpy"}
     try:
         # Numba caches beside the source or, if that is read-only, in the user's cache folder.
@@ -22,7 +29,7 @@ def _compile(function: F, **options: Any) -> F:
 
 def kernel(function: F) -> F:
     """Compile a function that may allocate arrays."""
-    return _compile(function)
+    return _compile(function, _nrt=True)
 
 
 def lean(function: F) -> F:

@@ -1,0 +1,172 @@
+"""Commands that price a chain, or change what is published."""
+
+import datetime as dt
+import shlex
+from pathlib import Path
+from typing import Annotated, Literal
+
+from cyclopts import Parameter
+
+from flows.cli.options import Data, Date, Flag, Out, Text
+from flows.cli.terminal import money, say, show_table, tell, warn
+from flows.launch import prefect_server
+from perish_solver.errors import Refusal, counted
+
+TableName = Literal["regions", "stores", "products", "inventory", "demand", "sales"]
+
+
+def demo(folder: Path = Path("demo"), /) -> int:
+    """Write a small synthetic chain to FOLDER/data, and price it into FOLDER/out."""
+    from perish_solver.demo import same_lot_by_region, write_demo
+    from perish_solver.tables.runs import open_run
+
+    data, out = folder / "data", folder / "out"
+    date = write_demo(data)
+    say("This chain is synthetic: its stores, stock and demand are made up.", "yellow")
+    status = run(data=data, out=out, date=date)
+    title, rows = same_lot_by_region(open_run(out))
+    say(f"\n{title}", "bold")
+    shown = [(name, alpha, *map(money, path), f"{waste:.1f}") for name, alpha, path, waste in rows]
+    show_table(["Region", "α", "08:00", "14:00", "18:00", "Waste"], shown, left=1)
+    say(f'\nNext: perish query --out {shlex.quote(str(out))} "FROM schedule LIMIT 5"')
+    return status
+
+
+def run(
+    *,
+    data: Data,
+    out: Out,
+    date: Date = None,
+    allow_stale: Flag = False,
+    allow_shrink: Flag = False,
+) -> int:
+    """Run the nightly flow now.
+
+    Args:
+        allow_stale: Go on although counted_on is old.
+        allow_shrink: Go on although the inventory is far smaller than the last.
+    """
+    with prefect_server():
+        from flows.cli.summaries import show_run
+        from flows.nightly import nightly
+
+        published = nightly(data.absolute(), out.absolute(), date, allow_stale, allow_shrink)
+    return show_run(published)
+
+
+def check(
+    *, data: Data, date: Date = None, show: TableName | None = None, allow_stale: Flag = False
+) -> None:
+    """Validate the input tables and settings, without solving.
+
+    Args:
+        show: Print this table as it was understood, as CSV.
+        allow_stale: Accept an old counted_on.
+    """
+    from perish_solver.inputs.chain import read_chain
+    from perish_solver.planning.plan import check_plan, plan_chain, rejected_lines
+    from perish_solver.tables.text import as_csv
+
+    chain = read_chain(data)
+    if show:
+        print(as_csv(getattr(chain, show).drop("file", "line")), end="")
+    plan = plan_chain(chain, date)
+    warn(plan.warnings)
+    check_plan(plan, allow_stale=allow_stale)
+    warn(rejected_lines(plan.rejected))
+    lots, stores = (
+        counted(plan.lots.height, "lot"),
+        counted(plan.lots["store_id"].n_unique(), "store"),
+    )
+    aside = plan.rejected["reason"].value_counts().sort("reason").rows()
+    report = tell if show else say
+    report(f"{lots} in {stores} can be priced on {plan.date}.")
+    if aside:
+        report(f"Rows set aside: {', '.join(f'{count:,} {reason}' for reason, count in aside)}.")
+
+
+def onboard(
+    *,
+    data: Data,
+    out: Out,
+    region: Text,
+    date: dt.date | None = None,
+    publish: Flag = False,
+    allow_stale: Flag = False,
+) -> int:
+    """Price one region against the published run's anchors.
+
+    Args:
+        region: Its region_id.
+        date: The first day to price. Default: the published run's date.
+        publish: Add the region to the published tables. Otherwise this is a preview.
+        allow_stale: Go on although counted_on is old.
+    """
+    with prefect_server():
+        from flows.cli import summaries
+        from flows.onboard import onboard_region
+        from perish_solver.tables.summary import stores_in_trouble
+
+        done = onboard_region(region, data.absolute(), out.absolute(), date, publish, allow_stale)
+    warn(done.plan.warnings)
+    anchors = done.plan.regions.anchors
+    say(
+        f"Anchors: α = {anchors.low_alpha:g} at a consumption level of {anchors.low_level:,.15g}, "
+        f"and {anchors.high_alpha:g} at {anchors.high_level:,.15g}."
+    )
+    summaries.show_regions(done.totals, done.plan.settings.currency)
+    summaries.show_rejected(done.plan.rejected.lazy())
+    if done.published is None:
+        say(f"This is a preview for {done.plan.date}. Pass --publish to add the region.", "bold")
+        return 0
+    say(f"Published {region} as part of run {done.published.run_id}", "bold")
+    return summaries.show_troubles(stores_in_trouble(done.published))
+
+
+def serve(
+    *,
+    data: Annotated[Data, Parameter(env_var="PERISH_DATA")],
+    out: Annotated[Out, Parameter(env_var="PERISH_OUT")],
+    cron: str = "0 4 * * *",
+    port: int = 4200,
+) -> None:
+    """Serve the nightly and onboard-region deployments on this machine, until stopped.
+
+    Args:
+        cron: When the nightly run starts, in the chain's time zone.
+        port: The port on 127.0.0.1 for a new Prefect server, if none is configured.
+    """
+    import signal
+
+    from perish_solver.inputs.settings_file import read_settings
+
+    timezone = read_settings(data).timezone
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with prefect_server(port) as url:
+        from prefect.schedules import Cron
+
+        from flows.serve import serve_deployments
+
+        try:
+            schedule = Cron(cron, timezone=timezone)
+        except ValueError:
+            raise Refusal(f"--cron {cron!r} is no cron schedule. 4 a.m. is '0 4 * * *'.") from None
+        tell(
+            f"Serving on {url.removesuffix('/api')}: nightly at '{cron}' {timezone}. Ctrl-C stops."
+        )
+        serve_deployments(data, out, schedule)
+
+
+def rollback(*, out: Out, run: str | None = None) -> None:
+    """Publish an earlier run again.
+
+    Args:
+        run: A kept run's id. Default: the run that the published one replaced.
+    """
+    from perish_solver.tables.publishing import roll_back
+
+    restored = roll_back(out, run)
+    say(f"Published run {restored.run_id}, with the prices for {restored.date}.")
+
+
+COMMANDS = demo, run, check, onboard, serve, rollback

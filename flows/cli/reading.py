@@ -1,0 +1,124 @@
+"""Commands that read what is published."""
+
+import json as json_format
+from typing import Any, Literal
+
+from flows.cli.options import Flag, Out, RunId, Text
+from flows.cli.terminal import money, say, show_table, tell, warn
+from perish_solver.errors import Refusal
+
+_TABLE_ROWS = 1000
+
+
+def _plain(value: Any) -> Any:
+    """A value for JSON, with no binary noise."""
+    from decimal import Decimal
+
+    if isinstance(value, float | Decimal):
+        number = float(f"{value:.12g}")
+        return None if number - number != 0 else int(number) if number.is_integer() else number
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, str | int | None):
+        return value
+    return value.isoformat() if hasattr(value, "isoformat") else str(value)
+
+
+def _json(value: Any) -> str:
+    return json_format.dumps(_plain(value), ensure_ascii=False)
+
+
+def query(
+    sql: Text, /, *, out: Out, format: Literal["table", "csv", "json"] = "table", run: RunId = None
+) -> None:
+    """Run SQL over the views: policy, schedule, lots, demand, regions, stores, rejected, runs."""
+    import duckdb
+
+    from perish_solver.tables.views import connect
+
+    try:
+        connection = connect(out, run)
+        {"table": _print_table, "csv": _print_csv, "json": _print_json}[format](connection, sql)
+    except duckdb.Error as error:
+        raise Refusal(str(error)) from None
+
+
+def _print_table(connection: Any, sql: str) -> None:
+    result = connection.execute(sql)
+    rows = result.fetchmany(_TABLE_ROWS + 1)
+    show_table([column[0] for column in result.description], rows[:_TABLE_ROWS])
+    if len(rows) > _TABLE_ROWS:
+        tell(f"These are the first {_TABLE_ROWS:,} rows. --format csv gives them all.")
+
+
+def _print_csv(connection: Any, sql: str) -> None:
+    import polars as pl
+
+    from perish_solver.tables.text import as_csv
+
+    result = connection.sql(sql)
+    simple = ("double", "float", "timestamp")
+    columns = (
+        f"#{i}" if kind.id in simple else f"#{i}::VARCHAR" for i, kind in enumerate(result.types, 1)
+    )
+    names = [name + " " * result.columns[:i].count(name) for i, name in enumerate(result.columns)]
+    print(as_csv(pl.DataFrame(schema=names)), end="")
+    for batch in result.project(", ".join(columns)).to_arrow_reader(100_000):
+        print(as_csv(pl.DataFrame(batch.rename_columns(names)), header=False), end="")
+
+
+def _print_json(connection: Any, sql: str) -> None:
+    result = connection.execute(sql)
+    names, lead = [column[0] for column in result.description], "["
+    while rows := result.fetchmany(10_000):
+        print(lead + ",\n ".join(_json(dict(zip(names, row, strict=True))) for row in rows), end="")
+        lead = ",\n "
+    print("[]" if lead == "[" else "]")
+
+
+def price(
+    *,
+    out: Out,
+    store: Text,
+    sku: Text,
+    lot: Text | None = None,
+    at: str | None = None,
+    on_hand: float | None = None,
+    current_price: float | None = None,
+    run: RunId = None,
+    json: Flag = False,
+) -> None:
+    """Look up one price.
+
+    Args:
+        store: The store_id.
+        sku: The product.
+        lot: The lot_id. Default: the lot on sale that expires first.
+        at: A store time, '2027-03-01 14:30', or 14:30 on the run's date. Default: now or next.
+        on_hand: The stock left. Default: the likely stock by then.
+        current_price: The shelf price. Default: the likely one; with --on-hand, the inventory's.
+        json: Print a JSON object.
+    """
+    from perish_solver.tables.lookup import look_up
+    from perish_solver.tables.runs import open_run
+
+    published = open_run(out, run)
+    found = look_up(published, store, sku, lot, at, on_hand, current_price)
+    if found.lapsed:
+        warn(["Every published period of this lot is over. This was its opening price."])
+    if json:
+        state = "starts_at", "ends_at", "on_hand", "current_price", "price", "lapsed"
+        about = {"store_id": store, "sku": sku, "lot_id": found.lot["lot_id"]}
+        about |= {"currency": published.currency, "status": found.store["status"]}
+        print(_json(about | {key: getattr(found, key) for key in state}))
+        return
+    say(f"{money(found.price)} {published.currency}", "bold")
+    tell(
+        f"Lot {found.lot['lot_id']}, {found.starts_at:%Y-%m-%d %H:%M} to {found.ends_at:%H:%M}, "
+        f"with {found.on_hand:.15g} left and {money(found.current_price)} on the shelf."
+    )
+
+
+COMMANDS = query, price

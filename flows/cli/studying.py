@@ -1,0 +1,37 @@
+"""Commands that give evidence, trade-offs and reasons. None of them publishes."""
+
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from flows.cli.terminal import say, show_table
+
+Several = Parameter(consume_multiple=True, negative=())
+
+
+def paper(
+    *,
+    out: Path,
+    units: int = 100,
+    periods: int = 10_000,
+    alpha: Annotated[tuple[float, ...], Several] = (0.1, 0.9),
+    penalty: float = 1.0,
+) -> None:
+    """Repeat Ge and Zhang's experiment, with d(p) = 1.1·exp(−p).
+
+    Args:
+        out: The folder for values.parquet and the figure.
+        units: The units in the lot, M.
+        periods: The periods in the season, T.
+        alpha: The consumer factors to compare.
+        penalty: The penalty for each unsold unit beyond the allowance, A.
+    """
+    from perish_solver.report.paper import write_experiment
+
+    rows, files = write_experiment(out, units, periods, alpha, penalty)
+    show_table(["Periods left", "α", f"V({units})", f"ΔV({units})", "Price"], rows)
+    say(f"Wrote {', '.join(map(str, files))}")
+
+
+COMMANDS = (paper,)

@@ -1,0 +1,66 @@
+"""What the pricing commands print when they finish."""
+
+import polars as pl
+
+from flows.cli.terminal import INCOMPLETE, say, show_table, tell, warn
+from perish_solver.errors import counted, place
+from perish_solver.tables import summary
+from perish_solver.tables.runs import Run
+
+_MOST = 12
+
+
+def show_regions(totals: pl.DataFrame, currency: str) -> None:
+    def line(name: str, alpha: str, row: dict) -> list[str]:
+        counts = "stores", "lots", "marked_down", "expected_revenue"
+        waste = row["expected_waste"]
+        return [name, alpha, *(f"{row[key]:,.0f}" for key in counts), f"{waste:,.1f}"]
+
+    rows = [line(r["name"], f"{r['alpha']:g}", r) for r in totals.head(_MOST).to_dicts()]
+    if totals.height > 1:
+        rows.append(line(f"All {totals.height}", "", totals.sum().row(0, named=True)))
+    headers = "Region", "α", "Stores", "Lots", "Cut at opening", f"Revenue, {currency}", "Waste"
+    show_table(headers, rows, left=1)
+    say("Revenue and waste are modelled expectations, until each lot expires.", "dim")
+
+
+def show_rejected(rejected: pl.LazyFrame) -> None:
+    for row in summary.by_reason(rejected).to_dicts():
+        what = f"{counted(row['rows'], 'row')} of {row['table_name']}, {row['reason']}"
+        if row["fault"]:
+            say(f"Rejected {what}. First: {place(row['file'], row['line'])}: {row['detail']}")
+        else:
+            say(f"Set aside {what}.")
+
+
+def show_troubles(troubles: pl.DataFrame) -> int:
+    """Return the exit status."""
+    for store, status, priced_on, detail in troubles.head(_MOST).rows():
+        outcome = (
+            f"is carried over from {priced_on}" if status == "carried" else "failed, with no prices"
+        )
+        tell(f"Store {store} {outcome}: {detail}", "red")
+    if troubles.height > _MOST:
+        tell(f"… and {troubles.height - _MOST:,} more: see the `stores` view.", "red")
+    return INCOMPLETE if troubles.height else 0
+
+
+def show_run(run: Run) -> int:
+    """Return the exit status."""
+    warn(run.manifest["warnings"])
+    totals = summary.region_totals(run)
+    lots, stores = (
+        counted(int(totals["lots"].sum()), "lot"),
+        counted(int(totals["stores"].sum()), "store"),
+    )
+    say(f"Published {lots} in {stores} for {run.date}, as run {run.run_id}", "bold")
+    show_regions(totals, run.currency)
+    show_rejected(run.table("rejected"))
+    if reused := run.manifest["reused_stores"]:
+        say(f"Reused {counted(reused, 'store')} that an interrupted run had finished.")
+    notes = run.table("lots").select(pl.col("note").drop_nulls().str.split("; ").explode())
+    for note, count in (
+        notes.group_by("note").len().sort("len", "note", descending=True).collect().rows()
+    ):
+        say(f"Note on {counted(count, 'lot')}: {note}.")
+    return show_troubles(summary.stores_in_trouble(run))

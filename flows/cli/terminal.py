@@ -1,0 +1,68 @@
+"""Printing: results to standard output, messages to standard error, users' text never as markup."""
+
+import datetime as dt
+import re
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Column, Table
+from rich.text import Text
+
+FAILED, WRONG_USAGE, INCOMPLETE = 1, 2, 3
+
+
+def _text(text: str, style: str = "") -> Text:
+    """Control characters are shown, so that they cannot drive the terminal."""
+    return Text(re.sub("[\0-\x08\x0b-\x1f\x7f-\x9f]", lambda m: repr(m[0])[1:-1], text), style)
+
+
+def say(text: str = "", style: str = "") -> None:
+    Console().print(_text(text, style), soft_wrap=True)
+
+
+def tell(text: str, style: str = "") -> None:
+    Console(stderr=True).print(_text(text, style), soft_wrap=True)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        tell(f"warning: {warning}", "yellow")
+
+
+def money(amount: float) -> str:
+    """A price with at least two decimals, and all that it has."""
+    return f"{amount:.2f}" if round(amount, 2) == amount else f"{amount:.12g}"
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    if isinstance(value, dt.datetime) and not (value.second or value.microsecond or value.tzinfo):
+        return f"{value:%Y-%m-%d %H:%M}"
+    return "" if value is None else str(value)
+
+
+def show_table(
+    headers: Sequence[str], rows: Sequence[Sequence[Any]], left: int | None = None
+) -> None:
+    """The first `left` columns are set left, the others right. By default, numbers go right."""
+
+    def is_right(i: int) -> bool:
+        if left is not None:
+            return i >= left
+        return any(isinstance(row[i], int | float | Decimal) for row in rows)
+
+    columns = [
+        Column(_text(header), justify="right" if is_right(i) else "left", overflow="fold")
+        for i, header in enumerate(headers)
+    ]
+    table = Table(
+        *columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True
+    )
+    for row in rows:
+        table.add_row(*(_text(_cell(value)) for value in row))
+    console = Console()
+    (console if console.is_terminal else Console(width=10_000)).print(table)

@@ -1,0 +1,1 @@
+"""From a folder of users' files to checked tables and settings."""

@@ -1,0 +1,109 @@
+"""The one way in for all six tables: files → grids → typed cells → rows that obey the schema."""
+
+from pathlib import Path
+
+import polars as pl
+
+from perish_solver.errors import Refusal
+from perish_solver.inputs import words
+from perish_solver.inputs.cells import Converter, tidy
+from perish_solver.inputs.grids import Grid, open_grid
+from perish_solver.inputs.headers import Headers
+from perish_solver.inputs.rows import Rows, figure
+from perish_solver.inputs.schemas import broken_rule, columns_of, required, trait
+from perish_solver.inputs.settings import Settings
+
+
+def read_table(
+    folder: Path, paths: list[Path], table: str, settings: Settings
+) -> tuple[Rows, list[str]]:
+    """A table's rows, and any warnings. Every column is there; one that no file has is null."""
+    names = [path.relative_to(folder).as_posix() for path in paths]
+    headers = Headers.of(table, next((v for k, v in settings.columns.items() if k == table), {}))
+    parts, warnings, faults = [], [], list[str]()
+    for path, name in zip(paths, names, strict=True):
+        try:
+            grid = open_grid(path, name, headers, settings.files.dialect(table).encoding)
+            parts.append(_typed(_body(grid, table), grid, settings))
+            warnings += grid.warnings
+        except Refusal as refusal:
+            faults += refusal.faults
+        except OSError as error:
+            faults.append(f"{name}: it cannot be opened: {error.strerror}.")
+    if faults:
+        raise Refusal(*faults)
+    file = pl.col("file").cast(pl.Enum(names))
+    good = pl.concat([part.good.with_columns(file) for part in parts], how="diagonal")
+    rows = _validated(Rows(table, good, pl.concat(part.rejected for part in parts)))
+    return rows.having(_complete(rows.good, table)), warnings
+
+
+def no_rows(table: str) -> Rows:
+    return Rows(
+        table, _complete(pl.DataFrame(schema={"file": pl.String, "line": pl.UInt32}), table)
+    )
+
+
+def _complete(frame: pl.DataFrame, table: str) -> pl.DataFrame:
+    specs = columns_of(table)
+    absent = {n: pl.lit(None, c.dtype) for n, c in specs.items() if n not in frame.columns}
+    return frame.with_columns(**absent).select(*specs, "file", "line")
+
+
+def _body(grid: Grid, table: str) -> Rows:
+    """The rows that hold data: not blank, not the header again, and not a closing total."""
+    cells = tidy(grid, table).with_columns(file=pl.lit(grid.file))
+    specs = {name: spec for name, spec in columns_of(table).items() if name in cells.columns}
+    needed = required(table)
+    if all(cells[name].has_nulls() for name in specs):
+        cells = cells.filter(pl.any_horizontal(pl.col(specs).is_not_null()))
+    rows = Rows(table, cells)
+    if grid.header:  # exports that were pasted together repeat it
+        echo = pl.all_horizontal(pl.col(name) == grid.header[name] for name in needed)
+        rows = rows.reject(echo, "header_row", "the header again.", fault=False)
+    if rows.good.height:
+        last = rows.good.row(-1, named=True)
+        keys = [last[name] for name in needed if trait(specs[name], "kind") in ("id", "date")]
+        labels = keys if all(keys) else [*last.values()]
+        labelled = pl.Series([str(label).strip() for label in labels]).str.contains(words.TOTALS)
+        if labelled.any() or (len(keys) > 1 and not any(keys)):
+            is_last = pl.col("line") == last["line"]
+            rows = rows.reject(is_last, "totals_row", "a row of totals.", fault=False)
+    return rows.reject(
+        pl.col("overflow"),
+        "too_many_cells",
+        "the row has more cells than the header. Put quotes round any that holds the separator.",
+    )
+
+
+def _typed(rows: Rows, grid: Grid, settings: Settings) -> Rows:
+    converter = Converter(grid, rows.good, rows.table, settings)
+    typed, wanted, faults = {}, {}, list[str]()
+    for name in converter.kinds:
+        try:
+            typed[f"{name} typed"], wanted[name] = converter.convert(name)
+        except Refusal as refusal:
+            faults += refusal.faults
+    if faults:
+        raise Refusal(*faults)
+    rows = rows.having(rows.good.with_columns(**typed))
+    for name in wanted:
+        text, value = pl.col(name), pl.col(f"{name} typed")
+        if rows.good[f"{name} typed"].has_nulls():
+            shown = text.cast(pl.String).str.head(60)
+            detail = pl.lit(f"{name} is '") + shown + pl.lit(f"', but must be {wanted[name]}.")
+            rows = rows.reject(text.is_not_null() & value.is_null(), "unreadable_value", detail)
+    return rows.having(rows.good.select("file", "line", **{n: f"{n} typed" for n in wanted}))
+
+
+def _validated(rows: Rows) -> Rows:
+    """Apply each present column's rules from the schema."""
+    for name, spec in columns_of(rows.table).items():
+        if name not in rows.good.columns:
+            continue
+        rules = spec.validation_rules(pl.col(name))
+        # NaN compares as larger than any number, so it must be named before a bound is tried.
+        for rule in sorted(rules, key=lambda rule: rule not in ("nan", "inf")):
+            reason = "missing_value" if rule == "nullability" else "invalid_value"
+            rows = rows.reject(~rules[rule], reason, broken_rule(name, rule, spec, figure(name)))
+    return rows

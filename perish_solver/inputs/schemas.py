@@ -1,0 +1,148 @@
+"""The six input tables: each column's type and rule, declared once."""
+
+from typing import Any
+
+import dataframely as dy
+import polars as pl
+
+from perish_solver.inputs.settings import time_zones
+from perish_solver.limits import MAX_DAILY_UNITS, MAX_PRICE
+
+WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+
+
+def _identifier(*, optional: bool = False) -> Any:
+    return dy.String(nullable=optional, max_length=400, metadata={"kind": "id"})
+
+
+def _text(kind: str = "text", **rules: Any) -> Any:
+    return dy.String(nullable=True, metadata={"kind": kind}, **rules)
+
+
+def _number(*, optional: bool = True, kind: str = "number", **rules: Any) -> Any:
+    return dy.Float64(nullable=optional, metadata={"kind": kind}, **rules)
+
+
+def _price(*, optional: bool = True) -> Any:
+    return _number(optional=optional, min=0.0001, max=MAX_PRICE)
+
+
+def _share() -> Any:
+    return _number(kind="share", min=0, max=1)
+
+
+def _date(*, optional: bool = False) -> Any:
+    return dy.Date(nullable=optional, metadata={"kind": "date"})
+
+
+class Regions(dy.Schema):
+    region_id = _identifier()
+    consumption_level = _number(optional=False, min=0, max=1e12)
+    name = _text()
+    alpha = _share()
+
+
+class Stores(dy.Schema):
+    store_id = _identifier()
+    region_id = _identifier()
+    name = _text()
+    timezone = _text(
+        check={"zone": lambda zone: zone.is_in(time_zones())},
+        description="an IANA time zone, such as Asia/Shanghai",
+    )
+    closed_days = _text("days")
+
+
+class Products(dy.Schema):
+    sku = _identifier()
+    regular_price = _price(optional=False)
+    name = _text()
+    category = _text()
+    unit_cost = _number(min=0, max=MAX_PRICE)
+    min_price = _number(min=0, max=MAX_PRICE)
+    salvage_value = _number(min=-MAX_PRICE, max=MAX_PRICE)
+    sale_unit = _number(min=0.002, max=1e6)
+
+
+class Inventory(dy.Schema):
+    store_id = _identifier()
+    sku = _identifier()
+    on_hand = _number(optional=False)
+    expiry_date = _date()
+    lot_id = _identifier(optional=True)
+    received = _number(min=0)
+    current_price = _price()
+    regular_price = _price()
+    counted_on = _date(optional=True)
+
+
+class Demand(dy.Schema):
+    sku = _identifier()
+    daily_units = _number(optional=False, min=0, max=MAX_DAILY_UNITS)
+    store_id = _text("reference")
+    price = _price()
+    elasticity = _number(min=-50, max=50)
+    curve = _text(
+        "word",
+        regex="^(constant|exponential|linear)$",
+        description="constant, exponential or linear",
+    )
+    dispersion = _number(min=1, max=1000)
+    mon, tue, wed, thu, fri, sat, sun = (_number(kind="share", min=0, max=50) for _ in WEEKDAYS)
+    elasticity_se = _number(min=0)
+    lowest_seen = _price()
+    highest_seen = _price()
+
+
+class Sales(dy.Schema):
+    date = _date()
+    store_id = _identifier()
+    sku = _identifier()
+    units = _number(optional=False, min=-1e9, max=1e9)
+    # The column is needed, but a day without sales may leave it empty.
+    price = dy.Float64(
+        nullable=True, min=0, max=MAX_PRICE, metadata={"kind": "number", "needed": 1}
+    )
+    days = _number(
+        min=1, max=366, check={"whole": lambda days: days % 1 == 0}, description="a whole number"
+    )
+    promo = _number(kind="degree", min=0, max=1)
+    sold_out = dy.Bool(nullable=True, metadata={"kind": "flag"})
+
+
+SCHEMAS: dict[str, type[dy.Schema]] = {
+    "regions": Regions,
+    "stores": Stores,
+    "products": Products,
+    "inventory": Inventory,
+    "demand": Demand,
+    "sales": Sales,
+}
+
+
+def columns_of(table: str) -> dict[str, dy.Column]:
+    return SCHEMAS[table].columns()
+
+
+def trait(column: dy.Column, name: str) -> Any:
+    return (column.metadata or {}).get(name)
+
+
+def required(table: str) -> list[str]:
+    return [name for name, c in columns_of(table).items() if not c.nullable or trait(c, "needed")]
+
+
+def broken_rule(name: str, rule: str, column: dy.Column, value: pl.Expr) -> pl.Expr:
+    """Words for a value that fails one of its column's rules."""
+    if rule == "nullability":
+        return pl.lit(f"{name} is empty. Fill it in.")
+    if rule in ("min", "max"):
+        bound = f"{getattr(column, rule):,.10g}"
+        must = f"at least {bound}" if rule == "min" else f"at most {bound}"
+    elif rule == "max_length":
+        must = "shorter"
+    else:
+        must = "a finite number" if rule in ("nan", "inf") else column.description or "valid"
+    return pl.concat_str(
+        pl.lit(f"{name} is "), value.str.head(60), pl.lit(f", but must be {must}.")
+    )

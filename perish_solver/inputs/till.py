@@ -1,0 +1,83 @@
+"""One treatment for each habit of till data. Each function also says what it did."""
+
+import polars as pl
+
+from perish_solver.errors import counted
+from perish_solver.inputs.links import repeated
+from perish_solver.inputs.rows import Rows, figure
+
+LOT_KEY = ["store_id", "sku", "lot_id"]
+_SALE_KEY = ["store_id", "sku", "date"]
+_MUST_AGREE = ["expiry_date", "current_price", "regular_price"]
+
+
+def one_row_a_lot(inventory: Rows) -> tuple[Rows, list[str]]:
+    """Set aside rows without stock, fill the defaults, and add up the rows of each lot."""
+    on_hand, received = pl.col("on_hand"), pl.col("received")
+    negative = pl.format("on_hand is {}, which counts as no stock.", figure("on_hand"))
+    inventory = inventory.reject(on_hand < 0, "negative_stock", negative, fault=False)
+    inventory = inventory.reject(on_hand == 0, "empty", "the lot has no stock.", fault=False)
+
+    notes = []
+    if missing := inventory.good["received"].null_count():
+        notes.append(
+            f"received is missing in {counted(missing, 'inventory row')}, so on_hand stands in. "
+            "The allowance of unsold units then shrinks each night as the lot sells, and prices "
+            "can fall sooner than yesterday's table said."
+        )
+    if short := inventory.good.select((received < on_hand).sum()).item():
+        notes.append(f"received is below on_hand in {counted(short, 'row')}, so on_hand stands in.")
+    lots = inventory.good.with_columns(
+        pl.col("lot_id").fill_null(pl.col("expiry_date").cast(pl.String)),
+        received=pl.max_horizontal(received, on_hand),
+    )
+    again = repeated(lots, LOT_KEY)
+    if not again.any():
+        return inventory.having(lots), notes
+
+    differ = pl.any_horizontal(pl.col(_MUST_AGREE).drop_nulls().n_unique().over(LOT_KEY) > 1)
+    repeats = inventory.having(lots.filter(again)).reject(
+        differ,
+        "conflicting_rows",
+        "rows of this lot differ in expiry date or price. Give each lot its own lot_id.",
+    )
+    merged = repeats.good.group_by(LOT_KEY, maintain_order=True).agg(
+        pl.col("on_hand", "received").sum(),
+        pl.col(*_MUST_AGREE, "file", "line").drop_nulls().first(),
+        pl.col("counted_on").min(),
+    )
+    later = ~pl.struct(LOT_KEY).is_first_distinct()
+    first = pl.format("added to the same lot at line {}.", pl.col("line").first().over(LOT_KEY))
+    repeats = repeats.having(repeats.good.with_columns(added=first))
+    repeats = repeats.reject(later, "repeated_lot", pl.col("added"), fault=False)
+    return repeats.having(pl.concat([lots.filter(~again), merged.select(lots.columns)])), notes
+
+
+def one_row_a_day(sales: Rows) -> tuple[Rows, list[str]]:
+    """Add up each store, product and date. Returns are netted off, down to no sales at all."""
+    units, price = pl.col("units"), pl.col("price")
+    sales = sales.reject(
+        (units > 0) & (price.fill_null(0) == 0),
+        "missing_value",
+        "units were sold, but price is empty or 0. Fill it in.",
+    )
+    rows, notes = sales.good, []
+    if returns := rows.select((units < 0).sum()).item():
+        notes.append(f"sales: {counted(returns, 'return')} netted against the same day's sales.")
+    again = repeated(rows, _SALE_KEY)
+    if again.any():
+        sold = units.clip(0)
+        merged = (
+            rows.filter(again)
+            .group_by(_SALE_KEY, maintain_order=True)
+            .agg(
+                units.sum(),
+                ((price * sold).sum() / sold.sum()).round(6).fill_nan(price.max()).alias("price"),
+                pl.col("days", "promo", "sold_out").max(),
+                pl.col("file", "line").first(),
+            )
+        )
+        added = int(again.sum()) - merged.height
+        notes.append(f"sales: {counted(added, 'row')} added to another of the same day.")
+        rows = pl.concat([rows.filter(~again), merged.select(rows.columns)])
+    return sales.having(rows.with_columns(units.clip(0), price.replace(0, None))), notes

@@ -1,0 +1,19 @@
+"""Limits on input, well above real use. Past one, a row or file is refused by name."""
+
+MAX_UNITS = 1_000_000  # in one lot, counted in sale units
+MAX_DAYS = 400  # to expiry
+MAX_DISCOUNTS = 40  # rungs below the regular price
+MAX_REVIEWS = 48  # in a day
+MAX_PRICE = 100_000_000
+MAX_DAILY_UNITS = 10_000_000
+MAX_LOTS_OF_PRODUCT = 50  # in one store
+MAX_FILE_BYTES = 2**30  # unpacked
+MAX_FILE_ROWS = 100_000_000
+MAX_SHEET_CELLS = 30_000_000
+
+# The work for one lot is its table of states: periods × rungs × stock, or slots × stock.
+MAX_LADDER_STATES = 50_000_000
+MAX_CONTINUOUS_STATES = 10_000_000
+# A ladder lot that needs more states or multiply-adds is solved on a coarser grid of stock.
+MAX_EXACT_WORK = 20_000_000_000
+COARSE_CELLS = 4096

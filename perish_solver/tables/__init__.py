@@ -1,0 +1,1 @@
+"""The output folder: writing, checking, publishing and reading runs."""

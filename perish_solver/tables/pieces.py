@@ -1,0 +1,76 @@
+"""A piece: the `lots`, `policy` and `schedule` files of some stores, before they join a run."""
+
+import datetime as dt
+import shutil
+import uuid
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow.parquet as pq
+
+from perish_solver.tables.disk import sync_tree
+from perish_solver.tables.schemas import KEYS, PARTED, Priced
+
+ROW_GROUP = 131_072
+# Continuous quantities never repeat, so a dictionary would only cost time.
+_UNIQUE = ("value", "marginal_value", "expected_", "baseline_")
+
+
+@dataclass(frozen=True)
+class Piece:
+    files: Mapping[str, Path]  # by table
+    stores: tuple[str, ...]  # all that the files hold
+    since: dt.date | None = None  # leave out the periods before this day
+    reused: bool = False
+
+
+def write_tables(files: Mapping[str, Path], chunks: Iterable[Priced]) -> None:
+    with ExitStack() as stack:
+        writers: dict[str, pq.ParquetWriter] = {}
+        for chunk in chunks:
+            for name, table in zip(PARTED, chunk, strict=True):
+                if name not in writers:
+                    writer = pq.ParquetWriter(
+                        files[name],
+                        table.schema,
+                        compression="zstd",
+                        store_schema=False,  # so that keys read back as plain text
+                        use_dictionary=[c for c in table.column_names if not c.startswith(_UNIQUE)],
+                        write_statistics=list(KEYS[:2]),
+                    )
+                    writers[name] = stack.enter_context(writer)
+                writers[name].write_table(table, row_group_size=ROW_GROUP)
+
+
+def _files(folder: Path) -> dict[str, Path]:
+    return {name: folder / f"{name}.parquet" for name in PARTED}
+
+
+def find_piece(folder: Path, stores: tuple[str, ...]) -> Piece | None:
+    """The finished piece in this folder. One that has been damaged is thrown away."""
+    try:
+        for file in _files(folder).values():
+            pq.read_metadata(file)
+    except (OSError, ValueError):
+        if folder.exists():
+            shutil.rmtree(folder, ignore_errors=True)
+        return None
+    return Piece(_files(folder), stores, reused=True)
+
+
+def write_piece(folder: Path, stores: tuple[str, ...], chunks: Iterable[Priced]) -> Piece:
+    """The folder appears whole or not at all, also when two workers write it at once."""
+    draft = folder.with_name(f"draft-{uuid.uuid4().hex}")
+    draft.mkdir()
+    try:
+        write_tables(_files(draft), chunks)
+        sync_tree(draft)
+        draft.rename(folder)
+    except OSError:
+        if not folder.exists():
+            raise
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+    return Piece(_files(folder), stores)

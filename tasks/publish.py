@@ -1,0 +1,49 @@
+from collections.abc import Mapping
+from pathlib import Path
+
+from prefect import task
+from prefect.artifacts import create_table_artifact
+from prefect.cache_policies import NO_CACHE
+
+from perish_solver.planning import assembly
+from perish_solver.planning.plan import Plan
+from perish_solver.tables import summary
+from perish_solver.tables.gate import check_part
+from perish_solver.tables.publishing import Writer
+from perish_solver.tables.runs import Run
+
+_ARTIFACT_ROWS = 500
+
+
+@task(cache_policy=NO_CACHE, persist_result=False)
+def write(writer: Writer, plan: Plan, results: assembly.Results, region: str | None) -> Run:
+    """Join the stores' files into a run, carrying over those that have no new prices."""
+    draft = assembly.assemble(writer, plan, results, region)
+    assembly.check_accounts(draft, plan)
+    return draft
+
+
+@task(cache_policy=NO_CACHE, persist_result=False)
+def check(files: Mapping[str, Path]) -> int:
+    """Read one part of the run back, and refuse it unless it is whole and within the rules."""
+    return check_part(files)
+
+
+@task(cache_policy=NO_CACHE, persist_result=False)
+def publish(writer: Writer, draft: Run, timings: Mapping[str, float], keep_runs: int) -> Run:
+    """Sync the run to disk, and move the pointer to it."""
+    assembly.write_manifest(draft, timings)
+    return writer.publish(draft, keep_runs)
+
+
+@task(cache_policy=NO_CACHE, persist_result=False)
+def leave_artifacts(run: Run) -> None:
+    """Show the run's outcome in Prefect."""
+    tables = {
+        "totals-by-region": summary.region_totals(run),
+        "stores-in-trouble": summary.stores_in_trouble(run),
+        "rejected-rows": summary.by_reason(run.table("rejected")),
+    }
+    for key, table in tables.items():
+        rows = summary.as_plain_rows(table.head(_ARTIFACT_ROWS))
+        create_table_artifact(rows, key=key, description=f"{table.height:,} rows in {run.run_id}")

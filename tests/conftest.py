@@ -1,0 +1,96 @@
+import io
+import json
+import os
+from contextlib import redirect_stderr, redirect_stdout
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from flows.launch import NO_TELEMETRY, own_server
+from tests.chains import DATE
+
+# No test may reach a Prefect server, profile or database of the person who runs it.
+for name in [name for name in os.environ if name.startswith(("PREFECT_", "PERISH_"))]:
+    del os.environ[name]
+os.environ |= NO_TELEMETRY | {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"}
+
+
+@pytest.fixture(scope="session", autouse=True)
+def prefect_home(tmp_path_factory):
+    os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect"))
+
+
+@pytest.fixture(scope="session")
+def server(prefect_home):
+    """A real Prefect server on loopback, for this process and its children."""
+    os.environ["PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS"] = "5"
+    with own_server(0, embedded=False, meanwhile=lambda: __import__("flows.nightly")) as url:
+        from prefect.events.worker import EventsWorker
+        from prefect.logging.handlers import APILogWorker
+        from prefect.settings import temporary_settings
+
+        os.environ["PREFECT_API_URL"] = url
+        with temporary_settings({"api.url": url}):
+            yield url
+            APILogWorker.drain_all(timeout=10)
+            EventsWorker.drain_all(timeout=10)
+
+
+@dataclass
+class Result:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+
+def call(*arguments):
+    from flows.cli import main
+
+    out, err = io.StringIO(), io.StringIO()
+    with redirect_stdout(out), redirect_stderr(err):
+        status = main([str(argument) for argument in arguments])
+    return Result(status, out.getvalue(), err.getvalue())
+
+
+@pytest.fixture(scope="session")
+def perish():
+    """Calls the command in this process."""
+    return call
+
+
+@pytest.fixture(scope="session")
+def run(server):
+    """Runs the nightly flow, and insists on its exit status."""
+
+    def run(data, out, *options, date=DATE, status=0):
+        result = call("run", "--data", data, "--out", out, "--date", date, *options)
+        assert result.status == status, result.err
+        return result
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def demo(run, tmp_path_factory):
+    """The demo chain, priced once. Tests must not change it."""
+    from perish_solver.demo import write_demo
+
+    folder = tmp_path_factory.mktemp("demo")
+    write_demo(folder / "data", DATE)
+    run(folder / "data", folder / "out")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def orange_juice():
+    default = Path(__file__).parents[2] / "shared" / "data" / "orange-juice"
+    folder = Path(os.environ.get("ORANGE_JUICE", default))
+    if not folder.is_dir():
+        pytest.skip("the orange-juice chain is absent: set ORANGE_JUICE to its folder")
+    return folder
