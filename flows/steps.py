@@ -94,7 +94,7 @@ def _solve_stores(plan: Plan, workshop: Path, runner: TaskRunner[Any], ahead: in
                 for single in job.split():
                     submit(single)
                 return
-            results.failures[job.stores[0]] = f"{type(error).__name__}: {error}"
+            results.failures[job.stores[0]] = f"{type(error).__name__}: {error}".splitlines()[0]
         progress.advance(bar, job.facts.height)
 
     with progress:

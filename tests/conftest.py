@@ -1,7 +1,8 @@
 import io
 import json
 import os
-from contextlib import redirect_stderr, redirect_stdout
+import tempfile
+from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,27 +15,46 @@ from tests.chains import DATE
 for name in [name for name in os.environ if name.startswith(("PREFECT_", "PERISH_"))]:
     del os.environ[name]
 os.environ |= NO_TELEMETRY | {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"}
+_CLEANUP = ExitStack()
 
 
-@pytest.fixture(scope="session", autouse=True)
-def prefect_home(tmp_path_factory):
-    os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect"))
+def _warm_up():
+    """Compile the kernels once, while the server loads, and not once in each process."""
+    from perish_solver.demo import template
+    from tests.chains import price
+
+    price(template())
+
+
+def pytest_configure(config):
+    """One home, and at most one server, for all the processes of a test run."""
+    if "TESTS_HOME" not in os.environ:
+        os.environ["TESTS_HOME"] = _CLEANUP.enter_context(tempfile.TemporaryDirectory())
+    os.environ["PREFECT_HOME"] = os.environ["TESTS_HOME"]
+    os.environ["PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS"] = "5"
+    config.add_cleanup(_CLEANUP.close)
+    if config.getoption("numprocesses", None):
+        _server_url()
+
+
+def _server_url():
+    if "TESTS_SERVER" not in os.environ:
+        os.environ["TESTS_SERVER"] = _CLEANUP.enter_context(own_server(0, False, _warm_up))
+    return os.environ["TESTS_SERVER"]
 
 
 @pytest.fixture(scope="session")
-def server(prefect_home):
+def server():
     """A real Prefect server on loopback, for this process and its children."""
-    os.environ["PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS"] = "5"
-    with own_server(0, embedded=False, meanwhile=lambda: __import__("flows.nightly")) as url:
-        from prefect.events.worker import EventsWorker
-        from prefect.logging.handlers import APILogWorker
-        from prefect.settings import temporary_settings
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+    from prefect.settings import temporary_settings
 
-        os.environ["PREFECT_API_URL"] = url
-        with temporary_settings({"api.url": url}):
-            yield url
-            APILogWorker.drain_all(timeout=10)
-            EventsWorker.drain_all(timeout=10)
+    url = os.environ["PREFECT_API_URL"] = _server_url()
+    with temporary_settings({"api.url": url}):
+        yield url
+        APILogWorker.drain_all(timeout=10)
+        EventsWorker.drain_all(timeout=10)
 
 
 @dataclass
@@ -70,7 +90,7 @@ def run(server):
 
     def run(data, out, *options, date=DATE, status=0):
         result = call("run", "--data", data, "--out", out, "--date", date, *options)
-        assert result.status == status, result.err
+        assert status in (None, result.status), result.err
         return result
 
     return run

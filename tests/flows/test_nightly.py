@@ -12,6 +12,7 @@ from tests.chains import DATE, PERISH, day, lot, same, snapshot, sql, tables, wr
 
 def test_the_real_chain_is_priced_with_a_task_a_store(orange_juice, server, tmp_path):
     from prefect import get_client
+    from prefect.client.schemas.filters import TaskRunFilter
 
     command = [PERISH, "run", "--data", orange_juice, "--out", tmp_path, "--date", "1992-10-08"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=300)
@@ -25,7 +26,7 @@ def test_the_real_chain_is_priced_with_a_task_a_store(orange_juice, server, tmp_
     assert len(wanted) == 83
     with get_client(sync_client=True) as client:
         for _ in range(100):
-            tasks = [t for n in range(0, 2000, 200) for t in client.read_task_runs(offset=n)]
+            tasks = client.read_task_runs(task_run_filter=TaskRunFilter(name={"any_": [*wanted]}))
             if not (wanted := wanted - {task.name for task in tasks}):
                 break
             time.sleep(0.3)

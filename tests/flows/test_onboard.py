@@ -1,0 +1,56 @@
+import pytest
+
+from tests.chains import day, lot, same, snapshot, sql, tables, write_chain
+
+
+@pytest.fixture
+def onboard(run, perish, tmp_path):
+    """A chain published with no anchors set, whose data then gains a much poorer region."""
+    data, out, given = tmp_path / "data", tmp_path / "out", tables()
+    run(write_chain(data, anchors=""), out)
+    write_chain(
+        data,
+        anchors="",
+        regions=[
+            *given["regions"],
+            {"region_id": "new", "consumption_level": 130},
+            {"region_id": "far", "consumption_level": 1},
+        ],
+        stores=[
+            *given["stores"],
+            {"store_id": "AB", "region_id": "new"},
+            {"store_id": "E", "region_id": "far"},
+        ],
+        inventory=[lot("A", on_hand=99), lot("AB", on_hand=40), lot("E"), lot("nowhere")],
+    )
+    return lambda *options: perish("onboard", "--data", data, "--out", out, "--region", *options)
+
+
+def test_a_preview_shows_alpha_from_the_published_anchors_and_changes_nothing(onboard, tmp_path):
+    before = sorted((tmp_path / "out").rglob("*"))
+    result = onboard("new")
+    assert result.status == 0, result.err
+    assert "0.51" in result.out
+    assert sorted((tmp_path / "out").rglob("*")) == before
+
+
+def test_publishing_adds_the_region_and_leaves_every_other_row(onboard, tmp_path):
+    out, others = tmp_path / "out", "store_id IN ('A', 'B', 'C')"
+    before = [*snapshot(out), sql(out, "FROM stores")]
+    for options in (["new"], ["new"], ["far", "--date", day(1)]):
+        assert onboard(*options, "--publish").status == 0
+    assert same([*snapshot(out, others), sql(out, f"FROM stores WHERE {others}")], before)
+    assert sql(out, "SELECT region_id, alpha FROM regions").rows() == [
+        ("far", 0.3),
+        ("new", 0.51),
+        ("poor", 0.3),
+        ("rich", 1),
+    ]
+    added = sql(out, f"SELECT store_id, priced_on, demand_source FROM lots WHERE NOT {others}")
+    assert added.rows() == [("AB", day(0), "table:all_stores"), ("E", day(1), "table:all_stores")]
+    assert all(table["store_id"].is_sorted() for table in snapshot(out))
+
+
+def test_an_unknown_region_or_an_older_date_is_refused(onboard):
+    assert "Did you mean 'new'" in onboard("neww").err
+    assert "is older" in onboard("new", "--publish", "--date", day(-1)).err

@@ -1,0 +1,58 @@
+"""Real child processes that a test starts, watches and always ends."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+
+
+def program(name):
+    return str(Path(sys.executable).with_name(name))
+
+
+def until(found, seconds=150):
+    deadline = time.monotonic() + seconds
+    while not (result := found()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.2)
+    return result
+
+
+def alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+@contextmanager
+def started(*command, cwd=None, **env):
+    with tempfile.TemporaryFile("w+") as log:
+        process = psutil.Popen(
+            [str(word) for word in command],
+            cwd=cwd,
+            env=os.environ | {name: str(value) for name, value in env.items()},
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+        )
+        try:
+            yield process
+        finally:
+            with suppress(psutil.NoSuchProcess):
+                for member in [*process.children(recursive=True), process]:
+                    with suppress(psutil.NoSuchProcess):
+                        member.kill()
+            process.wait()
+            log.seek(0)
+            print(log.read()[-3000:], file=sys.stderr)
+
+
+def perish_after(sabotage, *arguments):
+    """The command line of a `perish` that first runs some Python of the test's."""
+    script = f"import os, sys\n{sabotage}\nfrom flows.cli import main\nsys.exit(main())"
+    return [sys.executable, "-c", script, *map(str, arguments)]
