@@ -15,7 +15,7 @@ ANCHORS = "[alpha]\nlow_level = 100\nhigh_level = 200\n"
 
 
 def day(offset):
-    return DATE + dt.timedelta(offset)
+    return DATE + dt.timedelta(int(offset))
 
 
 def lot(store="A", sku="milk", on_hand=20, days=2, **more):
