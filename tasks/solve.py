@@ -17,7 +17,7 @@ def is_disk_full(error: object) -> bool:
 
 
 def _may_pass(_task: Any, _run: Any, state: State) -> bool:
-    error = state.result(raise_on_failure=False)
+    error = state.data
     return isinstance(error, OSError | MemoryError) and not is_disk_full(error)
 
 

@@ -7,6 +7,7 @@ from cyclopts import App, CycloptsError
 
 import perish_solver
 from flows.cli import pricing, reading, studying
+from flows.cli.memory import reserve_less
 from flows.cli.terminal import FAILED, WRONG_USAGE, tell
 from perish_solver.errors import Refusal
 
@@ -22,6 +23,7 @@ for group, module in {"Price": pricing, "Read": reading, "Study": studying}.item
 
 
 def main(arguments: list[str] | None = None) -> int:
+    reserve_less()
     try:
         return app(arguments, exit_on_error=False) or 0
     except CycloptsError:

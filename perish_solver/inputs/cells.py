@@ -89,10 +89,11 @@ class Converter:
 
     def _decimal_mark(self, name: str) -> str:
         evidence = self.numbers[name]
+        # Nothing that writes decimals puts 1.200 beside 12, but what groups thousands does.
+        grouped = evidence.doubtful.str.contains(r"\.\d\d0$").any() and evidence.has_integers
+        points_only = not grouped and not evidence.doubtful.str.contains(",", literal=True).any()
         # A workbook's own numbers always come with a point, whatever the setting says of text.
-        native = self.grid.separator is None and not len(evidence.proofs[","])
-        points_only = not evidence.doubtful.str.contains(",", literal=True).any()
-        if native and points_only:
+        if self.grid.separator is None and points_only and evidence.proofs[","].is_empty():
             return "."
         if self.dialect.decimal:
             return self.dialect.decimal

@@ -15,7 +15,7 @@ from perish_solver.inputs.rows import Rows
 from perish_solver.inputs.schemas import SCHEMAS
 from perish_solver.inputs.settings import Settings
 from perish_solver.inputs.settings_file import check_folder, read_settings, settings_path
-from perish_solver.inputs.sources import find_files
+from perish_solver.inputs.sources import find_files, plain
 from perish_solver.inputs.words import EMPTY
 
 _KEYS = {"regions": "region_id", "stores": "store_id", "products": "sku"}
@@ -59,6 +59,8 @@ def read_chain(folder: Path, skip: Collection[str] = ()) -> Chain:
             if paths[name]:
                 tables[name], more = read_table(folder, paths[name], name, settings)
                 warnings += more
+                if name in _KEYS and not (tables[name].good.height or tables[name].rejected.height):
+                    faults.append(f"{paths[name][0].name}: it has no rows. Export it again.")
             elif name in _NEEDED and name not in skip:
                 faults.append(_missing(folder, name))
         except Refusal as refusal:
@@ -77,8 +79,11 @@ def read_chain(folder: Path, skip: Collection[str] = ()) -> Chain:
     for name, targets in _REFERENCES.items():
         for target in targets:
             tables[name] = known_to(tables[name], _KEYS[target], tables[target])
+    tables["products"] = _with_named_categories(tables["products"], settings)
     tables["inventory"], lot_notes = till.one_row_a_lot(tables["inventory"])
     tables["sales"], sale_notes = till.one_row_a_day(tables["sales"])
+    if (path := settings_path(folder)) and not path.stat().st_size:
+        warnings.append("pricing.toml is empty, so every setting has its default.")
     files = [path for found in paths.values() for path in found]
     return Chain(
         settings=settings,
@@ -118,6 +123,14 @@ def _every_store_rows(demand: Rows, stores: Rows) -> Rows:
     if empty.is_empty():
         return demand
     return demand.having(demand.good.with_columns(store.replace(empty["store_id"].to_list(), None)))
+
+
+def _with_named_categories(products: Rows, settings: Settings) -> Rows:
+    """A category gets its rules however the products spell it: `dairy` is `Dairy`."""
+    named = {plain(name): name for name in settings.categories}
+    spellings = set(products.good["category"].drop_nulls()) - settings.categories.keys()
+    renamed = {text: named[plain(text)] for text in spellings if plain(text) in named}
+    return products.having(products.good.with_columns(pl.col("category").replace(renamed)))
 
 
 def _duplicate_demand(demand: pl.DataFrame) -> list[str]:

@@ -16,16 +16,20 @@ _MARKS = {
 _BEYOND_ASCII = re.compile(rb"[\x80-\xff]+")
 
 
-def to_utf8(raw: bytes, file: str, encoding: str | None, remedy: str) -> bytes:
-    """A byte-order mark wins, then valid UTF-8, then `encoding`, then what the bytes suggest."""
+def to_utf8(raw: bytes, file: str, encoding: str | None, remedy: str) -> tuple[bytes, list[str]]:
+    """A byte-order mark wins, then valid UTF-8, then `encoding`. A guess comes with a warning."""
     marked = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
-    if not marked and b"\0" in raw[:200]:
-        marked = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
+    head = raw[:4096]
+    if not marked and head.count(0) > max(2, len(head) / 20):
+        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     if marked in (None, "utf-8") and (raw.isascii() or _decodes(raw, "utf-8")):
-        return raw.removeprefix(codecs.BOM_UTF8)
-    encoding = marked or encoding or _code_page(raw, file, remedy)
+        return raw.removeprefix(codecs.BOM_UTF8), []
+    warnings = []
+    if not (encoding := marked or encoding):
+        encoding = _code_page(raw, file, remedy)
+        warnings.append(f"{file} is not UTF-8, and was read as {encoding}. To be sure: {remedy}")
     try:
-        return raw.decode(encoding).removeprefix("\ufeff").encode()
+        return raw.decode(encoding).removeprefix("\ufeff").encode(), warnings
     except UnicodeError as error:
         line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise Refusal(f"{place(file, line)}: this is not valid {encoding}. {remedy}") from None
@@ -39,6 +43,16 @@ def _decodes(raw: bytes, encoding: str) -> bool:
     return True
 
 
+def _is_other_script(raw: bytes) -> bool:
+    """Cyrillic and Korean also pair up, but into rare characters, or words with spaces between."""
+    leads = [pair[0] for pair in set(re.findall(rb"[\xb0-\xfe][\xa1-\xfe]", raw))]
+    if len(leads) < 4:
+        return False
+    is_rare = sum(lead > 0xD7 for lead in leads) > 0.6 * len(leads)
+    is_spaced = re.search(rb"[\xa1-\xfe] [\xb0-\xc8]", raw) is not None
+    return is_rare or (max(leads) <= 0xC8 and (is_spaced or len(leads) > 20))
+
+
 def _code_page(raw: bytes, file: str, remedy: str) -> str:
     """Tell Windows-1252 from GB18030 by the shape of the text, which works on a single word.
 
@@ -49,13 +63,16 @@ def _code_page(raw: bytes, file: str, remedy: str) -> str:
     for run in runs:
         text, start, end = run[0], run.start(), run.end()
         in_word = raw[start - 1 : start].isalpha() or raw[end : end + 1].isalpha()
-        if _decodes(text, "utf-8"):
+        # Some Chinese characters happen to be two valid bytes of UTF-8, but not Latin ones.
+        if _decodes(text, "utf-8") and (len(text) > 2 or text[0] <= 0xC5):
             votes["utf-8"] += len(text)
         elif len(text.replace(b"\xa0", b"")) <= (3 if in_word else 1):
             votes["cp1252"] += len(text)
         else:
             votes["gb18030" if _decodes(text, "gb2312") else "other"] += len(text)
     leader = max(votes, key=votes.__getitem__)
+    if leader == "gb18030" and _is_other_script(raw[: runs[-1].end()]):
+        leader = "other"
     if (
         leader != "other"
         and votes[leader] >= 0.7 * sum(votes.values())

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 import zipfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -41,7 +41,9 @@ def open_grid(path: Path, file: str, headers: Headers, encoding: str | None) -> 
     if format_of(path) not in TEXT or raw.startswith(b"PK\x03\x04"):
         return _workbook(raw, file, headers)
     remedy = f"Save it as UTF-8, or set encoding under [files.{headers.table}] in pricing.toml."
-    return _text(to_utf8(raw, file, encoding, remedy), file, headers)
+    data, warnings = to_utf8(raw, file, encoding, remedy)
+    grid = _text(data, file, headers)
+    return replace(grid, warnings=warnings + grid.warnings)
 
 
 def _named(
@@ -161,7 +163,7 @@ def _workbook(raw: bytes, file: str, headers: Headers) -> Grid:
             book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
             for name in named or book.sheet_names
         ]
-        grids = {s.name: s.to_polars() for s in sheets if s.visible == "visible" and s.height}
+        grids = {s.name: _sheet_cells(s) for s in sheets if s.visible == "visible" and s.height}
     except (zipfile.BadZipFile, fastexcel.FastExcelError, EOFError, RuntimeError) as error:
         cause = str(error).partition("\n")[0]
         raise Refusal(
@@ -181,6 +183,16 @@ def _workbook(raw: bytes, file: str, headers: Headers) -> Grid:
             f"Name the right one {headers.table}."
         )
     return result
+
+
+def _sheet_cells(sheet: Any) -> pl.DataFrame:
+    """A cell such as #DIV/0! comes back empty, which would quietly bring in a default."""
+    batch, errors = sheet.to_arrow_with_errors()
+    columns = pl.DataFrame(batch).get_columns()
+    failed = [e.offset_position for e in errors.errors if "(NA)" not in e.detail] if errors else []
+    for position in {column for _, column in failed}:
+        columns[position].scatter([row for row, column in failed if column == position], "#ERROR")
+    return pl.DataFrame(columns)
 
 
 def _check_workbook(raw: bytes, file: str) -> None:

@@ -39,18 +39,20 @@ class Evidence:
 
     proofs: dict[str, pl.Series]
     doubtful: pl.Series
+    has_integers: bool
 
     @classmethod
     def of(cls, text: pl.Series) -> "Evidence":
         text = text.drop_nulls()
+        has_integers = text.cast(pl.Int64, strict=False).null_count() < len(text)
         if text.cast(pl.Float64, strict=False).null_count() == 0:
             either = text.str.contains(_EITHER)
             points = text.filter(text.str.contains(".", literal=True) & ~either)
-            return cls({".": points, ",": text.clear()}, text.filter(either))
+            return cls({".": points, ",": text.clear()}, text.filter(either), has_integers)
         bare = _bare(text).str.strip_suffix("%").str.strip_chars()
         point, comma = bare.str.contains(_pattern(".")), bare.str.contains(_pattern(","))
         proofs = {".": text.filter(point & ~comma), ",": text.filter(comma & ~point)}
-        return cls(proofs, text.filter(bare.str.contains(_EITHER)))
+        return cls(proofs, text.filter(bare.str.contains(_EITHER)), has_integers)
 
     @property
     def marks(self) -> set[str]:

@@ -42,8 +42,8 @@ def read_settings(folder: Path) -> Settings:
         return Settings()
     if path.stat().st_size > _MAX_BYTES:
         raise Refusal(f"{FILE}: it is larger than the limit of {_MAX_BYTES:,} bytes.")
-    text = to_utf8(path.read_bytes(), FILE, None, "Save it as UTF-8.").decode()
-    text = re.sub("\r\n?", "\n", text)
+    text = to_utf8(path.read_bytes(), FILE, None, "Save it as UTF-8.")[0].decode()
+    text = re.sub("\r\n?", "\n", text).replace("\u00a0", " ")
     try:
         values = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

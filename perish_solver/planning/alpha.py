@@ -51,6 +51,12 @@ def map_alpha(regions: pl.DataFrame, setting: Alpha, anchors: Anchors | None = N
                 f"[alpha]\nlow_level = {low if low < high else 0:.15g}\nhigh_level = {high:.15g}"
             )
     anchors = anchors or Anchors(low, high, setting.low_alpha, setting.high_alpha)
+    if 100 * max(levels) < anchors.low_level:
+        raise Refusal(
+            f"regions: every consumption_level is far below low_level = {anchors.low_level:.15g}. "
+            'Use the same units in both or, if 7.512 means 7512, set decimal = "," under '
+            "[files.regions] in pricing.toml."
+        )
     table = regions.select(
         "region_id",
         "name",

@@ -213,10 +213,12 @@ def check_plan(plan: Plan, *, allow_stale: bool = False) -> None:
     """Refuse a night whose inventory is mostly faulty, out of date, or has nothing to price."""
     settings, faulty = plan.settings, plan.inventory_rejected.filter("fault").height
     if faulty > settings.max_rejected_share * plan.inventory_rows + 1e-9:
+        mostly = plan.inventory_rejected.filter("fault")["reason"].mode().sort()[0]
         raise Refusal(
             *rejected_lines(plan.rejected),
-            f"{faulty:,} of {plan.inventory_rows:,} inventory rows are faulty, more than "
-            f"max_rejected_share = {settings.max_rejected_share:g} allows. Mend them, or raise it.",
+            f"{faulty:,} of {plan.inventory_rows:,} inventory rows are faulty (mostly {mostly}), "
+            f"more than max_rejected_share = {settings.max_rejected_share:g} allows. "
+            "Mend them, or raise it.",
         )
     if plan.lots.is_empty():
         reasons = plan.inventory_rejected["reason"].value_counts(sort=True).rows()

@@ -1,0 +1,15 @@
+"""Keep the process's address space near what it uses, so that it can run under `ulimit -v`."""
+
+import ctypes
+import os
+import platform
+
+_M_ARENA_MAX = -8
+
+
+def reserve_less() -> None:
+    """Call before numpy and pyarrow load. Left alone, these three reserve 2 GB between them."""
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if platform.libc_ver()[0] == "glibc" and "MALLOC_ARENA_MAX" not in os.environ:
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 2 * (os.cpu_count() or 1))
