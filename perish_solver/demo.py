@@ -24,7 +24,7 @@ def template() -> Path:
 
 def write_demo(folder: Path, date: dt.date | None = None) -> dt.date:
     """Copy the chain into the folder. Only an unedited demo is ever overwritten."""
-    date = date or read_settings(template()).business_date(dt.datetime.now(dt.UTC))
+    date = date or read_settings(template()).business_date()
     texts = {path.name: path.read_text("utf-8") for path in template().iterdir() if path.is_file()}
     for path in folder.glob("[!.]*"):
         found = (

@@ -6,7 +6,7 @@ import sys
 from cyclopts import App, CycloptsError
 
 import perish_solver
-from flows.cli import pricing, reading, studying
+from flows.cli import evidence, pricing, reading, studying
 from flows.cli.memory import reserve_less
 from flows.cli.terminal import FAILED, WRONG_USAGE, tell
 from perish_solver.errors import Refusal
@@ -17,7 +17,12 @@ app = App(
     version=perish_solver.__version__,
     result_action="return_value",
 )
-for group, module in {"Price": pricing, "Read": reading, "Study": studying}.items():
+for group, module in {
+    "Price": pricing,
+    "Read": reading,
+    "Learn": evidence,
+    "Study": studying,
+}.items():
     for command in module.COMMANDS:
         app.command(command, group=group)
 

@@ -2,9 +2,11 @@
 
 import datetime as dt
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from cyclopts import Parameter
+
+T = TypeVar("T")
 
 Data = Annotated[Path, Parameter(help="The folder of input tables.")]
 Out = Annotated[Path, Parameter(help="The output folder.")]
@@ -14,4 +16,5 @@ Date = Annotated[
 ]
 RunId = Annotated[str | None, Parameter(help="A kept run's id. Default: the published run.")]
 Flag = Annotated[bool, Parameter(negative=(), show_default=False)]
+Several = Annotated[tuple[T, ...], Parameter(consume_multiple=True, negative=())]
 Text = Annotated[str, Parameter(allow_leading_hyphen=True)]

@@ -1,33 +1,12 @@
 """Commands that read what is published."""
 
-import json as json_format
 from typing import Any, Literal
 
 from flows.cli.options import Flag, Out, RunId, Text
-from flows.cli.terminal import money, say, show_table, tell, warn
+from flows.cli.terminal import as_json, money, say, show_table, tell, warn
 from perish_solver.errors import Refusal
 
 _TABLE_ROWS = 1000
-
-
-def _plain(value: Any) -> Any:
-    """A value for JSON, with no binary noise."""
-    from decimal import Decimal
-
-    if isinstance(value, float | Decimal):
-        number = float(f"{value:.12g}")
-        return None if number - number != 0 else int(number) if number.is_integer() else number
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, str | int | None):
-        return value
-    return value.isoformat() if hasattr(value, "isoformat") else str(value)
-
-
-def _json(value: Any) -> str:
-    return json_format.dumps(_plain(value), ensure_ascii=False)
 
 
 def query(
@@ -73,7 +52,9 @@ def _print_json(connection: Any, sql: str) -> None:
     result = connection.execute(sql)
     names, lead = [column[0] for column in result.description], "["
     while rows := result.fetchmany(10_000):
-        print(lead + ",\n ".join(_json(dict(zip(names, row, strict=True))) for row in rows), end="")
+        print(
+            lead + ",\n ".join(as_json(dict(zip(names, row, strict=True))) for row in rows), end=""
+        )
         lead = ",\n "
     print("[]" if lead == "[" else "]")
 
@@ -112,7 +93,7 @@ def price(
         state = "starts_at", "ends_at", "on_hand", "current_price", "price", "lapsed"
         about = {"store_id": store, "sku": sku, "lot_id": found.lot["lot_id"]}
         about |= {"currency": published.currency, "status": found.store["status"]}
-        print(_json(about | {key: getattr(found, key) for key in state}))
+        print(as_json(about | {key: getattr(found, key) for key in state}))
         return
     say(f"{money(found.price)} {published.currency}", "bold")
     tell(

@@ -1,13 +1,9 @@
 """Commands that give evidence, trade-offs and reasons. None of them publishes."""
 
 from pathlib import Path
-from typing import Annotated
 
-from cyclopts import Parameter
-
+from flows.cli.options import Several
 from flows.cli.terminal import say, show_table
-
-Several = Parameter(consume_multiple=True, negative=())
 
 
 def paper(
@@ -15,7 +11,7 @@ def paper(
     out: Path,
     units: int = 100,
     periods: int = 10_000,
-    alpha: Annotated[tuple[float, ...], Several] = (0.1, 0.9),
+    alpha: Several[float] = (0.1, 0.9),
     penalty: float = 1.0,
 ) -> None:
     """Repeat Ge and Zhang's experiment, with d(p) = 1.1·exp(−p).

@@ -1,6 +1,7 @@
 """Printing: results to standard output, messages to standard error, users' text never as markup."""
 
 import datetime as dt
+import json
 import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
@@ -66,3 +67,21 @@ def show_table(
         table.add_row(*(_text(_cell(value)) for value in row))
     console = Console()
     (console if console.is_terminal else Console(width=10_000)).print(table)
+
+
+def _plain(value: Any) -> Any:
+    """A value for JSON, with no binary noise."""
+    if isinstance(value, float | Decimal):
+        number = float(f"{value:.12g}")
+        return None if number - number != 0 else int(number) if number.is_integer() else number
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, str | int | None):
+        return value
+    return value.isoformat() if hasattr(value, "isoformat") else str(value)
+
+
+def as_json(value: Any) -> str:
+    return json.dumps(_plain(value), ensure_ascii=False)

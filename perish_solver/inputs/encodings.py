@@ -48,7 +48,7 @@ def _is_other_script(raw: bytes) -> bool:
     leads = [pair[0] for pair in set(re.findall(rb"[\xb0-\xfe][\xa1-\xfe]", raw))]
     if len(leads) < 4:
         return False
-    is_rare = sum(lead > 0xD7 for lead in leads) > 0.6 * len(leads)
+    is_rare = sum(lead > 0xD7 for lead in leads) >= 0.5 * len(leads)
     is_spaced = re.search(rb"[\xa1-\xfe] [\xb0-\xc8]", raw) is not None
     return is_rare or (max(leads) <= 0xC8 and (is_spaced or len(leads) > 20))
 

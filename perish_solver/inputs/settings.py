@@ -229,8 +229,8 @@ class Settings(Section):
         categories = {name: self.rules(name).model_dump(mode="json") for name in self.categories}
         return self.model_dump(mode="json") | {"categories": categories}
 
-    def business_date(self, moment: dt.datetime) -> dt.date:
+    def business_date(self, moment: dt.datetime | None = None) -> dt.date:
         """The day that a run at this moment prices: today in the chain, tomorrow after closing."""
-        local = moment.astimezone(ZoneInfo(self.timezone))
+        local = (moment or dt.datetime.now(dt.UTC)).astimezone(ZoneInfo(self.timezone))
         closed = local.hour * 60 + local.minute >= minutes(self.day.closes)
         return local.date() + dt.timedelta(days=closed)

@@ -114,7 +114,7 @@ def plan_lots(chain: Chain, regions: Regions, demand: Rows, date: dt.date) -> Pl
 
 def plan_chain(chain: Chain, date: dt.date | None) -> Plan:
     """The plan in one call, for commands that run no flow."""
-    date = date or chain.settings.business_date(dt.datetime.now(dt.UTC))
+    date = date or chain.settings.business_date()
     regions = map_alpha(chain.regions, chain.settings.alpha)
     return plan_lots(chain, regions, estimate_demand(chain, date), date)
 

@@ -61,3 +61,10 @@ def with_rules(lots: pl.DataFrame, settings: Settings) -> pl.DataFrame:
         sticker_cost=rule(settings, lambda r: r.sticker_cost),
         restocked=rule(settings, lambda r: r.restocked, pl.Boolean),
     )
+
+
+def sample_of(lots: pl.DataFrame, most: int) -> pl.DataFrame:
+    """About `most` of the lots, the same ones each time, never parting a store's product."""
+    if lots.height <= most:
+        return lots
+    return lots.filter(pl.struct("store_id", "sku").hash(0) % lots.height < most)

@@ -1,0 +1,133 @@
+"""Commands that learn demand from sales, and test it."""
+
+from pathlib import Path
+
+from flows.cli.options import Data, Date, Flag, Several
+from flows.cli.terminal import as_json, say, show_table, tell, warn
+from perish_solver.errors import Refusal, counted
+
+
+def fit(*, data: Data, to: Path, date: Date = None) -> None:
+    """Write a demand table, fitted to the sales before the date.
+
+    Args:
+        to: The file to write: .csv, .xlsx or .parquet.
+    """
+    from perish_solver.demand.table import fit_demand
+    from perish_solver.inputs.chain import read_chain
+    from perish_solver.planning.plan import rejected_lines
+    from perish_solver.report.files import check_format, write_table
+
+    check_format(to, (".csv", ".xlsx", ".parquet"))
+    chain = read_chain(data, skip=("inventory", "demand"))
+    warn([*chain.warnings, *rejected_lines(chain.rejected)])
+    date = date or chain.settings.business_date()
+    if (table := fit_demand(chain, date)) is None:
+        raise Refusal(f"There are no usable sales before {date}. Check the date.")
+    write_table([table.drop("noise")], to)
+    say(f"Wrote {counted(table.height, 'row')} to {to}")
+    counts = (
+        table.group_by("source", "elasticity_source").len().sort("len", "source", descending=True)
+    )
+    show_table(["Level from", "Elasticity from", "Rows"], counts.rows())
+
+
+def backtest(
+    *,
+    data: Data,
+    date: Date = None,
+    windows: int = 6,
+    window_days: int = 28,
+    calendar: Several[str] = (),
+    json: Flag = False,
+) -> None:
+    """Test the demand forecast on past sales, and compare our policy with simpler ones.
+
+    Args:
+        windows: How many back-to-back windows to forecast.
+        window_days: The length of each.
+        calendar: The fixed markdowns to compare with, each DAYS_LEFT[@TIME]=DISCOUNT, as in
+            1=20% 0@18:00=50%. Default: 30% off on the last day, and 50% from its last review.
+        json: Print a JSON object.
+    """
+    from perish_solver.demand.accuracy import forecast_accuracy
+    from perish_solver.inputs.chain import read_chain
+    from perish_solver.inputs.sources import find_files
+    from perish_solver.planning.backtest import compare_policies, parse_calendar
+    from perish_solver.planning.plan import check_plan, plan_chain
+
+    if not (1 <= windows <= 100 and 1 <= window_days <= 366):
+        raise Refusal("--windows must be from 1 to 100, and --window-days from 1 to 366.")
+    has_stock = data.is_dir() and find_files(data, "inventory")
+    chain = read_chain(data, skip=() if has_stock else ("inventory", "demand"))
+    date, steps = date or chain.settings.business_date(), parse_calendar(calendar, chain.settings)
+    warn(chain.warnings)
+    results: dict = {"forecast": None, "policies": None}
+    try:
+        results["forecast"] = forecast_accuracy(chain, date, windows, window_days)
+    except Refusal as refusal:
+        if not has_stock:
+            raise
+        tell(f"No forecast is tested. {refusal}")
+    if has_stock:
+        plan = plan_chain(chain, date)
+        check_plan(plan, allow_stale=True)
+        results["policies"] = compare_policies(chain, plan, steps, windows * window_days).to_dicts()
+    else:
+        tell("There is no inventory, so no policies are compared.")
+    if json:
+        print(as_json(results | {"policies_are": "modelled"}))
+        return
+    if results["forecast"]:
+        _show_forecast(results["forecast"])
+    if results["policies"]:
+        _show_policies(results["policies"], chain.settings.currency)
+
+
+def _show_forecast(forecast: dict) -> None:
+    say("Forecast error on past sales: Σ|error| ÷ Σ units", "bold")
+    rows = [
+        [
+            str(row.get("origin", "All")),
+            f"{row['rows']:,}",
+            *(f"{row[key]:.3f}" for key in ("error", "recent_mean_error", "predicted_over_actual")),
+            f"{row['coverage']:.1%}",
+        ]
+        for row in [*forecast["windows"], forecast]
+    ]
+    headers = "From", "Rows", "Ours", "8-week mean", "Predicted ÷ actual", "In 80% interval"
+    show_table(headers, rows, left=1)
+    say()
+
+
+def _show_policies(rows: list[dict], currency: str) -> None:
+    say(f"Policies on {counted(rows[0]['lots'], 'lot')}: modelled, not field results", "bold")
+    ours = {row["demand"]: row["revenue"] for row in rows if row["policy"] == "ours"}
+    lines = [
+        [
+            row["demand"] if row["policy"] == "ours" else "",
+            row["policy"],
+            f"{row['revenue']:,.0f}",
+            f"{row['revenue'] / (ours[row['demand']] or 1) - 1:+.1%}"
+            if row["policy"] != "ours"
+            else "",
+            *(f"{row[key]:,.0f}" for key in ("sold", "waste", "value", "lots_better")),
+        ]
+        for row in rows
+    ]
+    headers = (
+        "True demand",
+        "Policy",
+        f"Revenue, {currency}",
+        "To ours",
+        "Sold",
+        "Waste",
+        "Value",
+        "Wins",
+    )
+    show_table(headers, lines, left=2)
+    say("Policies use the ladder. Value is revenue and salvage, less costs and the penalty.", "dim")
+    say("Wins counts the lots on which a policy is worth more than ours.", "dim")
+
+
+COMMANDS = fit, backtest
