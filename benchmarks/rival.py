@@ -1,8 +1,13 @@
 """The same lots in QuantEcon, in its best form: sparse state-action pairs."""
 
+import time
+import warnings
+
 import numpy as np
 from quantecon.markov import DiscreteDP, backward_induction
 from scipy import sparse, special
+
+from benchmarks.chain import PENALTY_SHARE, REVIEWS
 
 # Probabilities this small are left out of the matrix, as the product leaves them out of its sums.
 NEGLIGIBLE = 1e-14
@@ -36,3 +41,18 @@ def build(stock, prices, means, allowance, penalty):
 def solve(model, terminal, periods, rungs):
     """The value of the full stock at the regular price."""
     return backward_induction(model, periods, terminal)[0][0, -rungs]
+
+
+def timed(drawn):
+    """Each lot's value, and the seconds spent on building and on solving, one lot after another."""
+    values, building, solving = [], 0.0, 0.0
+    penalties, periods = PENALTY_SHARE * drawn.regular_price, drawn.days * REVIEWS
+    lots = zip(drawn.stock, drawn.prices, drawn.means, drawn.allowance, penalties, strict=True)
+    with warnings.catch_warnings(action="ignore"):  # it warns that nothing is discounted
+        for lot, horizon in zip(lots, periods, strict=True):
+            start = time.perf_counter()
+            model = build(*lot)
+            built = time.perf_counter()
+            values.append(solve(*model, horizon, len(lot[1])))
+            building, solving = building + built - start, solving + time.perf_counter() - built
+    return np.array(values), building, solving

@@ -4,10 +4,26 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from perish_solver.engines import Curve, Solution, Terminal, solve_continuous, solve_ladder
+    from perish_solver.engines import (
+        Curve,
+        Quote,
+        Solution,
+        Terminal,
+        quote_price,
+        solve_continuous,
+        solve_ladder,
+    )
 
 __version__ = "0.1.0"
-__all__ = ["Curve", "Solution", "Terminal", "solve_continuous", "solve_ladder"]
+__all__ = [
+    "Curve",
+    "Quote",
+    "Solution",
+    "Terminal",
+    "quote_price",
+    "solve_continuous",
+    "solve_ladder",
+]
 
 
 def __getattr__(name: str) -> Any:

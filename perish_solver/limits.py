@@ -14,6 +14,7 @@ MAX_SHEET_CELLS = 30_000_000
 # The work for one lot is its table of states: periods × rungs × stock, or slots × stock.
 MAX_LADDER_STATES = 50_000_000
 MAX_CONTINUOUS_STATES = 10_000_000
-# A ladder lot that needs more states or multiply-adds is solved on a coarser grid of stock.
+# A ladder lot with more states, units or multiply-adds is solved on a coarser grid of stock.
+MAX_EXACT_UNITS = 200_000
 MAX_EXACT_WORK = 20_000_000_000
 COARSE_CELLS = 4096

@@ -15,6 +15,7 @@ from tests.chains import DATE
 for name in [name for name in os.environ if name.startswith(("PREFECT_", "PERISH_"))]:
     del os.environ[name]
 os.environ |= NO_TELEMETRY | {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"}
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the test processes already fill the cores
 _CLEANUP = ExitStack()
 
 

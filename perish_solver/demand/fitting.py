@@ -178,5 +178,8 @@ def fit_series(series: Series, category: Integers, prior_elasticity: float) -> F
 
     # The solver needs a level that holds for days, and the noise about such a forecast.
     scores = _scores(series, models, _forecast_memory(series, models))
-    models["noise"], models["level"] = _noise(models, scores, series), scores["level"]
+    models["noise"], models["level"] = (
+        _noise(models, scores, series),
+        np.minimum(scores["level"], 2 * most),
+    )
     return Fitted(models, scores["units"], effects, weekdays)

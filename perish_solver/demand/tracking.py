@@ -63,13 +63,13 @@ class Memory(NamedTuple):
 def _beyond(units: float, mean: float, noise: float, with_loss: bool) -> tuple[float, float, float]:
     """For a demand of at least `units`: its mean, its variance, and −log of its chance."""
     # Large counts are summed in bundles that have the same relative spread.
-    bundle = max(1.0, min(units / 30, 1 + 0.5 * noise * mean))
-    noise = max(1e-9, noise - (bundle - 1) / mean) if bundle > 1 else max(1e-9, noise)
+    bundle = max(1.0, min(units / 100, 1 + 0.5 * noise * units))
+    noise = max(1e-9, noise - (bundle - 1) / units) if bundle > 1 else max(1e-9, noise)
     count, mean = (units - 0.5) / bundle + 0.5, mean / bundle
     a, b = mean / (1 + noise * mean), noise * mean / (1 + noise * mean)
     term = total = 1.0
     first = second = step = 0.0
-    while term > 5e-4 * total:
+    while term > 3e-5 * total:
         term *= (a + b * (count + step)) / (count + step + 1)
         step += 1
         total, first, second = total + term, first + term * step, second + term * step * step

@@ -9,13 +9,13 @@ W_t(n, k) = r_k · n + Σ_d P(D = d) · U(n − d). It is computed once a rung, 
 
 import numpy as np
 
+from perish_solver.engines.convolution import add_from_below
 from perish_solver.engines.counts import fill_counts
 from perish_solver.engines.jit import Record, inline, lean
 from perish_solver.engines.layout import PAD, Scratch
 from perish_solver.engines.model import Floats, Records
 from perish_solver.engines.vector import (
     LANES,
-    Vector,
     count_from,
     fma,
     if_at_least,
@@ -36,65 +36,38 @@ def choice_row(lot: Record, t: int, j: int) -> int:
 
 
 @inline
-def customers(lot: Record, work: Scratch, t: int, k: int) -> tuple[Floats, int, int]:
+def slot_for(work: Scratch, t: int) -> int:
+    """Where period t's distributions are kept: with those of a like period, if there is one."""
+    for slot in range(len(work.pmf)):
+        if work.pmf_mean[slot, 0] == work.means[t, 0]:
+            return slot
+    return t % len(work.pmf)
+
+
+@inline
+def customers(lot: Record, work: Scratch, slot: int, t: int, k: int) -> tuple[Floats, int, int]:
     """The distribution of D in period t at rung k, and the range of d that matters."""
-    slot = t % len(work.pmf)
-    pmf, kept = work.pmf[slot, k], work.pmf_range[slot, k]
-    if work.pmf_mean[slot, k] != work.means[t, k]:
-        work.pmf_mean[slot, k] = work.means[t, k]
+    row, rung = np.uint64(slot), np.uint64(k)
+    pmf, kept, mean = work.pmf[row, rung], work.pmf_range[row, rung], work.means[np.uint64(t), rung]
+    if work.pmf_mean[row, rung] != mean:
+        work.pmf_mean[row, rung] = mean
         step = lot.stock / lot.cells
-        kept[0], kept[1] = fill_counts(work.means[t, k], lot.dispersion, step, pmf, lot.cells)
+        kept[0], kept[1] = fill_counts(mean, lot.dispersion, step, pmf[LANES:], lot.cells)
+        store(pmf, (LANES + kept[1],), 0.0)
+        store(pmf, (2 * LANES + kept[1],), 0.0)
     return pmf, kept[0], kept[1]
 
 
 @inline
-def sum_of_four(
-    pmf: Floats, start: int, stop: int, source: Floats, at: int, direction: int
-) -> tuple[Vector, Vector, Vector, Vector]:
-    """Σ pmf[d] · source[at + direction · d], for four vectors of cells from `at` on."""
-    a = b = c = e = repeat(0.0)
-    for d in range(start, stop):
-        p, i = repeat(pmf[np.uint64(d)]), at + direction * d
-        a = fma(p, load(source, (i,)), a)
-        b = fma(p, load(source, (i + LANES,)), b)
-        c = fma(p, load(source, (i + 2 * LANES,)), c)
-        e = fma(p, load(source, (i + 3 * LANES,)), e)
-    return a, b, c, e
-
-
-@inline
-def sum_of_two(
-    pmf: Floats, start: int, stop: int, source: Floats, at: int, direction: int
-) -> tuple[Vector, Vector]:
-    """The same for two vectors."""
-    a = b = repeat(0.0)
-    for d in range(start, stop):
-        p, i = repeat(pmf[np.uint64(d)]), at + direction * d
-        a = fma(p, load(source, (i,)), a)
-        b = fma(p, load(source, (i + LANES,)), b)
-    return a, b
-
-
-@inline
-def _expect(lot: Record, reward: float, work: Scratch, t: int, k: int) -> None:
-    """Fill W_t(·, k)."""
-    pmf, start, stop = customers(lot, work, t, k)
-    ahead, worth = work.ahead[k], work.worth[k]
-    gain = reward * (lot.stock / lot.cells)
-    i = 0
-    # Few counts reach the lowest cells, so those go in a narrow block.
-    while i < lot.cells:
-        if i == 0 or lot.cells - i <= 2 * LANES:
-            a, b = sum_of_two(pmf, start, min(stop, i + 2 * LANES), ahead, PAD + i, -1)
-            width = 2 * LANES
-        else:
-            a, b, c, e = sum_of_four(pmf, start, min(stop, i + 4 * LANES), ahead, PAD + i, -1)
-            store(worth, (i + 2 * LANES,), fma(gain, count_from(i + 2 * LANES + 1), c))
-            store(worth, (i + 3 * LANES,), fma(gain, count_from(i + 3 * LANES + 1), e))
-            width = 4 * LANES
-        store(worth, (i,), fma(gain, count_from(i + 1), a))
-        store(worth, (i + LANES,), fma(gain, count_from(i + LANES + 1), b))
-        i += width
+def _expect(lot: Record, rungs: Records, work: Scratch, t: int) -> None:
+    """Fill W_t."""
+    slot, step, cells = slot_for(work, t), lot.stock / lot.cells, lot.cells
+    for k in range(lot.rungs):
+        pmf, start, stop = customers(lot, work, slot, t, k)
+        ahead, worth = work.ahead[np.uint64(k)], work.worth[np.uint64(k)]
+        for i in range(0, cells, LANES):
+            store(worth, (i,), count_from(i + 1) * (rungs[np.uint64(k)].reward * step))
+        add_from_below(pmf, start, stop, ahead[PAD:], worth, cells)
 
 
 @lean
@@ -108,11 +81,30 @@ def choose(lot: Record, rungs: Records, work: Scratch, t: int) -> None:
     change_cost, sticker_cost = lot.change_cost, lot.sticker_cost
     tie = TIE * (rungs[0].price + lot.penalty + abs(lot.salvage))
     first_row, width = choice_row(lot, t, 0), choice_row(lot, 0, 1)
+    plain = in_window
+    for j in range(count):
+        rung = rungs[np.uint64(j)]
+        plain &= rung.offered & rung.holdable & (rung.top == j + 1) & (rung.bottom == count - 1)
     for i in range(0, lot.cells, LANES):
         units = count_from(i + 1) * step
         relabel, slack = fma(sticker_cost, units, change_cost), units * tie
         best, best_rung = repeat(-np.inf), repeat(0)
         bottom = k = -1
+        if plain:
+            for j in range(count - 1, -1, -1):
+                hold, move = load(work.worth, (j, i)), best - relabel
+                store(
+                    work.choice,
+                    (first_row + j * width + i,),
+                    if_at_least(hold + slack, move, j, best_rung),
+                )
+                store(
+                    work.ahead,
+                    (j, PAD + i),
+                    fma(-rungs[np.uint64(j)].reward, units, larger(hold, move)),
+                )
+                best_rung, best = if_at_least(hold + slack, best, j, best_rung), larger(hold, best)
+            continue
         for j in range(count - 1, -1, -1):
             shelf = rungs[np.uint64(j)]
             if shelf.bottom != bottom:
@@ -153,8 +145,7 @@ def backward(lot: Record, rungs: Records, work: Scratch, values: Floats | None) 
     """Solve one lot for `work.means`. `values[t, cell + 1, j]` gets V, if given."""
     start_at_expiry(lot, rungs, work)
     for t in range(lot.periods - 1, -1, -1):
-        for k in range(lot.rungs):
-            _expect(lot, rungs[k].reward, work, t, k)
+        _expect(lot, rungs, work, t)
         choose(lot, rungs, work, t)
         if values is not None:
             for cell in range(lot.cells):

@@ -1,7 +1,7 @@
-"""The ladder engine for many lots in one call, with no allocation for a lot."""
+"""The ladder engine for many lots in one call. A lot with its own customers allocates nothing."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from perish_solver.engines.layout import OUTCOME, Scratch, scratch_for
 from perish_solver.engines.line import line_of
 from perish_solver.engines.line_backward import solve_line
 from perish_solver.engines.model import Floats, Integers, Records
-from perish_solver.engines.policy_rows import PERIOD, ROW_COLUMNS, Rows, trace_path, write_rows
+from perish_solver.engines.policy_rows import trace_path, write_rows
+from perish_solver.engines.twins import copy_to_twins, find_twins
 
 
 @dataclass(frozen=True)
@@ -30,12 +31,13 @@ class Batch:
         return (self.lots["behind"] > 0) | (np.roll(self.lots["behind"], 1) > 0)
 
 
-@dataclass(frozen=True)
-class Solved:
+class Solved(NamedTuple):
     outcomes: Records  # OUTCOME [lot]
-    rows: Rows
-    stock: Floats  # expected at the start of each period, laid out like `Batch.traffic`
-    path: Integers  # the rung on the likely path, likewise
+    rows: Integers  # for `unpack_rows`
+    # Laid out like `Batch.traffic`:
+    extents: Integers  # where the period's rows start and stop
+    stock: Floats  # expected at its start
+    path: Integers  # the rung on the likely path
 
 
 @lean
@@ -43,16 +45,15 @@ def _solve_lots(
     lots: Records,
     rungs: Records,
     traffic: Floats,
+    which: Integers,
     work: Scratch,
-    outcomes: Records,
-    stock: Floats,
-    path: Integers,
-    rows: Rows,
+    solved: Solved,
     used: int,
 ) -> tuple[int, int]:
-    """Solve lots until `rows` is full. Return the number of lots done, and of rows used."""
-    for i in range(len(lots)):
-        lot, ladder, outcome = lots[i], rungs[i], outcomes[i]
+    """Solve lots until the rows are full. Return how many are done, and the rows used."""
+    for done in range(len(which)):
+        i = which[done]
+        lot, ladder, outcome = lots[i], rungs[i], solved.outcomes[i]
         for t in range(lot.periods):
             for k in range(lot.rungs):
                 work.means[t, k] = traffic[lot.first_period + t] * ladder[k].lift
@@ -60,13 +61,13 @@ def _solve_lots(
         outcome.value = value_ahead(lot, ladder, work, lot.cells - 1, lot.shelf)
         one_less = value_ahead(lot, ladder, work, lot.cells - 2, lot.shelf)
         outcome.marginal_value = (outcome.value - one_less) * lot.cells / lot.stock
-        forward(lot, ladder, work, outcome, stock[lot.first_period :])
-        trace_path(lot, work, stock[lot.first_period :], path[lot.first_period :])
-        written = write_rows(lot, work, rows, used)
+        forward(lot, ladder, work, outcome, solved.stock[lot.first_period :])
+        trace_path(lot, work, solved.stock, solved.path)
+        written = write_rows(lot, work, solved.rows, used, solved.extents)
         if written < 0:
-            return i, used
+            return done, used
         used = written
-    return len(lots), used
+    return len(which), used
 
 
 @kernel
@@ -74,57 +75,49 @@ def _solve_lines(
     lots: Records,
     rungs: Records,
     traffic: Floats,
+    which: Integers,
     work: Scratch,
-    outcomes: Records,
-    stock: Floats,
-    path: Integers,
-    rows: Rows,
+    solved: Solved,
     used: int,
 ) -> tuple[int, int]:
-    """The same for lots that share their customers, a whole line at a time."""
-    start = 0
-    while start < len(lots):
+    """The same for whole lines of lots, each given by its front lot."""
+    for done, start in enumerate(which):
         stop, written = start + lots[start].behind + 1, used
         line = line_of(lots[start:stop], rungs[start:stop], traffic)
-        policies = solve_line(line, work, outcomes[start:stop], stock)
-        for i in range(stop - start):
-            lot = line.lots[i]
+        policies = solve_line(line, work, solved.outcomes[start:stop], solved.stock)
+        for i, lot in enumerate(line.lots):
             for index in range(choice_row(lot, lot.periods, 0)):
                 work.choice[index] = policies.choices[i, index]
-            trace_path(lot, work, stock[lot.first_period :], path[lot.first_period :])
-            written = write_rows(lot, work, rows, written)
+            trace_path(lot, work, solved.stock, solved.path)
+            written = write_rows(lot, work, solved.rows, written, solved.extents)
             if written < 0:
-                return start, used
-        start, used = stop, written
-    return len(lots), used
-
-
-def _run(solver: Any, batch: Batch, which: np.ndarray, solved: Solved) -> Rows:
-    """Solve some of the lots into `solved`, and return their rows."""
-    lots, rungs = batch.lots[which], batch.rungs[which]
-    work, outcomes = scratch_for(lots, batch.reviews), np.zeros(len(lots), OUTCOME)
-    room = 2 * (lots["published"] * lots["rungs"]).sum() + (lots["rungs"] * lots["cells"]).max()
-    rows = np.empty((room, ROW_COLUMNS), np.int32)
-    done = used = 0
-    while True:
-        problem = lots[done:], rungs[done:], batch.traffic, work
-        more, used = solver(*problem, outcomes[done:], solved.stock, solved.path, rows, used)
-        done += more
-        if done == len(lots):
-            solved.outcomes[which] = outcomes
-            return rows[:used]
-        rows = np.concatenate([rows, np.empty_like(rows)])
+                return done, used
+        used = written
+    return len(which), used
 
 
 def solve_batch(batch: Batch) -> Solved:
     """Solve every lot: values, expectations, policy rows and likely paths."""
-    periods, in_line = len(batch.traffic), batch.in_line
-    no_rows = np.zeros((0, ROW_COLUMNS), np.int32)
-    outcomes = np.zeros(len(batch.lots), OUTCOME)
-    solved = Solved(outcomes, no_rows, np.zeros(periods), np.zeros(periods, np.int64))
-    kinds = (_solve_lots, ~in_line), (_solve_lines, in_line)
-    found = [_run(solver, batch, which, solved) for solver, which in kinds if which.any()]
-    if len(found) == 1:
-        return replace(solved, rows=found[0])
-    rows = np.concatenate(found)
-    return replace(solved, rows=rows[np.argsort(rows[:, PERIOD], kind="stable")])
+    lots, periods, in_line = batch.lots, len(batch.traffic), batch.in_line
+    problems, work = (lots, batch.rungs, batch.traffic), scratch_for(lots, min(batch.reviews, 4))
+    room = 2 * (lots["published"] * lots["rungs"]).sum() + (lots["rungs"] * lots["cells"]).max()
+    solved = Solved(
+        outcomes=np.zeros(len(lots), OUTCOME),
+        rows=np.empty(room, np.int64),
+        extents=np.zeros((periods, 2), np.int64),
+        stock=np.zeros(periods),
+        path=np.zeros(periods, np.int64),
+    )
+    twin = find_twins(*problems, in_line)
+    tasks: dict[Any, Integers] = {
+        _solve_lots: np.flatnonzero(~in_line & (twin == np.arange(len(lots)))),
+        _solve_lines: np.flatnonzero(in_line & (np.roll(lots["behind"], 1) == 0)),
+    }
+    used = 0
+    for solver, which in tasks.items():
+        while len(which):
+            done, used = solver(*problems, which, work, solved, used)
+            if len(which := which[done:]):
+                solved = solved._replace(rows=np.resize(solved.rows, 2 * len(solved.rows)))
+    copy_to_twins(lots, twin, solved.outcomes, solved.extents, solved.stock, solved.path)
+    return solved

@@ -5,9 +5,14 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from perish_solver.engines.continuous_kernel import PIECE, follow, solve_curve, solve_period_on_grid
+from perish_solver.engines.continuous_kernel import (
+    follow,
+    single_piece,
+    solve_curve,
+    solve_exponential,
+    solve_period_on_grid,
+)
 from perish_solver.engines.model import (
-    CURVES,
     Curve,
     Floats,
     Solution,
@@ -15,6 +20,7 @@ from perish_solver.engines.model import (
     require,
     require_count,
 )
+from perish_solver.engines.vector import LANES
 
 MAX_STATES = 25_000_000
 GRID_POINTS = 2001
@@ -93,10 +99,12 @@ def _solve_curve(
     periods = len(prices)
     require(np.size(curve.rate) in (1, periods), f"rate must be one number, or {periods}")
     require(curve(high) <= 1, "demand passes 1 even at max_price: use shorter periods")
-    piece = low, high, 1.0, curve.price, -abs(curve.elasticity), CURVES.index(curve.kind)
-    rates, zeros = np.full(periods, curve.rate, dtype=float), np.zeros(periods)
-    ticks = 1 / tick if tick else 0.0
-    solve_curve(np.array([piece], PIECE), rates, zeros, zeros, ticks, values, prices, chances)
+    pieces, rates = single_piece(curve, low, high), np.full(periods, curve.rate, dtype=float)
+    if curve.kind == "exponential" and not tick and values.shape[1] > LANES and rates.all():
+        solve_exponential(pieces[0], rates, values, prices, chances)
+    else:
+        zeros, ticks = np.zeros(periods), 1 / tick if tick else 0.0
+        solve_curve(pieces, rates, zeros, zeros, ticks, values, prices, chances)
 
 
 def _grid(low: float, high: float, tick: float | None) -> Floats:

@@ -11,12 +11,19 @@ import math
 import numpy as np
 
 from perish_solver.engines.jit import Record, inline, kernel, lean
-from perish_solver.engines.model import CONSTANT, EXPONENTIAL, Floats, Records
+from perish_solver.engines.model import CONSTANT, CURVES, EXPONENTIAL, Curve, Floats, Records
+from perish_solver.engines.vector import LANES, exp, larger, load, smaller, store, total
 
 # Between the prices `low` and `high`, demand is scale · curve(p / price), with e = elasticity ≤ 0.
 PIECE = np.dtype(
     [(name, "f8") for name in ("low", "high", "scale", "price", "elasticity")] + [("curve", "i8")]
 )
+
+
+def single_piece(curve: Curve, low: float, high: float) -> Records:
+    return np.array(
+        [(low, high, 1, curve.price, -abs(curve.elasticity), CURVES.index(curve.kind))], PIECE
+    )
 
 
 @inline
@@ -54,6 +61,14 @@ def _peak(piece: Record, marginal: float) -> float:
         return marginal - piece.price / e
     choke = piece.price * (1 - 1 / e)
     return (choke + marginal) / 2 if marginal < choke else math.inf
+
+
+@lean
+def best_price(piece: Record, marginal: float) -> float:
+    """The price on the piece that maximises d(p) · (p − marginal)."""
+    peak, low = min(max(_peak(piece, marginal), piece.low), piece.high), piece.low
+    at_low = _shape(piece, low) * (low - marginal) > _shape(piece, peak) * (peak - marginal)
+    return low if at_low else peak
 
 
 @inline
@@ -133,6 +148,30 @@ def solve_curve(
 
 
 @lean
+def solve_exponential(
+    piece: Record, rates: Floats, values: Floats, prices: Floats, chances: Floats
+) -> None:
+    """`solve_curve` in vectors, for the paper's case: one exponential piece, no ticks or tolls.
+
+    It needs at least LANES units, and rates above 0.
+    """
+    last, b = values.shape[1] - LANES, -piece.elasticity / piece.price
+    for t in range(len(rates) - 1, -1, -1):
+        low = min(max(piece.low, _price_of_certain_sale(piece, rates[t])), piece.high)
+        log_rate = math.log(rates[t] * piece.scale) - piece.elasticity
+        prices[t, 0], chances[t, 0] = math.nan, 0.0
+        for first in range(1, values.shape[1], LANES):
+            n = min(first, last)  # the last vector overlaps the one before
+            ahead = load(values, (t + 1, n))
+            marginal = ahead - load(values, (t + 1, n - 1))
+            price = smaller(larger(marginal + 1 / b, low), piece.high)
+            chance = exp(smaller(larger(log_rate - b * price, -700.0), 0.0))
+            store(prices, (t, n), price)
+            store(chances, (t, n), chance)
+            store(values, (t, n), ahead + chance * (price - marginal))
+
+
+@lean
 def solve_period_on_grid(
     grid: Floats, demand: Floats, ahead: Floats, values: Floats, prices: Floats, chances: Floats
 ) -> None:
@@ -157,15 +196,18 @@ def follow(
     last one goes; and the final distribution, among the cases where the lot came on sale.
     """
     periods, size = prices.shape
-    mass, flow = np.zeros(size), np.zeros(size + 1)
+    mass, flow = np.zeros(size), np.zeros(size + LANES)
     takings, sold, sold_out = np.zeros(size), np.zeros(periods), np.zeros(periods)
     for t in range(periods):
         mass[-1] += entries[t]
-        for n in range(1, size):
+        price, chance = prices[t], chances[t]
+        for n in range(np.uint64(1), np.uint64(size)):
             # Flushing vanishing mass keeps the arithmetic out of slow subnormal numbers.
-            flow[n] = mass[n] * chances[t, n] if mass[n] > 1e-200 else 0.0
-            takings[n] += flow[n] * prices[t, n]
+            flow[n] = (mass[n] if mass[n] > 1e-100 else 0.0) * chance[n]
+            takings[n] += flow[n] * price[n]
         for n in range(size):
             mass[n] += flow[n + 1] - flow[n]
-        sold[t], sold_out[t] = flow.sum(), flow[1]
+        for n in range(1, size, LANES):
+            sold[t] += total(load(flow, (n,)))
+        sold_out[t] = flow[1]
     return takings.sum(), sold, sold_out, mass

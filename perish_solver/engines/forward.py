@@ -1,22 +1,28 @@
 """Exact expectations under a ladder policy, by carrying the stock's distribution forward."""
 
-from perish_solver.engines.backward import choice_row, customers, sum_of_two
+import numpy as np
+
+from perish_solver.engines.backward import choice_row, customers, slot_for
+from perish_solver.engines.convolution import add_from_above
 from perish_solver.engines.jit import Record, inline, lean
-from perish_solver.engines.layout import PAD, Scratch
+from perish_solver.engines.layout import Scratch
 from perish_solver.engines.model import Floats, Records
 from perish_solver.engines.vector import (
     LANES,
+    Vector,
     count_from,
     fma,
     if_at_least,
     larger,
     load,
     repeat,
+    run_length,
     store,
     total,
 )
 
-_BLOCK = 2 * LANES
+# A block of states with less chance than this in all is dropped.
+_NEGLIGIBLE = 1e-17
 
 
 @inline
@@ -24,45 +30,43 @@ def _move(lot: Record, work: Scratch, t: int, j: int) -> float:
     """Empty shelf rung j's mass into `moved`, each state to its chosen rung. Return the cost."""
     row, step = choice_row(lot, t, j), lot.stock / lot.cells
     cost = repeat(0.0)
-    for i in range(work.span[j, 0], min(work.span[j, 1], lot.cells), LANES):
-        mass, chosen = load(work.mass, (j, PAD + i)), load(work.choice, (row + i,))
-        store(work.mass, (j, PAD + i), 0.0)
-        previous = -1
-        done = 0
-        for lane in range(min(LANES, lot.cells - i)):
-            k = work.choice[row + i + lane]
-            if k == previous or done >> k & 1:
-                continue
-            previous, done = k, done | 1 << k
-            share = if_at_least(chosen, k, if_at_least(k, chosen, mass, 0.0), 0.0)
-            store(work.moved, (k, PAD + i), load(work.moved, (k, PAD + i)) + share)
-            work.span[k, 2] = min(work.span[k, 2], i)
-            work.span[k, 3] = max(work.span[k, 3], i + LANES)
+    start, end = work.span[j, 0], min(work.span[j, 1], lot.cells)
+    while start < end:
+        k = work.choice[np.uint64(row + start)]
+        stop = min(end, start + run_length(work.choice, (row + start,), k))
+        first = start // LANES * LANES
+        for i in range(first, stop, LANES):
+            cell, mass = count_from(i + 1), load(work.mass, (j, i))
+            share = if_at_least(cell, start + 1, if_at_least(stop, cell, mass, 0.0), 0.0)
+            store(work.mass, (j, i), mass - share)
+            store(work.moved, (k, i), load(work.moved, (k, i)) + share)
             if k != j:
-                relabel = fma(lot.sticker_cost * step, count_from(i + 1), lot.change_cost)
-                cost = fma(share, relabel, cost)
+                cost = fma(share, fma(lot.sticker_cost * step, cell, lot.change_cost), cost)
+        work.span[k, 2], work.span[k, 3] = min(work.span[k, 2], first), max(work.span[k, 3], stop)
+        start = stop
     work.span[j, 1] = 0
     return total(cost)
 
 
 @inline
-def _sell(lot: Record, work: Scratch, t: int, k: int) -> tuple[float, float]:
+def _sell(lot: Record, work: Scratch, slot: int, t: int, k: int) -> tuple[Vector, Vector]:
     """Empty rung k's `moved` into `mass`, less a period's sales. Return cells before and after."""
-    pmf, start, stop = customers(lot, work, t, k)
+    pmf, start, stop = customers(lot, work, slot, t, k)
     moved, mass = work.moved[k], work.mass[k]
     low, high = work.span[k, 2], work.span[k, 3]
-    first, last = max(0, low - stop) // LANES * LANES, high - start
+    add_from_above(pmf, start, stop, moved, mass, low, high)
+    first, last = lot.cells, 0
     before = after = repeat(0.0)
-    for i in range(first, last, _BLOCK):
-        a, b = sum_of_two(pmf, max(start, low - i - _BLOCK), min(stop, high - i), moved, PAD + i, 1)
-        store(mass, (PAD + i,), a)
-        store(mass, (PAD + i + LANES,), b)
-        after = fma(a, count_from(i + 1), fma(b, count_from(i + LANES + 1), after))
-    for i in range(low, high, LANES):
-        before = fma(load(moved, (PAD + i,)), count_from(i + 1), before)
-        store(moved, (PAD + i,), 0.0)
+    for i in range(max(0, low - stop - LANES) // LANES * LANES, high, LANES):
+        chance, cells = load(mass, (i,)), count_from(i + 1)
+        before, after = fma(load(moved, (i,)), cells, before), fma(chance, cells, after)
+        store(moved, (i,), 0.0)
+        if total(chance) > _NEGLIGIBLE:
+            first, last = min(first, i), i + LANES
+        else:
+            store(mass, (i,), 0.0)
     work.span[k, 0], work.span[k, 1] = first, last
-    return total(before), total(after)
+    return before, after
 
 
 @lean
@@ -74,28 +78,32 @@ def forward(lot: Record, rungs: Records, work: Scratch, outcome: Record, stock: 
     step = lot.stock / lot.cells
     for k in range(lot.rungs):
         work.span[k, 0] = work.span[k, 1] = 0
-    work.mass[lot.shelf, PAD + lot.cells - 1] = 1
-    work.span[lot.shelf, 0] = (lot.cells - 1) // LANES * LANES
+    work.mass[lot.shelf, lot.cells - 1] = 1
+    work.span[lot.shelf, 0] = lot.cells - 1
     work.span[lot.shelf, 1] = lot.cells
-    left, revenue, displaced, relabel = float(lot.stock), 0.0, 0.0, 0.0
+    left, relabel = float(lot.stock), 0.0
+    revenue = reward = repeat(0.0)
     for t in range(lot.periods):
-        stock[t], left = left, 0.0
+        stock[t], slot, remaining = left, slot_for(work, t), repeat(0.0)
         for k in range(lot.rungs):
             work.span[k, 2], work.span[k, 3] = lot.cells, 0
         for j in range(lot.rungs):
-            relabel += _move(lot, work, t, j)
+            if work.span[j, 1] > work.span[j, 0]:
+                relabel += _move(lot, work, t, j)
         for k in range(lot.rungs):
             if work.span[k, 3]:
-                before, after = _sell(lot, work, t, k)
-                left += after * step
-                revenue += (before - after) * step * rungs[k].price
-                displaced += (before - after) * step * (rungs[k].price - rungs[k].reward)
+                before, after = _sell(lot, work, slot, t, k)
+                remaining = remaining + after
+                revenue = fma(before - after, rungs[k].price, revenue)
+                reward = fma(before - after, rungs[k].reward, reward)
+        left = total(remaining) * step
     excess = repeat(0.0)
     for k in range(lot.rungs):
         for i in range(work.span[k, 0], work.span[k, 1], LANES):
             beyond = larger(fma(count_from(i + 1), step, -lot.allowance), 0.0)
-            excess = fma(load(work.mass, (k, PAD + i)), beyond, excess)
-            store(work.mass, (k, PAD + i), 0.0)
-    outcome.revenue, outcome.displaced, outcome.relabel = revenue, displaced, relabel
+            excess = fma(load(work.mass, (k, i)), beyond, excess)
+            store(work.mass, (k, i), 0.0)
+    outcome.revenue, outcome.displaced = total(revenue) * step, total(revenue - reward) * step
+    outcome.relabel = relabel
     outcome.sold, outcome.waste = lot.stock - left, left
     outcome.penalty = lot.penalty * total(excess)

@@ -6,10 +6,24 @@ from numpy.typing import ArrayLike
 from perish_solver.engines.backward import backward
 from perish_solver.engines.forward import forward
 from perish_solver.engines.layout import LOT, MAX_RUNGS, OUTCOME, RUNG, scratch_for
-from perish_solver.engines.model import Solution, Terminal, require, require_count
+from perish_solver.engines.model import Floats, Records, Solution, Terminal, require, require_count
 from perish_solver.engines.vector import LANES
 
 MAX_STATES = 50_000_000
+
+
+def one_lot(
+    stock: int, periods: int, prices: Floats, terminal: Terminal, markdown_only: bool
+) -> tuple[Records, Records]:
+    """The kernels' records for a lot with Poisson demand, no costs, and every price on offer."""
+    lots, rungs = np.zeros(1, LOT), np.zeros(len(prices), RUNG)
+    lots[["stock", "cells", "periods", "rungs"]] = stock, stock, periods, len(prices)
+    lots[["penalty", "salvage"]] = terminal.penalty, terminal.salvage
+    lots[["allowance", "dispersion"]] = terminal.allowance(stock), 1
+    rungs["price"] = rungs["reward"] = prices
+    rungs["top"], rungs["bottom"] = np.arange(1, len(prices) + 1) * markdown_only, len(prices) - 1
+    rungs["offered"] = rungs["holdable"] = True
+    return lots, rungs
 
 
 def solve_ladder(
@@ -60,16 +74,9 @@ def solve_ladder(
         f"stock × periods × prices must be at most {MAX_STATES:,}",
     )
 
-    lots = np.zeros(1, LOT)
-    lots[["stock", "cells", "periods", "rungs", "shelf"]] = stock, stock, periods, count, shelf
-    lots[["penalty", "salvage"]] = terminal.penalty, terminal.salvage
-    lots[["allowance", "dispersion"]] = terminal.allowance(stock), dispersion
+    lots, rungs = one_lot(stock, periods, ladder, terminal, markdown_only)
+    lots[["shelf", "dispersion"]] = shelf, dispersion
     lots[["change_cost", "sticker_cost"]] = change_cost, sticker_cost
-    rungs = np.zeros(count, RUNG)
-    rungs["price"] = rungs["reward"] = ladder
-    rungs["top"], rungs["bottom"] = np.arange(1, count + 1) * markdown_only, count - 1
-    rungs["offered"] = rungs["holdable"] = True
-
     work = scratch_for(lots, slots=1)
     work.means[:] = demand
     values = np.zeros((periods + 1, stock + 1, count))

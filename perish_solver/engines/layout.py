@@ -46,6 +46,7 @@ RUNG = np.dtype(
         ("offered", "?"),
         ("early", "?"),
         ("holdable", "?"),
+        ("unused", "?"),  # so that every byte is set, and records can be compared as words
     ],
     align=True,
 )
@@ -77,7 +78,6 @@ class Scratch(NamedTuple):
     mass: Floats  # [rung, PAD + cell]: the chance of each state
     moved: Floats  # the same, after this period's price change
     span: Integers  # [rung, 4]: the cells in use in `mass`, then in `moved`
-    open_rows: Integers  # [2, cell]: policy rows that the next rung may extend
 
 
 def padded(cells: int | Integers) -> Integers:
@@ -98,7 +98,7 @@ def scratch_for(lots: Records, slots: int) -> Scratch:
     choices = int((lots["periods"] * lots["rungs"] * padded(lots["cells"])).max())
     return Scratch(
         means=np.zeros((lots["periods"].max(), rungs)),
-        pmf=np.zeros((slots, rungs, width + LANES)),
+        pmf=np.zeros((slots, rungs, width + 3 * LANES)),
         pmf_mean=np.zeros((slots, rungs)),
         pmf_range=np.zeros((slots, rungs, 2), np.int64),
         ahead=_aligned((rungs, width + 2 * PAD)),
@@ -107,5 +107,4 @@ def scratch_for(lots: Records, slots: int) -> Scratch:
         mass=_aligned((rungs, width + 3 * PAD)),
         moved=_aligned((rungs, width + 3 * PAD)),
         span=np.zeros((rungs, 4), np.int64),
-        open_rows=np.zeros((2, width), np.int64),
     )

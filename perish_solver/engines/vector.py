@@ -5,6 +5,7 @@ vectoriser will not hold a convolution's running sums in registers, so the kerne
 Loads and stores are unchecked: callers pad their arrays.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -15,10 +16,13 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 8
+BYTE_LANES = 32
 Vector = Any
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _INT32 = ir.IntType(32)
+# ln 2 in two parts, the first short enough that its multiples are exact.
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 
 
 class _VectorType(types.Type):
@@ -35,13 +39,16 @@ class _VectorModel(models.PrimitiveModel):
 _VECTOR = _VectorType()
 
 
+def _in_every_lane(builder: Any, kind: Any, value: Any) -> Any:
+    first = builder.insert_element(kind(ir.Undefined), value, _INT32(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INT32, kind.count)([0] * kind.count))
+
+
 def _widen(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     """A vector as it is; a number repeated in every lane."""
     if kind == _VECTOR:
         return value
-    number = context.cast(builder, value, kind, types.float64)
-    first = builder.insert_element(_DOUBLES(ir.Undefined), number, _INT32(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_INT32, LANES)([0] * LANES))
+    return _in_every_lane(builder, _DOUBLES, context.cast(builder, value, kind, types.float64))
 
 
 def _lanewise(emit: Callable[..., Any], *kinds: Any, returns: Any = _VECTOR) -> tuple[Any, Any]:
@@ -91,6 +98,21 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def run_length(typing: Any, array: Any, index: Any, byte: Any) -> Any:
+    """How many bytes from `array[index]` on equal this one, up to BYTE_LANES."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.VectorType(ir.IntType(8), BYTE_LANES)
+        address = builder.bitcast(_address(context, builder, signature, values), kind.as_pointer())
+        wanted = _in_every_lane(builder, kind, context.cast(builder, values[2], byte, types.int8))
+        differs = builder.icmp_unsigned("!=", builder.load(address, align=1), wanted)
+        first = builder.cttz(builder.bitcast(differs, _INT32), ir.IntType(1)(0))
+        return builder.zext(first, ir.IntType(64))
+
+    return types.int64(array, index, byte), generate
+
+
+@intrinsic
 def repeat(typing: Any, number: Any) -> Any:
     """The number in every lane."""
     return _lanewise(lambda builder, x: x, number)
@@ -103,16 +125,22 @@ def count_from(typing: Any, first: Any) -> Any:
     return _lanewise(lambda builder, x: builder.fadd(x, steps), first)
 
 
+def _fma(builder: Any, *operands: Any) -> Any:
+    kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * 3)
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.v8f64")
+    return builder.call(function, operands)
+
+
 @intrinsic
 def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
     """a · b + c."""
+    return _lanewise(_fma, a, b, c)
 
-    def emit(builder: Any, *operands: Any) -> Any:
-        kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * 3)
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.v8f64")
-        return builder.call(function, operands)
 
-    return _lanewise(emit, a, b, c)
+@intrinsic
+def smaller(typing: Any, a: Any, b: Any) -> Any:
+    """The lesser of a and b."""
+    return _lanewise(lambda ops, x, y: ops.select(ops.fcmp_ordered("<", x, y), x, y), a, b)
 
 
 @intrinsic
@@ -132,6 +160,13 @@ def larger(typing: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def flip(typing: Any, vector: Any) -> Any:
+    """The lanes in reverse order."""
+    order = ir.VectorType(_INT32, LANES)(list(reversed(range(LANES))))
+    return _lanewise(lambda builder, x: builder.shuffle_vector(x, x, order), vector)
+
+
+@intrinsic
 def total(typing: Any, vector: Any) -> Any:
     """The sum of the lanes."""
 
@@ -142,6 +177,28 @@ def total(typing: Any, vector: Any) -> Any:
         return builder.extract_element(x, _INT32(0))
 
     return _lanewise(emit, vector, returns=types.float64)
+
+
+@intrinsic
+def exp(typing: Any, vector: Any) -> Any:
+    """e^x to within two units in the last place, for x from −700 to 700."""
+    words = ir.VectorType(ir.IntType(64), LANES)
+
+    def each(number: float) -> Any:
+        return _DOUBLES([number] * LANES)
+
+    def emit(builder: Any, x: Any) -> Any:
+        # Adding 1.5 · 2^52 leaves k = round(x / ln 2) in the low bits. Then e^x = 2^k · e^r.
+        shifted = _fma(builder, x, each(1 / math.log(2)), each(1.5 * 2**52))
+        k = builder.fsub(shifted, each(1.5 * 2**52))
+        r = _fma(builder, k, each(-_LN2_LOW), _fma(builder, k, each(-_LN2_HIGH), x))
+        series = each(1 / math.factorial(13))
+        for power in reversed(range(13)):
+            series = _fma(builder, series, r, each(1 / math.factorial(power)))
+        scale = builder.shl(builder.bitcast(shifted, words), words([52] * LANES))
+        return builder.bitcast(builder.add(builder.bitcast(series, words), scale), _DOUBLES)
+
+    return _lanewise(emit, vector)
 
 
 def _define(python_operator: Any, instruction: str) -> None:

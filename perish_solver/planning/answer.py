@@ -7,20 +7,11 @@ import polars as pl
 import pyarrow as pa
 
 from perish_solver.engines.model import Floats, Integers, Records
+from perish_solver.engines.policy_rows import PolicyRows
 from perish_solver.planning.calendar import Periods
 from perish_solver.planning.rules import STEP
 from perish_solver.planning.rungs import joined_notes
 from perish_solver.tables.schemas import GRAIN, KEYS, LOTS
-
-
-@dataclass(frozen=True)
-class PolicyRows:
-    period: Integers
-    stock_from: np.ndarray  # in steps
-    stock_to: np.ndarray
-    current_from: Floats
-    current_to: Floats
-    price: Floats
 
 
 @dataclass(frozen=True)
@@ -88,9 +79,9 @@ def _keys(lots: pl.DataFrame, lot: Integers) -> dict[str, pa.Array]:
 
 def _stock_ranges(lots: pl.DataFrame, lot: Integers, rows: PolicyRows) -> tuple[Floats, Floats]:
     """In the user's units. For a weighed product, each step takes the weights nearest to it."""
-    low, high = rows.stock_from.astype(float), rows.stock_to.astype(float)
+    low, high = rows.stock_from, rows.stock_to
     if lots["sale_unit"].is_not_null().any():
-        step = lots["sale_unit"].to_numpy()[lot]
+        low, high, step = low.copy(), high.copy(), lots["sale_unit"].to_numpy()[lot]
         weighed = np.isfinite(step)
         step, lot = step[weighed], lot[weighed]
 

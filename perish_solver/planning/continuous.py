@@ -4,7 +4,7 @@ With one customer at a time, lots of one product are solved exactly: a lot's emp
 the value of the lots behind it, and the next lot comes on sale when it sells out or expires.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -14,7 +14,8 @@ import polars as pl
 from perish_solver.engines.continuous_kernel import PIECE, follow, solve_curve
 from perish_solver.engines.layout import OUTCOME
 from perish_solver.engines.model import CURVES, EXPONENTIAL, Floats, Records
-from perish_solver.planning.answer import Answer, PolicyRows
+from perish_solver.engines.policy_rows import PolicyRows
+from perish_solver.planning.answer import Answer
 from perish_solver.planning.calendar import Periods
 from perish_solver.planning.ladder import lots_behind
 from perish_solver.planning.rungs import column, daily_sales, joined_notes
@@ -129,8 +130,8 @@ def _rows(lot: Lot, prices: Floats, first_period: int) -> PolicyRows:
     limits = [lot["floor_price"], lot["regular_price"], lot["current_price"]]
     return PolicyRows(
         period=period + first_period,
-        stock_from=start + 1,
-        stock_to=np.where(is_last, lot["stock"], np.roll(start, -1)),
+        stock_from=start + 1.0,
+        stock_to=np.where(is_last, float(lot["stock"]), np.roll(start, -1)),
         current_from=np.full(len(start), min(limits)),
         current_to=np.full(len(start), max(limits[1:])),
         price=prices[period, start + 1],
@@ -165,13 +166,11 @@ def answer_continuously(lots: pl.DataFrame, periods: Periods) -> Answer:
             pl.lit("demand is capped at one customer a slot: shorten slot_minutes")
         ),
     )
-    joined = [
-        np.concatenate([getattr(r, field.name) for r in rows]) for field in fields(PolicyRows)
-    ]
+
     return Answer(
         outcomes=outcomes,
         baseline=baseline,
-        rows=PolicyRows(*joined),
+        rows=PolicyRows(*map(np.concatenate, zip(*rows, strict=True))),
         path=np.concatenate(paths),
         stock=np.concatenate(stocks),
         shelf_prices=pl.repeat(None, lots.height, dtype=pl.List(pl.Float64), eager=True),

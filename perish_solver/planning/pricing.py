@@ -14,7 +14,7 @@ from perish_solver.planning.ladder import answer_on_ladder
 from perish_solver.planning.rules import with_rules
 from perish_solver.tables.schemas import Priced
 
-_CHUNK_PERIODS = 30_000
+_CHUNK_PERIODS = 60_000
 
 
 def chunks(facts: pl.DataFrame, settings: Settings, date: dt.date) -> Iterator[pl.DataFrame]:

@@ -25,7 +25,9 @@ class Ladders:
 
 def column(lots: pl.DataFrame, value: str | pl.Expr) -> np.ndarray:
     """A column that broadcasts against [lot, rung] arrays."""
-    return lots.select(value).to_series().to_numpy()[:, None]
+    return (lots[value] if isinstance(value, str) else lots.select(value).to_series()).to_numpy()[
+        :, None
+    ]
 
 
 def daily_sales(lots: pl.DataFrame, prices: Floats) -> Floats:
@@ -86,7 +88,7 @@ def _descending(prices: Floats) -> Floats:
     prices = -np.sort(-prices, axis=1)
     prices[:, 1:][prices[:, 1:] == prices[:, :-1]] = np.nan
     prices = -np.sort(-prices, axis=1)
-    return prices[:, : np.isfinite(prices).sum(axis=1).max()]
+    return prices[:, : np.isfinite(prices).sum(axis=1).max()].copy()
 
 
 def ladders_of(lots: pl.DataFrame, settings: Settings) -> Ladders:

@@ -120,15 +120,21 @@ def _lot_records(lots: pl.DataFrame) -> tuple[Records, Floats]:
 
 
 def _batches(path: Path, lots: pl.DataFrame) -> Iterator[tuple[tuple, pa.RecordBatch]]:
-    """The file's rows, with the lot (−1 if unknown), start and end of each as integers."""
-    index = lots.select(KEYS).with_row_index("lot")
+    """The file's rows, with the lot, start and end of each as integers.
+
+    The lots must come in the order of `lots`. From the first that does not, the lot is −1.
+    """
+    expected = lots.with_row_index("lot").filter(pl.col("periods") > 0)
+    numbers, names, at = expected["lot"].to_numpy().astype(np.int64), expected.select(KEYS), 0
     for batch in pq.ParquetFile(path, read_dictionary=KEYS).iter_batches(2**18, use_threads=False):
         codes = [batch[key].indices.to_numpy() for key in KEYS]
         changes = np.logical_or.reduce([code[1:] != code[:-1] for code in codes])
         firsts = np.append(0, np.flatnonzero(changes) + 1)
         keys = pl.DataFrame({key: batch[key].take(firsts).dictionary_decode() for key in KEYS})
-        found = keys.join(index, on=KEYS, how="left", maintain_order="left")["lot"].cast(pl.Int64)
-        lot = np.repeat(found.fill_null(-1).to_numpy(), np.diff(firsts, append=len(batch)))
+        at -= at > 0 and keys.row(0) == names.row(min(at, names.height) - 1)  # the last lot goes on
+        in_order = keys.equals(names.slice(at, keys.height))
+        found = numbers[at : at + keys.height] if in_order else np.full(keys.height, -1)
+        lot, at = np.repeat(found, np.diff(firsts, append=len(batch))), at + keys.height
         lot.flags.writeable = False
         times = (batch[name].to_numpy().view(np.int64) for name in ("starts_at", "ends_at"))
         yield (lot, *times), batch
@@ -148,14 +154,17 @@ def _check_schedule(path: Path, lots: pl.DataFrame, records: Records) -> tuple:
     empty = [np.zeros(0, np.int64)] * 5
     lot, starts, ends, price, stock = map(np.concatenate, zip(empty, *columns, strict=True))
     if (lot < 0).any():
-        raise Refusal("The new schedule names a lot that is not in `lots`. Please report this.")
-    rules, day = records[lot], 86_400_000_000
+        raise Refusal("The new schedule does not hold the same lots as `lots`. Please report this.")
+    day = 86_400_000_000
     same_lot = np.append(False, lot[1:] == lot[:-1])
-    same_day = same_lot & (starts // day == np.roll(starts, 1) // day)
+    date = starts // day
+    same_day = same_lot & (date == np.roll(date, 1))
     after = starts - np.roll(ends, 1)
-    least = np.minimum(rules["least"], lots["current_price"].to_numpy()[lot]) - _EPSILON
+    least = np.minimum(records["least"], lots["current_price"].to_numpy())[lot] - _EPSILON
     wrong = (ends <= starts) | (same_lot & (after < 0)) | (same_day & (after != 0))
-    wrong |= ~((price >= least) & (price <= rules["regular_price"]) & np.isfinite(stock))
+    wrong |= ~(
+        (price >= least) & (price <= lots["regular_price"].to_numpy()[lot]) & np.isfinite(stock)
+    )
     miscounted = np.bincount(lot, minlength=lots.height) != lots["periods"].to_numpy()
     for index in (*lot[wrong][:1], *np.flatnonzero(miscounted)[:1]):
         raise _refusal(lots, index, "its schedule has a gap, an overlap or a price out of bounds")

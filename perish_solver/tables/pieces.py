@@ -8,14 +8,13 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from perish_solver.tables.disk import sync_tree
 from perish_solver.tables.schemas import KEYS, PARTED, Priced
 
-ROW_GROUP = 131_072
-# Continuous quantities never repeat, so a dictionary would only cost time.
-_UNIQUE = ("value", "marginal_value", "expected_", "baseline_")
+ROW_GROUP = 262_144
 
 
 @dataclass(frozen=True)
@@ -26,22 +25,31 @@ class Piece:
     reused: bool = False
 
 
+def _open(path: Path, name: str, table: pa.Table) -> pq.ParquetWriter:
+    """Each choice here was the fastest to write of those that keep the files small."""
+    schema = table.schema
+    if name != "lots":
+        schema = pa.schema(field.with_nullable(False) for field in schema)
+    return pq.ParquetWriter(
+        path,
+        schema,
+        compression="lz4" if name == "policy" else "zstd",
+        store_schema=False,  # so that keys read back as plain text
+        use_dictionary=True if name == "lots" else [*KEYS, "starts_at", "ends_at"],
+        write_statistics=["store_id"],
+        write_batch_size=2**16,
+        max_rows_per_page=ROW_GROUP,
+    )
+
+
 def write_tables(files: Mapping[str, Path], chunks: Iterable[Priced]) -> None:
     with ExitStack() as stack:
         writers: dict[str, pq.ParquetWriter] = {}
         for chunk in chunks:
             for name, table in zip(PARTED, chunk, strict=True):
                 if name not in writers:
-                    writer = pq.ParquetWriter(
-                        files[name],
-                        table.schema,
-                        compression="zstd",
-                        store_schema=False,  # so that keys read back as plain text
-                        use_dictionary=[c for c in table.column_names if not c.startswith(_UNIQUE)],
-                        write_statistics=list(KEYS[:2]),
-                    )
-                    writers[name] = stack.enter_context(writer)
-                writers[name].write_table(table, row_group_size=ROW_GROUP)
+                    writers[name] = stack.enter_context(_open(files[name], name, table))
+                writers[name].write_table(table.cast(writers[name].schema), ROW_GROUP)
 
 
 def _files(folder: Path) -> dict[str, Path]:

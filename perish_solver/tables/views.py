@@ -16,6 +16,7 @@ _TEMPLATE = """\
 -- Views over the prices that perish-solver has published. In DuckDB:  .read views.sql
 -- The pointer is read once, here, so a session never mixes two runs. Read this file again to move
 -- to the newest. If the folder has moved, first:  SET VARIABLE perish_out = '/where/it/is';
+SET parquet_metadata_cache = true;  -- a run's files never change
 SET VARIABLE perish_folder = coalesce(getvariable('perish_out'), {folder});
 SET VARIABLE perish_pointer = (
     SELECT content FROM read_text(getvariable('perish_folder') || '/{pointer}')

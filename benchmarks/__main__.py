@@ -1,0 +1,19 @@
+"""Run the benchmarks: `python -m benchmarks [NAME …]`. Each figure is a ratio taken in one run."""
+
+import importlib
+import os
+import sys
+
+from flows.cli.memory import reserve_less
+from flows.launch import NO_TELEMETRY
+
+NAMES = ("kernel", "night", "large", "fit", "two_lots")
+
+reserve_less()  # also holds the rivals' BLAS to one core
+os.environ |= NO_TELEMETRY | {"PREFECT_API_URL": ""}
+if unknown := set(sys.argv[1:]) - set(NAMES):
+    sys.exit(f"No benchmark is called {unknown.pop()}. There are: {', '.join(NAMES)}.")
+for name in sys.argv[1:] or NAMES:
+    module = importlib.import_module(f"benchmarks.{name}")
+    print(f"\n{name}: {module.__doc__}")
+    module.main()
