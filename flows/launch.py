@@ -23,7 +23,7 @@ _SERVER = {
     # By default the server records tasks one at a time, and falls minutes behind a large run.
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_READ_BATCH_SIZE": "100",
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "500",
-    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "0.25",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",  # less makes it spin
 }
 _START_SECONDS = 180
 
@@ -127,4 +127,4 @@ def _drain() -> None:
 
     APILogWorker.drain_all(timeout=10)
     EventsWorker.drain_all(timeout=10)
-    time.sleep(0.3)  # one flush of the server's task recorder
+    time.sleep(1)  # one flush of the server's task recorder

@@ -23,7 +23,7 @@ from perish_solver.tables.parts import part_files
 from perish_solver.tables.pieces import Piece
 from perish_solver.tables.publishing import Writer
 from perish_solver.tables.runs import Run
-from tasks.publish import check, leave_artifacts, publish, write
+from tasks.publish import check, leave_artifacts, publish, report, write
 from tasks.solve import is_disk_full, solve
 
 
@@ -123,6 +123,8 @@ def price_and_publish(
             writer.clear_workshop()  # or the next run would reuse the same bad files
             raise
         timings.lap("check")
+    report(draft, writer.previous)
+    timings.lap("report")
     run = publish(writer, draft, timings, plan.settings.run.keep_runs)
     leave_artifacts(run, return_state=True)  # the prices are out, whatever becomes of this
     return run

@@ -7,10 +7,11 @@ from prefect.cache_policies import NO_CACHE
 
 from perish_solver.planning import assembly
 from perish_solver.planning.plan import Plan
+from perish_solver.report.page import write_report
 from perish_solver.tables import summary
 from perish_solver.tables.gate import check_part
 from perish_solver.tables.publishing import Writer
-from perish_solver.tables.runs import Run
+from perish_solver.tables.runs import REPORT, Run
 
 _ARTIFACT_ROWS = 500
 
@@ -27,6 +28,15 @@ def write(writer: Writer, plan: Plan, results: assembly.Results, region: str | N
 def check(files: Mapping[str, Path]) -> int:
     """Read one part of the run back, and refuse it unless it is whole and within the rules."""
     return check_part(files)
+
+
+@task(cache_policy=NO_CACHE, persist_result=False)
+def report(draft: Run, previous: Run | None) -> None:
+    """Write the run's report beside its tables. Prices are never held back for want of one."""
+    try:
+        write_report(draft, previous, draft.folder / REPORT)
+    except Exception as error:
+        draft.manifest["warnings"].append(f"The report could not be written: {error}")
 
 
 @task(cache_policy=NO_CACHE, persist_result=False)

@@ -2,11 +2,12 @@
 
 import os
 import sys
+from collections.abc import Callable
 
-from cyclopts import App, CycloptsError
+from cyclopts import App, CycloptsError, Group
 
 import perish_solver
-from flows.cli import evidence, pricing, reading, studying
+from flows.cli import evidence, explain, paper, pricing, reading, shipping, whatif
 from flows.cli.memory import reserve_less
 from flows.cli.terminal import FAILED, WRONG_USAGE, tell
 from perish_solver.errors import Refusal
@@ -17,14 +18,22 @@ app = App(
     version=perish_solver.__version__,
     result_action="return_value",
 )
-for group, module in {
-    "Price": pricing,
-    "Read": reading,
-    "Learn": evidence,
-    "Study": studying,
-}.items():
-    for command in module.COMMANDS:
-        app.command(command, group=group)
+_GROUPS: dict[str, tuple[Callable[..., object], ...]] = {
+    "Price": (
+        pricing.demo,
+        pricing.run,
+        pricing.check,
+        pricing.onboard,
+        pricing.serve,
+        pricing.rollback,
+    ),
+    "Read": (reading.query, reading.price, shipping.report, shipping.export),
+    "Question": (explain.explain, whatif.whatif, evidence.fit, evidence.backtest, paper.paper),
+}
+for name, commands in _GROUPS.items():
+    group = Group.create_ordered(name)
+    for position, command in enumerate(commands):
+        app.command(command, group=group, sort_key=position)
 
 
 def main(arguments: list[str] | None = None) -> int:

@@ -128,6 +128,3 @@ def _show_policies(rows: list[dict], currency: str) -> None:
     show_table(headers, lines, left=2)
     say("Policies use the ladder. Value is revenue and salvage, less costs and the penalty.", "dim")
     say("Wins counts the lots on which a policy is worth more than ours.", "dim")
-
-
-COMMANDS = fit, backtest

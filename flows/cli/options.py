@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import datetime as dt
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, TypeVar
 
@@ -18,3 +19,25 @@ RunId = Annotated[str | None, Parameter(help="A kept run's id. Default: the publ
 Flag = Annotated[bool, Parameter(negative=(), show_default=False)]
 Several = Annotated[tuple[T, ...], Parameter(consume_multiple=True, negative=())]
 Text = Annotated[str, Parameter(allow_leading_hyphen=True)]
+
+
+@Parameter(name="*")
+@dataclass(frozen=True)
+class Where:
+    """One lot at one moment.
+
+    Args:
+        store: The store_id.
+        sku: The product.
+        lot: The lot_id. Default: the lot on sale that expires first.
+        at: A store time, '2027-03-01 14:30', or 14:30 on the run's date. Default: now or next.
+        on_hand: The stock left. Default: the likely stock by then.
+        current_price: The shelf price. Default: the likely one; with --on-hand, the inventory's.
+    """
+
+    store: Text
+    sku: Text
+    lot: Text | None = None
+    at: str | None = None
+    on_hand: float | None = None
+    current_price: float | None = None

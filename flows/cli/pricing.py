@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 from flows.cli.options import Data, Date, Flag, Out, Text
-from flows.cli.terminal import money, say, show_table, tell, warn
+from flows.cli.terminal import say, show_table, tell, warn
 from flows.launch import prefect_server
 from perish_solver.errors import Refusal, counted
 
@@ -19,6 +19,7 @@ def demo(folder: Path = Path("demo"), /) -> int:
     """Write a small synthetic chain to FOLDER/data, and price it into FOLDER/out."""
     from perish_solver.demo import same_lot_by_region, write_demo
     from perish_solver.tables.runs import open_run
+    from perish_solver.tables.text import money
 
     data, out = folder / "data", folder / "out"
     date = write_demo(data)
@@ -167,6 +168,3 @@ def rollback(*, out: Out, run: str | None = None) -> None:
 
     restored = roll_back(out, run)
     say(f"Published run {restored.run_id}, with the prices for {restored.date}.")
-
-
-COMMANDS = demo, run, check, onboard, serve, rollback

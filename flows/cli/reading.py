@@ -2,8 +2,8 @@
 
 from typing import Any, Literal
 
-from flows.cli.options import Flag, Out, RunId, Text
-from flows.cli.terminal import as_json, money, say, show_table, tell, warn
+from flows.cli.options import Flag, Out, RunId, Text, Where
+from flows.cli.terminal import as_json, say, show_table, tell, warn
 from perish_solver.errors import Refusal
 
 _TABLE_ROWS = 1000
@@ -59,39 +59,23 @@ def _print_json(connection: Any, sql: str) -> None:
     print("[]" if lead == "[" else "]")
 
 
-def price(
-    *,
-    out: Out,
-    store: Text,
-    sku: Text,
-    lot: Text | None = None,
-    at: str | None = None,
-    on_hand: float | None = None,
-    current_price: float | None = None,
-    run: RunId = None,
-    json: Flag = False,
-) -> None:
+def price(*, where: Where, out: Out, run: RunId = None, json: Flag = False) -> None:
     """Look up one price.
 
     Args:
-        store: The store_id.
-        sku: The product.
-        lot: The lot_id. Default: the lot on sale that expires first.
-        at: A store time, '2027-03-01 14:30', or 14:30 on the run's date. Default: now or next.
-        on_hand: The stock left. Default: the likely stock by then.
-        current_price: The shelf price. Default: the likely one; with --on-hand, the inventory's.
         json: Print a JSON object.
     """
     from perish_solver.tables.lookup import look_up
     from perish_solver.tables.runs import open_run
+    from perish_solver.tables.text import money
 
     published = open_run(out, run)
-    found = look_up(published, store, sku, lot, at, on_hand, current_price)
+    found = look_up(published, *vars(where).values())
     if found.lapsed:
         warn(["Every published period of this lot is over. This was its opening price."])
     if json:
         state = "starts_at", "ends_at", "on_hand", "current_price", "price", "lapsed"
-        about = {"store_id": store, "sku": sku, "lot_id": found.lot["lot_id"]}
+        about = {key: found.lot[key] for key in ("store_id", "sku", "lot_id")}
         about |= {"currency": published.currency, "status": found.store["status"]}
         print(as_json(about | {key: getattr(found, key) for key in state}))
         return
@@ -100,6 +84,3 @@ def price(
         f"Lot {found.lot['lot_id']}, {found.starts_at:%Y-%m-%d %H:%M} to {found.ends_at:%H:%M}, "
         f"with {found.on_hand:.15g} left and {money(found.current_price)} on the shelf."
     )
-
-
-COMMANDS = query, price

@@ -5,7 +5,7 @@ import polars as pl
 from flows.cli.terminal import INCOMPLETE, say, show_table, tell, warn
 from perish_solver.errors import counted, place
 from perish_solver.tables import summary
-from perish_solver.tables.runs import Run
+from perish_solver.tables.runs import REPORT, Run
 
 _MOST = 12
 
@@ -63,4 +63,6 @@ def show_run(run: Run) -> int:
         notes.group_by("note").len().sort("len", "note", descending=True).collect().rows()
     ):
         say(f"Note on {counted(count, 'lot')}: {note}.")
+    if (report := run.folder.parents[1] / REPORT).exists():
+        say(f"Report: {report}")
     return show_troubles(summary.stores_in_trouble(run))

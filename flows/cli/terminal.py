@@ -33,11 +33,6 @@ def warn(warnings: Iterable[str]) -> None:
         tell(f"warning: {warning}", "yellow")
 
 
-def money(amount: float) -> str:
-    """A price with at least two decimals, and all that it has."""
-    return f"{amount:.2f}" if round(amount, 2) == amount else f"{amount:.12g}"
-
-
 def _cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.10g}"

@@ -28,6 +28,7 @@ class Line(NamedTuple):
 class Policies(NamedTuple):
     choices: NDArray[np.int8]  # [lot], each laid out like `Scratch.choice`
     untouched: Integers  # [lot, t + 1]: a lot's rung in period t if none of it has been sold
+    exposure: Floats  # [lot, t]: the share of the period in front that this path was chosen for
 
 
 @kernel

@@ -36,7 +36,8 @@ def blank_policies(line: Line) -> Policies:
     for lot in line.lots:
         size = max(size, choice_row(lot, lot.periods, 0))
     untouched = np.zeros((len(line.lots), line.lots[-1].periods + 1), np.int64)
-    return Policies(np.zeros((len(line.lots), size), np.int8), untouched)
+    exposure = np.ones((len(line.lots), line.lots[-1].periods))
+    return Policies(np.zeros((len(line.lots), size), np.int8), untouched, exposure)
 
 
 @kernel
@@ -83,10 +84,13 @@ def _choose_with_exposure(
 
 
 @kernel
-def _solve_lot(
-    line: Line, policies: Policies, i: int, exposure: Floats, values: Floats, work: Scratch
+def solve_in_line(
+    line: Line, policies: Policies, i: int, values: Floats, work: Scratch, until: int
 ) -> None:
-    """Fill lot i's policy, and `values[t, m]` at its positions for its untouched path."""
+    """Fill lot i's policy, and `values[t, m]` at its positions for its untouched path.
+
+    With `until` at 0 or more, stop after that period, and leave its W in `work.worth`.
+    """
     lot, rungs, base = line.lots[i], line.rungs[i], line.base[i + 1]
     own, waiting = np.empty((lot.periods + 1, lot.rungs, lot.cells)), np.empty(lot.rungs)
     start_at_expiry(lot, rungs, work)
@@ -97,7 +101,9 @@ def _solve_lot(
     for t in range(lot.periods, -1, -1):
         if t < lot.periods:
             _fill_worth(line, policies, i, t, values[t + 1], work)
-            _choose_with_exposure(lot, rungs, work, t, exposure[t], waiting)
+            _choose_with_exposure(lot, rungs, work, t, policies.exposure[i, t], waiting)
+        if t == until:
+            return
         for k in range(lot.rungs):
             for cell in range(lot.cells):
                 own[t, k, cell] = value_ahead(lot, rungs, work, cell, k)
@@ -136,7 +142,9 @@ def solve_line(line: Line, work: Scratch, outcomes: Records, stock: Floats) -> P
     for turn in range(_ROUNDS):
         policies, values = blank_policies(line), np.zeros((lots[-1].periods + 1, line.base[0] + 1))
         for i in range(len(lots) - 1, -1, -1):
-            _solve_lot(line, policies, i, exposure[i], values, work)
+            for t in range(lots[i].periods):
+                policies.exposure[i, t] = exposure[i, t]
+            solve_in_line(line, policies, i, values, work, np.int64(-1))
         if turn and (policies.untouched == last.untouched).all():
             break
         if values[0, -1] > best_total:

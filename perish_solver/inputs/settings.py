@@ -225,8 +225,11 @@ class Settings(Section):
         return Rules.model_construct(**shared | (own.model_dump(exclude_unset=True) if own else {}))
 
     def as_dict(self) -> dict[str, Any]:
-        """Every value in force, so that a stored copy does not depend on later defaults."""
-        categories = {name: self.rules(name).model_dump(mode="json") for name in self.categories}
+        """With defaults written out, so that a stored copy does not depend on later ones."""
+        categories = {
+            name: own.model_dump(mode="json", exclude_unset=True)
+            for name, own in self.categories.items()
+        }
         return self.model_dump(mode="json") | {"categories": categories}
 
     def business_date(self, moment: dt.datetime | None = None) -> dt.date:

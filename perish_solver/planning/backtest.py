@@ -21,7 +21,7 @@ from perish_solver.inputs.settings import Settings, minutes
 from perish_solver.planning.calendar import periods_of
 from perish_solver.planning.ladder import as_batch
 from perish_solver.planning.plan import Plan, plan_lots
-from perish_solver.planning.rules import STEP, sample_of, with_rules
+from perish_solver.planning.rules import STEP, in_sample, with_rules
 from perish_solver.planning.rungs import ladders_of
 
 MOST_LOTS = 3000
@@ -153,7 +153,7 @@ def compare_policies(
     chain: Chain, plan: Plan, calendar: list[Markdown], later_days: int
 ) -> pl.DataFrame:
     """Exact expectations for each policy and case, on a fixed sample of a large chain's lots."""
-    facts = plan.facts(sample_of(plan.lots, MOST_LOTS))
+    facts = plan.facts(plan.lots.filter(in_sample(MOST_LOTS)))
     rows = list(_compare(facts, _misjudged(facts), plan, calendar))
     if refitted := _refitted(chain, plan, facts.select(KEY).unique(), later_days):
         rows += _compare(refitted[0], {"later fit": refitted[1]}, plan, calendar)

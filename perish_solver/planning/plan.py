@@ -129,18 +129,22 @@ def _first_open_day(closed_days: str | None, date: dt.date) -> dt.date:
     return date + dt.timedelta(int(is_open.argmax())) if is_open.any() else dt.date.max
 
 
-def _screen(rows: Rows, settings: Settings, date: dt.date) -> Rows:
-    expiry, stock = pl.col("expiry_date"), in_steps("on_hand")
-    days = (expiry - date).dt.total_days() + 1
-    states = days * len(day_periods(settings)[1])
-    if settings.engine == "ladder":
-        rungs = rule(settings, lambda rules: len(rules.discounts) + 2, pl.Int64)
-        states = states * rungs * stock.clip(upper_bound=limits.COARSE_CELLS)
-        most, remedy = limits.MAX_LADDER_STATES, "Use fewer reviews or discounts."
-    else:
-        states = states * stock
-        most, remedy = limits.MAX_CONTINUOUS_STATES, "Use longer slots, or the ladder engine."
+def states_and_limit(settings: Settings, date: dt.date) -> tuple[pl.Expr, int]:
+    """The size of each lot's table of states, which measures its work, and the most allowed."""
+    days, stock = (pl.col("expiry_date") - date).dt.total_days() + 1, in_steps("on_hand")
+    periods = days * len(day_periods(settings)[1])
+    if settings.engine == "continuous":
+        return periods * stock, limits.MAX_CONTINUOUS_STATES
+    rungs = rule(settings, lambda rules: len(rules.discounts) + 2, pl.Int64)
+    return periods * rungs * stock.clip(upper_bound=limits.COARSE_CELLS), limits.MAX_LADDER_STATES
 
+
+def _screen(rows: Rows, settings: Settings, date: dt.date) -> Rows:
+    expiry, (states, most) = pl.col("expiry_date"), states_and_limit(settings, date)
+    days = (expiry - date).dt.total_days() + 1
+    remedy = (
+        "Use fewer reviews or discounts." if settings.engine == "ladder" else "Use longer slots."
+    )
     rows = rows.reject(
         expiry < date, "expired", pl.format("it expired on {}.", expiry), fault=False
     )

@@ -63,8 +63,7 @@ def with_rules(lots: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     )
 
 
-def sample_of(lots: pl.DataFrame, most: int) -> pl.DataFrame:
-    """About `most` of the lots, the same ones each time, never parting a store's product."""
-    if lots.height <= most:
-        return lots
-    return lots.filter(pl.struct("store_id", "sku").hash(0) % lots.height < most)
+def in_sample(most: int, over: str | None = None) -> pl.Expr:
+    """About `most` lots, or that many of each group: the same each time, and whole products."""
+    count = pl.len().over(over) if over else pl.len()
+    return pl.struct("store_id", "sku").hash(0) % count < most

@@ -1,6 +1,5 @@
 """Write a table for people and tills, in the format that its file's name asks for."""
 
-import codecs
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -34,9 +33,7 @@ def whole_or_not_at_all(path: Path) -> Iterator[Path]:
 def _csv(parts: Iterable[pl.DataFrame], path: Path) -> None:
     with path.open("wb") as file:
         for i, part in enumerate(parts):
-            text = as_csv(part, header=i == 0)
-            # Without the mark, Excel reads UTF-8 as a local code page.
-            file.write(codecs.BOM_UTF8 * (i == 0 and not text.isascii()) + text.encode())
+            file.write(as_csv(part, header=i == 0).encode())
 
 
 def _json_lines(parts: Iterable[pl.DataFrame], path: Path) -> None:

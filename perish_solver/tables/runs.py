@@ -84,6 +84,11 @@ class Run:
         rows = scan(part_files(self.folder, part)[name])
         return rows.filter(pl.col("store_id") == store["store_id"])
 
+    def predecessor(self) -> "Run | None":
+        """The run that this one replaced, if it is still kept."""
+        folder = self.folder.with_name(self.manifest["previous_run_id"] or "none")
+        return Run.at(folder) if folder.is_dir() else None
+
     def rules_of(self, run_id: str) -> dict[str, Any]:
         """The settings of this run, or of an earlier one whose stores it still holds."""
         return self.manifest["earlier_rules"].get(run_id, self.manifest["rules"])

@@ -1,4 +1,4 @@
-"""Commands that give evidence, trade-offs and reasons. None of them publishes."""
+"""`perish paper`."""
 
 from pathlib import Path
 
@@ -28,6 +28,3 @@ def paper(
     rows, files = write_experiment(out, units, periods, alpha, penalty)
     show_table(["Periods left", "α", f"V({units})", f"ΔV({units})", "Price"], rows)
     say(f"Wrote {', '.join(map(str, files))}")
-
-
-COMMANDS = (paper,)

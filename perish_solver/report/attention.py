@@ -1,0 +1,105 @@
+"""What a manager should look at first, and what α is doing in each region."""
+
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from perish_solver.inputs.settings import Settings
+from perish_solver.planning.rules import in_sample
+from perish_solver.planning.stored import Problems, stored_problems
+from perish_solver.planning.whatif import sample_size
+from perish_solver.tables.runs import Run
+from perish_solver.tables.schemas import KEYS
+
+SHOWN = 5
+LARGE_MOVE = 0.2  # of the regular price
+WEAK_ERROR = 0.6  # the standard error of an elasticity
+
+CUT = 1 - pl.col("opening_price") / pl.col("regular_price")
+# The money that hangs on a lot's prices: what markdowns gain, and the worth of what is still lost.
+AT_STAKE = (pl.col("expected_revenue") - pl.col("baseline_revenue")).abs() + pl.col(
+    "expected_waste"
+) * pl.col("regular_price")
+
+
+@dataclass(frozen=True)
+class Finding:
+    count: int
+    lots: pl.DataFrame  # the first few
+
+
+def _finding(lots: pl.LazyFrame, where: pl.Expr, rank: pl.Expr) -> Finding:
+    found = lots.filter(where)
+    first = found.sort(rank.round(6), AT_STAKE, descending=True).head(SHOWN)
+    return Finding(found.select(pl.len()).collect().item(), first.collect())
+
+
+def findings(lots: pl.DataFrame, previous: Run | None) -> dict[str, Finding]:
+    source = pl.col("demand_source")
+    weakness = (
+        pl.when(source.str.ends_with("+prior"))
+        .then(pl.lit("elasticity assumed"))
+        .when(source.str.starts_with("fit:") & (source != "fit:store"))
+        .then(pl.lit("no sales of its own"))
+        .when("extrapolated")
+        .then(pl.lit("price outside those seen"))
+        .when(pl.col("elasticity_se") > WEAK_ERROR)
+        .then(pl.lit("elasticity uncertain"))
+    )
+    found = {
+        "cuts": _finding(lots.lazy(), CUT > 0, CUT),
+        "weak": _finding(
+            lots.lazy().with_columns(weakness=weakness), pl.col("weakness").is_not_null(), AT_STAKE
+        ),
+    }
+    if previous:
+        before = previous.table("lots").select(*KEYS, before="opening_price")
+        move = (pl.col("opening_price") - pl.col("before")).abs() / pl.col("regular_price")
+        found["moves"] = _finding(
+            lots.lazy().join(before, on=KEYS), move.round(2) >= LARGE_MOVE, move
+        )
+    return found
+
+
+def _against_alpha_one(problems: Problems) -> pl.DataFrame:
+    neutral = replace(problems, facts=problems.facts.with_columns(alpha=1.0))
+    (lots, path), (neutral_lots, neutral_path) = (
+        p.tables("lots", "schedule") for p in (problems, neutral)
+    )
+    differs = (pl.col("price") != neutral_path["price"]) & (pl.col("expected_stock") >= 0.5)
+    changed = path.with_columns(changed=differs).group_by(KEYS).agg(pl.col("changed").any())
+    return lots.select(
+        *KEYS,
+        "region_id",
+        revenue=pl.col("expected_revenue") - neutral_lots["expected_revenue"],
+        waste=pl.col("expected_waste") - neutral_lots["expected_waste"],
+    ).join(changed, on=KEYS, how="left")
+
+
+def alpha_effects(run: Run, lots: pl.DataFrame) -> pl.DataFrame:
+    """By region, against α = 1: the share of lots whose likely path differs, and the revenue and
+    waste that this makes. A large region is measured on a sample of `tried` lots.
+    """
+    most = sample_size(Settings.model_validate(run.manifest["rules"]), lots["region_id"].n_unique())
+    keys = lots.filter(in_sample(most, "region_id"), pl.col("alpha") < 1).select(KEYS)
+    sample = (
+        run.table("lots").join(keys.lazy(), on=KEYS, how="semi", maintain_order="left").collect()
+    )
+    regions = lots.group_by("region_id").len()
+    empty = pl.DataFrame(
+        schema={"region_id": pl.String, "changed": pl.Boolean, "revenue": float, "waste": float}
+    )
+    effects = pl.concat(
+        [
+            empty,
+            *(_against_alpha_one(p).select(empty.columns) for p in stored_problems(run, sample)),
+        ]
+    )
+    means = effects.group_by("region_id").agg(pl.all().mean(), tried=pl.len())
+    return regions.join(means, on="region_id", how="left").select(
+        "region_id",
+        alpha_share=pl.col("changed").fill_null(0),
+        alpha_revenue=pl.col("revenue").fill_null(0) * pl.col("len"),
+        alpha_waste=pl.col("waste").fill_null(0) * pl.col("len"),
+        alpha_sampled=(pl.col("tried") < pl.col("len")).fill_null(False),
+    )
