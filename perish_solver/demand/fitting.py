@@ -98,14 +98,14 @@ def _noise(models: Records, scores: Records, series: Series) -> Floats:
     """A scoring step for each series' noise, drawn to its product's, and that to the chain's."""
     information = scores["noise_information"] + 1e-12
     total = models["noise"] * information + scores["noise_score"]
-    rows, product = np.diff(series.starts), series.product
+    rows, product = np.diff(series.starts).astype(float), series.product
 
     def drawn(total: Floats, information: Floats, rows: Floats, target: Floats | float) -> Floats:
         weight = _NOISE_ROWS * information / np.maximum(1, rows) + 1e-12
         return (total + weight * target) / (information + weight)
 
-    sums = (np.bincount(product, values) for values in (total, information, rows))
-    of_product = drawn(*sums, total.sum() / information.sum())  # type: ignore[call-arg]
+    sums = sum_by(np.column_stack([total, information, rows]), product, product[-1] + 1).T
+    of_product = drawn(sums[0], sums[1], sums[2], total.sum() / information.sum())
     found = drawn(total, information, rows, of_product[product])
     return np.clip(found, models["noise"] / 5, 10)
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from perish_solver.engines.jit import kernel, lean
+from perish_solver.engines.jit import Record, kernel, lean
 from perish_solver.engines.model import Integers, Records
 from perish_solver.inputs.chain import Chain
 from perish_solver.inputs.schemas import WEEKDAYS
@@ -63,7 +63,7 @@ def _grouped(
     rows, filled = np.empty(len(series), ROW), starts.copy()
     day, days, units, price, promo, sold_out = columns
     for i, s in enumerate(series):
-        row = rows[filled[s]]
+        row: Record = rows[filled[s]]
         row.day, row.days, row.units = day[i], days[i], units[i]
         row.price, row.promo, row.sold_out = price[i], promo[i], sold_out[i]
         row.copies = 1
@@ -200,8 +200,11 @@ def history_before(chain: Chain, date: dt.date) -> History | None:
     if zeros < 0.25 * (len(filled) - len(rows)):
         series = series._replace(rows=filled, starts=filled_starts)
 
-    seen = sales.select("price", row=product).group_by("row")
-    seen = seen.agg(lowest_seen=pl.col("price").min(), highest_seen=pl.col("price").max())
+    seen = (
+        sales.select("price", row=product)
+        .group_by("row")
+        .agg(lowest_seen=pl.col("price").min(), highest_seen=pl.col("price").max())
+    )
     every = pl.select(row=pl.int_range(products.height, dtype=pl.UInt32))
     return History(
         series, first, every.join(seen, on="row", how="left", maintain_order="left").drop("row")

@@ -41,7 +41,7 @@ def _diagonal(matrices: Floats) -> Floats:
 def sum_by(values: Floats, parent: Integers, count: int) -> Floats:
     columns = values.reshape(len(values), -1).T
     sums = np.column_stack([np.bincount(parent, column, count) for column in columns])
-    return sums.reshape(count, *values.shape[1:])
+    return sums.reshape(count, *values.shape[1:]).astype(float, copy=False)
 
 
 def _spread(j: Floats, h: Floats, parent: Integers, count: int, stated: Floats) -> Floats:

@@ -144,7 +144,7 @@ def solve_line(line: Line, work: Scratch, outcomes: Records, stock: Floats) -> P
         for i in range(len(lots) - 1, -1, -1):
             for t in range(lots[i].periods):
                 policies.exposure[i, t] = exposure[i, t]
-            solve_in_line(line, policies, i, values, work, np.int64(-1))
+            solve_in_line(line, policies, i, values, work, -1)
         if turn and (policies.untouched == last.untouched).all():
             break
         if values[0, -1] > best_total:

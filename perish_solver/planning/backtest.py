@@ -13,7 +13,7 @@ from perish_solver.demand.estimate import fitted_curves
 from perish_solver.demand.table import fit_demand
 from perish_solver.engines import replay
 from perish_solver.engines.batch import Batch
-from perish_solver.engines.model import Integers
+from perish_solver.engines.model import Integers, Records
 from perish_solver.errors import Refusal
 from perish_solver.inputs.chain import Chain
 from perish_solver.inputs.rows import Rows
@@ -113,7 +113,7 @@ def _compare(
         "no markdown": (replay.following(_calendar_path(facts, fixed, date, [])), facts, fixed),
     }
     step = facts.select(STEP).to_series().to_numpy()
-    ours = np.empty(0)
+    ours: Records = np.empty(0)
     for policy, (planner, believed, rules) in policies.items():
         actual = [_batch(case, rules, date) for case in cases.values()]
         outcomes = replay.replay(planner, _batch(believed, rules, date), actual)

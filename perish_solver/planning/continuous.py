@@ -130,7 +130,7 @@ def _rows(lot: Lot, prices: Floats, first_period: int) -> PolicyRows:
     limits = [lot["floor_price"], lot["regular_price"], lot["current_price"]]
     return PolicyRows(
         period=period + first_period,
-        stock_from=start + 1.0,
+        stock_from=start.astype(float) + 1,
         stock_to=np.where(is_last, float(lot["stock"]), np.roll(start, -1)),
         current_from=np.full(len(start), min(limits)),
         current_to=np.full(len(start), max(limits[1:])),

@@ -1,7 +1,7 @@
 """Other settings beside the current ones, and the frontier of revenue against waste."""
 
 import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -85,6 +85,9 @@ class Scenario:
         return replace(self, groups=groups, regions=regions)
 
     def changed(self, changes: dict[str, Any]) -> Self:
+        for name in changes.get("categories") or ():
+            if not any(name in group.facts["category"] for group in self.groups):
+                raise Refusal(f"--set categories.{name}: no lot has that category.")
         scenario = replace(self, groups=[_changed(group, changes) for group in self.groups])
         own = {
             key: value for key, value in scenario.settings.alpha if key in changes.get("alpha", {})
@@ -95,6 +98,18 @@ class Scenario:
         given = self.regions.with_columns(alpha=pl.when("alpha_given").then("alpha"))
         regions = map_alpha(given, scenario.settings.alpha, replace(self.anchors, **own))
         return replace(scenario, anchors=regions.anchors).with_alphas(regions.table)
+
+    def with_penalty(self, share: float) -> Self:
+        """One penalty share for every lot, also where its category has its own."""
+        own, groups = {"penalty_share": share}, []
+        for group in self.groups:
+            groups.append(
+                _changed(
+                    group,
+                    {"alpha": own, "categories": dict.fromkeys(group.settings.categories, own)},
+                )
+            )
+        return replace(self, groups=groups)
 
     def sampled(self) -> Self:
         keep = in_sample(sample_size(self.settings, self.regions.height), "region_id")
@@ -109,8 +124,6 @@ def _changed(group: Problems, changes: dict[str, Any]) -> Problems:
     settings = parse_settings(_merged(group.settings.as_dict(), changes), "--set")
     for key in changes.keys() - _CHANGEABLE:
         raise Refusal(f"--set {key}: only these can be tried here: {', '.join(_CHANGEABLE)}.")
-    for name in changes.get("categories", {}).keys() - set(group.facts["category"]):
-        raise Refusal(f"--set categories.{name}: no lot has that category.")
     states, most = states_and_limit(settings, group.date)
     uncosted = rule(settings, lambda r: r.restocked, pl.Boolean) & pl.col("unit_cost").is_null()
     for fault, where in {
@@ -139,25 +152,13 @@ def frontier(
 ) -> pl.DataFrame:
     """Each region's expectations at each α and penalty share. An empty list keeps the current."""
 
-    def points() -> Iterator[pl.DataFrame]:
-        for penalty in penalties or [None]:
-            case = sample
-            if penalty is not None:
-                own = {
-                    name: {"penalty_share": penalty}
-                    for name, rules in sample.settings.categories.items()
-                    if "penalty_share" in rules.model_fields_set
-                    and any(name in g.facts["category"] for g in sample.groups)
-                }
-                case = sample.changed({"alpha": {"penalty_share": penalty}, "categories": own})
-            for totals in [_at_alpha(case, float(alpha)) for alpha in alphas] or [case.totals()]:
-                yield _scaled_up(totals, whole).with_columns(
-                    penalty_share=case.settings.alpha.penalty_share
-                )
-
-    sample = scenario.sampled()
+    sample, points = scenario.sampled(), []
+    for case in [sample.with_penalty(penalty) for penalty in penalties] or [sample]:
+        share = pl.lit(case.settings.alpha.penalty_share).alias("penalty_share")
+        for totals in [_at_alpha(case, float(alpha)) for alpha in alphas] or [case.totals()]:
+            points.append(_scaled_up(totals, whole).with_columns(share))
     order = pl.col("region_id").cast(pl.Enum(whole["region_id"]))
-    return pl.concat(points()).sort(order, "penalty_share", "alpha")
+    return pl.concat(points).sort(order, "penalty_share", "alpha")
 
 
 def meet_target(scenario: Scenario, whole: pl.DataFrame, share: float) -> pl.DataFrame:

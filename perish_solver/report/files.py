@@ -4,6 +4,7 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -55,10 +56,10 @@ def _workbook(parts: Iterable[pl.DataFrame], path: Path) -> None:
         sheet = book.add_worksheet()
         # Even with those options, text in {=braces} would become an array formula.
         sheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))
-        formats = {pl.String: "@", pl.Float64: "General"}
+        formats: Any = {pl.String: "@", pl.Float64: "General"}
         pl.concat(kept).write_excel(
             book, sheet, dtype_formats=formats, autofit=True, freeze_panes=(1, 0)
-        )  # type: ignore[arg-type]
+        )
 
 
 _WRITERS: dict[str, Callable[[Iterable[pl.DataFrame], Path], None]] = {

@@ -50,4 +50,4 @@ def write_frontier(points: pl.DataFrame, current: pl.DataFrame, currency: str, p
                 render("chart.html", spec=chart.to_dict(), library=chart_library()), "utf-8"
             )
         else:
-            chart.save(draft, format=path.suffix.lower()[1:], scale_factor=2)  # type: ignore[arg-type]
+            chart.save(draft, format=path.suffix.lower()[1:], scale_factor=2)

@@ -39,6 +39,10 @@ def chart_library() -> str:
     return done.stdout.decode()
 
 
+def _number(value: float, form: str = ",.0f") -> str:
+    return format(value, form)
+
+
 @cache
 def _templates() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -50,7 +54,7 @@ def _templates() -> jinja2.Environment:
     )
     environment.filters |= {
         "money": money,
-        "number": lambda value, form=",.0f": format(value, form),
+        "number": _number,
     }
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "default": str}
     return environment

@@ -1,6 +1,7 @@
 """A printable sheet for staff: for each lot and review, "if at least N are left, mark to P"."""
 
 import datetime as dt
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -36,24 +37,27 @@ def _instructions(steps: Steps, shelf: float) -> Steps:
 
 
 def _reviews(
-    lot: dict[str, Any], policy: pl.DataFrame, shelves: set[float]
+    lot: dict[str, Any], policy: pl.DataFrame, first_shelves: list[float]
 ) -> dict[dt.datetime, dict[float | None, Steps]]:
-    """For each review, the steps for each price that the shelf can have reached by following them.
+    """For each review, the steps for each shelf price and stock that following them can lead to.
 
-    Under markdown-only one list mostly serves them all, and then its key is None.
+    Under markdown-only one list mostly serves every shelf price, and then its key is None.
     """
-    reviews = {}
-    for (starts_at,), rows in policy.group_by("starts_at", maintain_order=True):
-        steps = {shelf: _steps(rows.to_dicts(), shelf) for shelf in sorted(shelves, reverse=True)}
-        top = max(shelves)
-        alike = lot["markdown_only"] and all(_capped(steps[top], s) == steps[s] for s in shelves)
-        lists: dict[float | None, Steps] = {
-            shelf: _instructions(own, shelf) for shelf, own in steps.items()
-        }
-        if alike or len(shelves) == 1:
-            lists = {None: lists[top]}
+    most, reviews = dict.fromkeys(first_shelves, lot["on_hand"]), {}  # stock, by shelf price
+    for (starts_at,), frame in policy.group_by("starts_at", maintain_order=True):
+        rows, top, after = frame.to_dicts(), max(most), dict[float, float]()
+        steps = {shelf: _steps(rows, shelf) for shelf in sorted(most, reverse=True)}
+        lists: dict[float | None, Steps] = {}
+        for shelf, own in steps.items():
+            lists[shelf] = _instructions([step for step in own if step[0] <= most[shelf]], shelf)
+        alike = lot["markdown_only"] and all(_capped(steps[top], s) == steps[s] for s in steps)
+        if alike or len(steps) == 1:
+            lists = {None: _instructions(steps[top], top)}
         reviews[starts_at] = {shelf: own for shelf, own in lists.items() if own}
-        shelves = {price for own in steps.values() for _, price in own}
+        for row, (shelf, stock) in product(rows, most.items()):
+            if row["current_from"] <= shelf <= row["current_to"] and row["stock_from"] <= stock:
+                after[row["price"]] = max(after.get(row["price"], 0), min(stock, row["stock_to"]))
+        most = after
     return reviews
 
 
@@ -74,9 +78,7 @@ def _store_pages(run: Run, store: dict[str, Any], days: int) -> list[dict[str, A
         own = policies.get((lot["sku"], lot["lot_id"]))
         # A carried lot may have been marked down since it was counted, so it could be at any price.
         shelves = lot["shelf_prices"] if store["status"] == "carried" else [lot["current_price"]]
-        for starts_at, lists in (
-            _reviews(lot, own, set(shelves)) if own is not None else {}
-        ).items():
+        for starts_at, lists in (_reviews(lot, own, shelves) if own is not None else {}).items():
             page = pages.setdefault(
                 starts_at.date(),
                 {"store": store, "date": starts_at.date(), "times": {}, "lots": {}},

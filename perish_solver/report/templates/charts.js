@@ -41,7 +41,10 @@ function policyChart(lot, currency, width) {
     grid: false, labelFlush: false,
   };
   // A shade stands for the same discount in every lot.
-  const shade = (price) => vegaEmbed.vega.scheme("yelloworangered")(Math.min(1, 1.3 * (1 - price / lot.regular_price)));
+  const shade = (price) => {
+    const cut = Math.min(0.8, 1 - price / lot.regular_price);
+    return `hsl(${55 - 90 * cut}, 85%, ${90 - 65 * cut}%)`;
+  };
   const stops = prices.length > 12 ? [prices.at(-1), prices[0]] : prices;
   const color = {
     field: "Price", type: prices.length > 12 ? "quantitative" : "ordinal", title: `Price, ${currency}`,
