@@ -9,7 +9,7 @@ from prefect import flow
 from prefect.artifacts import create_table_artifact
 
 from flows.steps import Stopwatch, folder_from, price_and_publish
-from perish_solver.planning.onboarding import Onboarding, preview, published_anchors
+from perish_solver.planning.onboarding import Onboarding, only_region, preview, published_anchors
 from perish_solver.planning.plan import check_plan, plan_lots
 from perish_solver.tables.publishing import writing
 from perish_solver.tables.runs import open_run
@@ -40,7 +40,7 @@ def onboard_region(
     """
     timings, out = Stopwatch(), folder_from(out, "PERISH_OUT")
     current = open_run(out)
-    chain = ingest(folder_from(data, "PERISH_DATA"), region)
+    chain = only_region(ingest(folder_from(data, "PERISH_DATA")), region, current)
     timings.lap("ingest")
     with writing(out) if publish else nullcontext() as writer:
         current = (writer and writer.previous) or current

@@ -13,6 +13,8 @@ def fit(*, data: Data, to: Path, date: Date = None) -> None:
     Args:
         to: The file to write: .csv, .xlsx or .parquet.
     """
+    import polars as pl
+
     from perish_solver.demand.table import fit_demand
     from perish_solver.inputs.chain import read_chain
     from perish_solver.planning.plan import rejected_lines
@@ -24,7 +26,12 @@ def fit(*, data: Data, to: Path, date: Date = None) -> None:
     date = date or chain.settings.business_date()
     if (table := fit_demand(chain, date)) is None:
         raise Refusal(f"There are no usable sales before {date}. Check the date.")
-    write_table([table.drop("noise")], to)
+    table = table.drop("noise")
+    if to.suffix.lower() == ".csv" and chain.settings.files.dialect("demand").decimal == ",":
+        table = table.with_columns(
+            pl.col(pl.Float64).cast(pl.String).str.replace(".", ",", literal=True)
+        )
+    write_table([table], to)
     say(f"Wrote {counted(table.height, 'row')} to {to}")
     counts = (
         table.group_by("source", "elasticity_source").len().sort("len", "source", descending=True)
@@ -128,3 +135,4 @@ def _show_policies(rows: list[dict], currency: str) -> None:
     show_table(headers, lines, left=2)
     say("Policies use the ladder. Value is revenue and salvage, less costs and the penalty.", "dim")
     say("Wins counts the lots on which a policy is worth more than ours.", "dim")
+    say("The single price and the calendar are not held to max_step or markdown_days.", "dim")

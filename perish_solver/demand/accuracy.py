@@ -64,7 +64,7 @@ def _observations(chain: Chain, date: dt.date) -> tuple[pl.DataFrame, dt.date]:
 
 
 def _forecast(chain: Chain, rows: pl.DataFrame, origin: dt.date, days: int) -> pl.DataFrame | None:
-    date, length = pl.col("date"), pl.col("days")
+    date, length = pl.col("date"), pl.col("open")
     ahead = rows.filter(
         date.is_between(origin, origin + dt.timedelta(days), "left"), ~pl.col("sold_out")
     )
@@ -85,7 +85,7 @@ def _forecast(chain: Chain, rows: pl.DataFrame, origin: dt.date, days: int) -> p
         .join(recent, on=KEY)
         .with_columns(
             forecast=pl.col("daily_units")
-            * pl.when(length == 1).then(weekday).otherwise(length)
+            * pl.when(pl.col("days") == 1).then(weekday).otherwise(length)
             * response,
             recent_mean=pl.col("rate") * length,
         )

@@ -7,8 +7,8 @@ from functools import cache
 
 import numpy as np
 
-from perish_solver.demand.history import Series
 from perish_solver.demand.pooling import Pooled, pool, sum_by
+from perish_solver.demand.series import Series
 from perish_solver.demand.tracking import MODEL, Memory, track
 from perish_solver.engines.jit import kernel
 from perish_solver.engines.model import Floats, Integers, Records
@@ -141,8 +141,8 @@ def _plain_levels(series: Series, elasticity: float) -> tuple[Floats, Floats]:
         for row in series.rows[series.starts[s] : series.starts[s + 1]]:
             if row.price != price:
                 price, lift = row.price, math.exp(elasticity * row.price)
-            units, total = units + row.units, total + row.days * lift
-            most[s] = max(most[s], (row.units + 1) / (row.days * min(1.0, lift)))
+            units, total = units + row.units, total + row.open * lift
+            most[s] = max(most[s], (row.units + 1) / (row.open * min(1.0, lift)))
         mean[s] = units / total
     return mean, most
 

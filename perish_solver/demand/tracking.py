@@ -15,12 +15,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perish_solver.demand.history import Series
+from perish_solver.demand.series import Series
 from perish_solver.engines.jit import Record, inline, kernel, lean
 from perish_solver.engines.model import Floats, Integers, Records
 
 # A smaller change of log price is drift, such as inflation, and is no evidence of elasticity.
 JUMP = 0.02
+# A break is looked for in rows of this half-life, and believed from this deviance: five sigma.
+_RECENT_ROWS, _BREAK = 7, 25
 
 MODEL = np.dtype(
     [
@@ -92,6 +94,20 @@ def _level(
     return (fast_units + inertia) / (fast_exposure + inertia * slow_exposure / slow_units)
 
 
+@inline
+def _after_break(level: float, units: float, exposure: float) -> float:
+    """Follow the last few rows where they plainly contradict the level.
+
+    The memory is chosen for a whole chain, so it can be far too long for one product that changed.
+    """
+    expected = level * exposure + 1e-9
+    # Discounting halves the variance of a sum, and so doubles the usual deviance.
+    deviance = 4 * (units * math.log((units + 1e-9) / expected) - units + expected)
+    return (
+        level + (units / exposure - level) * (1 - _BREAK / deviance) if deviance > _BREAK else level
+    )
+
+
 @lean
 def _track(
     rows: Records,
@@ -105,12 +121,14 @@ def _track(
 ) -> None:
     # Discounted sums of units, exposure, and exposure times each regressor.
     slow_y, slow_b, slow_x, slow_p = memory.prior, memory.prior / model.level, 0.0, 0.0
-    fast_y = fast_b = fast_x = fast_p = 0.0
+    fast_y = fast_b = fast_x = fast_p = recent_y = recent_b = 0.0
+    period = max(1, rows[-1].days // rows[-1].copies)
     jumps, drift, price, day = 0.0, 0.0, rows[0].price, rows[0].day
     last_exponent, response = 0.0, 1.0
     held_until, held = 0, model.level
     for row in rows:
         slow, fast = fading[0, row.day - day], fading[1, row.day - day]
+        recent = fading[2, -((day - row.day) // period)]
         slow_y, slow_b, slow_x, slow_p = slow_y * slow, slow_b * slow, slow_x * slow, slow_p * slow
         fast_y, fast_b, fast_x, fast_p = fast_y * fast, fast_b * fast, fast_x * fast, fast_p * fast
         if abs(row.price - price) > JUMP:
@@ -118,7 +136,7 @@ def _track(
         elif memory.drift_is_free:
             drift += row.price - price
         price, day, weekday = row.price, row.day, (series.first_weekday + row.day) % 7
-        length = model.weekday[weekday] if row.days == 1 else row.days / row.copies
+        length = model.weekday[weekday] if row.days == 1 else row.open / row.copies
         exponent = model.elasticity * (price - drift) + model.promotion * row.promo
         if exponent != last_exponent:
             last_exponent, response = exponent, math.exp(exponent)
@@ -148,6 +166,9 @@ def _track(
             row.copies * weight * (units - mean),
             row.copies * weight * mean * known,
         )
+        score = (
+            max(score, -4 * math.sqrt(information)) if not row.sold_out else score
+        )  # a wrong price
         out.score[0] += score * x
         out.score[1] += score * p
         out.information[0, 0] += information * x * x
@@ -167,6 +188,7 @@ def _track(
         slow_x, slow_p = slow_x + b * jumps, slow_p + b * row.promo
         fast_y, fast_b = fast_y + y, fast_b + b
         fast_x, fast_p = fast_x + b * jumps, fast_p + b * row.promo
+        recent_y, recent_b = recent_y * recent + y, recent_b * recent + b
         out.units += y
         out.exposure += b
         # The starting level never fades away, so that a run of zeros cannot take the level to 0.
@@ -174,7 +196,7 @@ def _track(
         slow_b += (1 - slow) * memory.prior / model.level
     fast = fading[1, series.end - day]
     out.level = _level(slow_y, slow_b, fast_y * fast, fast_b * fast, memory.inertia)
-    out.level *= math.exp(-model.elasticity * drift)
+    out.level = _after_break(out.level, recent_y, recent_b) * math.exp(-model.elasticity * drift)
     out.information[1, 0] = out.information[0, 1]
 
 
@@ -184,9 +206,10 @@ def track(
 ) -> tuple[Records, Floats]:
     """The SCORES of some series, given in rising order, and their −log likelihood by day."""
     scores, by_day = np.zeros(len(which), SCORES), np.zeros((2, series.end))
-    fading = np.empty((2, series.end + 1))
+    fading = np.empty((3, series.end + 1))
     for days in range(series.end + 1):
         fading[0, days], fading[1, days] = 0.5 ** (days / memory.slow), 0.5 ** (days / memory.fast)
+        fading[2, days] = 0.5 ** (days / _RECENT_ROWS)
     for i, s in enumerate(which):
         rows = series.rows[series.starts[s] : series.starts[s + 1]]
         _track(rows, series, models[s], memory, fading, with_loss, by_day, scores[i])

@@ -53,7 +53,11 @@ class Converter:
         specs = columns_of(table)
         self.kinds = {name: trait(specs[name], "kind") for name in specs if name in cells.columns}
         text = {name: kind for name, kind in self.kinds.items() if cells[name].dtype == pl.String}
-        self.numbers = {n: Evidence.of(cells[n]) for n, kind in text.items() if kind in _NUMERIC}
+        self.numbers = {
+            n: Evidence.of(cells[n].filter(~self._native(n)))
+            for n, kind in text.items()
+            if kind in _NUMERIC
+        }
         self.dates = {
             n: DateColumn(cells[n], settings.timezone) for n, kind in text.items() if kind == "date"
         }
@@ -66,6 +70,8 @@ class Converter:
         if kind in _NUMERIC:
             mark = self._decimal_mark(name)
             numbers = parse_numbers(column, mark, percentages=kind != "number")
+            if (native := self._native(name)).any():
+                numbers = column.cast(pl.Float64, strict=False).zip_with(native, numbers)
             if kind == "degree":
                 numbers = numbers.fill_null(_flags(column).cast(pl.Float64))
             return numbers, f"a number, such as 2{mark}5"
@@ -87,14 +93,16 @@ class Converter:
             )
         return column.str.to_lowercase() if kind == "word" else column, ""
 
+    def _native(self, name: str) -> pl.Series:
+        return self.cells.get_column(
+            f"{name} native", default=pl.repeat(False, self.cells.height, eager=True)
+        )
+
     def _decimal_mark(self, name: str) -> str:
         evidence = self.numbers[name]
         # Nothing that writes decimals puts 1.200 beside 12, but what groups thousands does.
         grouped = evidence.doubtful.str.contains(r"\.\d\d0$").any() and evidence.has_integers
         points_only = not grouped and not evidence.doubtful.str.contains(",", literal=True).any()
-        # A workbook's own numbers always come with a point, whatever the setting says of text.
-        if self.grid.separator is None and points_only and evidence.proofs[","].is_empty():
-            return "."
         if self.dialect.decimal:
             return self.dialect.decimal
         if len(evidence.marks) > 1:

@@ -81,7 +81,7 @@ def read_chain(folder: Path, skip: Collection[str] = ()) -> Chain:
             tables[name] = known_to(tables[name], _KEYS[target], tables[target])
     tables["products"] = _with_named_categories(tables["products"], settings)
     tables["inventory"], lot_notes = till.one_row_a_lot(tables["inventory"])
-    tables["sales"], sale_notes = till.one_row_a_day(tables["sales"])
+    tables["sales"], sale_notes = till.one_row_a_day(tables["sales"], tables["products"].good)
     if (path := settings_path(folder)) and not path.stat().st_size:
         warnings.append("pricing.toml is empty, so every setting has its default.")
     files = [path for found in paths.values() for path in found]

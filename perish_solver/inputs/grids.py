@@ -25,6 +25,7 @@ class Grid:
     """The known columns as the file has them, with `line`, `lead` and `overflow`.
 
     `lead` is the row's first cell, known or not. `overflow` marks a row with too many cells.
+    In a workbook, `<column> native` marks the cells that are numbers, and so have no dialect.
     """
 
     file: str
@@ -177,6 +178,13 @@ def _workbook(raw: bytes, file: str, headers: Headers) -> Grid:
     grid, index = grids[best[0]], found[best[0]]
     body = grid.with_columns(line=pl.int_range(pl.len(), dtype=pl.UInt32) + 1)[index + 1 :]
     result = _named(body, grid.row(index), index + 1, file, headers, None)
+    # Read as yes or no, a number gives an answer and text gives none. That tells them apart.
+    flags = book.load_sheet(best[0], header_row=None, skip_rows=0, dtypes="boolean").to_polars()
+    native = {
+        f"{name} native": flags.to_series(position)[index + 1 :].is_not_null()
+        for name, position in headers.match(grid.row(index), file, index + 1).items()
+    }
+    result = replace(result, cells=result.cells.with_columns(**native))
     if len(best) > 1:
         raise Refusal(
             f"{file}: the sheets {' and '.join(best)} could each be the table. "

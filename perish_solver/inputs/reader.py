@@ -5,7 +5,7 @@ from pathlib import Path
 import polars as pl
 
 from perish_solver.errors import Refusal
-from perish_solver.inputs import words
+from perish_solver.inputs import till, words
 from perish_solver.inputs.cells import Converter, tidy
 from perish_solver.inputs.grids import Grid, open_grid
 from perish_solver.inputs.headers import Headers
@@ -61,19 +61,30 @@ def _body(grid: Grid, table: str) -> Rows:
     if grid.header:  # exports that were pasted together repeat it
         echo = pl.all_horizontal(pl.col(name) == grid.header[name] for name in needed)
         rows = rows.reject(echo, "header_row", "the header again.", fault=False)
-    if rows.good.height:
-        last = rows.good.row(-1, named=True)
-        keys = [last[name] for name in needed if trait(specs[name], "kind") in ("id", "date")]
-        labels = keys if all(keys) else [*last.values()]
-        labelled = pl.Series([str(label).strip() for label in labels]).str.contains(words.TOTALS)
-        if labelled.any() or (len(keys) > 1 and not any(keys)):
-            is_last = pl.col("line") == last["line"]
-            rows = rows.reject(is_last, "totals_row", "a row of totals.", fault=False)
+    keys = [name for name in needed if trait(specs[name], "kind") in ("id", "date")]
+    if line := _totals_line(rows.good, keys, list(specs)):
+        rows = rows.reject(
+            pl.col("line") >= line, "totals_row", "a row of totals, or a footer.", fault=False
+        )
     return rows.reject(
         pl.col("overflow"),
         "too_many_cells",
         "the row has more cells than the header. Put quotes round any that holds the separator.",
     )
+
+
+def _totals_line(cells: pl.DataFrame, keys: list[str], columns: list[str]) -> int | None:
+    """The line of a closing row of totals, which a few rows of one cell may follow."""
+    for row in reversed(cells.tail(4).to_dicts()):
+        given = [row[key] for key in keys]
+        labels = pl.Series(
+            [str(label).strip() for label in (given if all(given) else row.values())]
+        )
+        if labels.str.contains(words.TOTALS).any() or (len(keys) > 1 and not any(given)):
+            return row["line"]
+        if sum(row[name] is not None for name in columns) > 1:
+            break
+    return None
 
 
 def _typed(rows: Rows, grid: Grid, settings: Settings) -> Rows:
@@ -87,6 +98,8 @@ def _typed(rows: Rows, grid: Grid, settings: Settings) -> Rows:
     if faults:
         raise Refusal(*faults)
     rows = rows.having(rows.good.with_columns(**typed))
+    if rows.table == "inventory":  # whatever else is wrong with a row, no stock makes it harmless
+        rows = till.without_empty_lots(rows, pl.col("on_hand typed"))
     for name in wanted:
         text, value = pl.col(name), pl.col(f"{name} typed")
         if rows.good[f"{name} typed"].has_nulls():

@@ -15,6 +15,7 @@ REJECTED = pl.Schema(
         "fault": pl.Boolean,
         "store_id": pl.String,
         "sku": pl.String,
+        "expiry_date": pl.Date,
     }
 )
 
@@ -43,6 +44,8 @@ class Rows:
         self, rows: pl.DataFrame, reason: str, detail: pl.Expr | str, *, fault: bool = True
     ) -> pl.DataFrame:
         absent = {key: None for key in ("store_id", "sku") if key not in rows.columns}
+        if rows.schema.get("expiry_date") != pl.Date:
+            absent["expiry_date"] = None
         words = pl.lit(detail) if isinstance(detail, str) else detail
         rows = rows.with_columns(
             table_name=pl.lit(self.table),

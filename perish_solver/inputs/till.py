@@ -11,13 +11,15 @@ _SALE_KEY = ["store_id", "sku", "date"]
 _MUST_AGREE = ["expiry_date", "current_price", "regular_price"]
 
 
-def one_row_a_lot(inventory: Rows) -> tuple[Rows, list[str]]:
-    """Set aside rows without stock, fill the defaults, and add up the rows of each lot."""
-    on_hand, received = pl.col("on_hand"), pl.col("received")
+def without_empty_lots(inventory: Rows, on_hand: pl.Expr) -> Rows:
     negative = pl.format("on_hand is {}, which counts as no stock.", figure("on_hand"))
     inventory = inventory.reject(on_hand < 0, "negative_stock", negative, fault=False)
-    inventory = inventory.reject(on_hand == 0, "empty", "the lot has no stock.", fault=False)
+    return inventory.reject(on_hand == 0, "empty", "the lot has no stock.", fault=False)
 
+
+def one_row_a_lot(inventory: Rows) -> tuple[Rows, list[str]]:
+    """Fill the defaults, and add up the rows of each lot."""
+    on_hand, received = pl.col("on_hand"), pl.col("received")
     notes = []
     if missing := inventory.good["received"].null_count():
         notes.append(
@@ -53,13 +55,25 @@ def one_row_a_lot(inventory: Rows) -> tuple[Rows, list[str]]:
     return repeats.having(pl.concat([lots.filter(~again), merged.select(lots.columns)])), notes
 
 
-def one_row_a_day(sales: Rows) -> tuple[Rows, list[str]]:
+def one_row_a_day(sales: Rows, products: pl.DataFrame) -> tuple[Rows, list[str]]:
     """Add up each store, product and date. Returns are netted off, down to no sales at all."""
     units, price = pl.col("units"), pl.col("price")
     sales = sales.reject(
         (units > 0) & (price.fill_null(0) == 0),
         "missing_value",
         "units were sold, but price is empty or 0. Fill it in.",
+    )
+    # One mistyped price, or a giveaway, would outweigh years of ordinary ones in the fit.
+    regular = pl.col("sku").replace_strict(
+        products["sku"], products["regular_price"], return_dtype=pl.Float64
+    )
+    sales = sales.reject(
+        (price > 0) & ~(price / regular).is_between(0.15, 5),
+        "extreme_price",
+        pl.format(
+            "price is {}, under 15% or over 500% of the product's regular price.", figure("price")
+        ),
+        fault=False,
     )
     rows, notes = sales.good, []
     if returns := rows.select((units < 0).sum()).item():

@@ -13,9 +13,8 @@ EMPTY = (
 )
 YES = ("1", "1.0", "true", "t", "yes", "y", "x", "ja", "j", "wahr", "oui", "vrai", "si", "sí", "是")
 NO = ("0", "0.0", "false", "f", "no", "n", "nein", "falsch", "non", "faux", "否")
-TOTALS = (
-    r"(?i)^(grand |sub)?(totals?|sum|summe|gesamt(summe)?|totaal|totale|合计|总计|小计)\s*[:：]?$"
-)
+_TOTAL = "totals?|sum|summe|gesamt(summe)?|totaal|totale|合计|总计|小计"
+TOTALS = rf"(?i)^(grand |sub)?({_TOTAL})\s*([(（].*[)）])?[:：]?$"
 # What a spreadsheet makes of a long barcode.
 SCIENTIFIC = r"^\d([.,]\d+)?[Ee]\+\d\d$"
 

@@ -37,6 +37,7 @@ def lots_table(lots: pl.DataFrame, periods: Periods, answer: Answer) -> pl.DataF
     seen_from = pl.coalesce(pl.col("point_prices").list.first(), "lowest_seen")
     seen_to = pl.coalesce(pl.col("point_prices").list.last(), "highest_seen")
     outside = (pl.Series(lowest) < seen_from - 1e-6) | (pl.Series(highest) > seen_to + 1e-6)
+    rounded = (pl.col("stock") * STEP / pl.col("on_hand") - 1).abs() > 0.05
     assumed = pl.col("demand_source").str.ends_with("+prior")
     return (
         lots.with_columns(
@@ -53,10 +54,13 @@ def lots_table(lots: pl.DataFrame, periods: Periods, answer: Answer) -> pl.DataF
             baseline_revenue=answer.baseline["revenue"],
             baseline_waste=pl.Series(answer.baseline["waste"]).clip(0) * STEP,
             extrapolated=outside.fill_null(False),
-            approximate=answer.approximate,
+            approximate=pl.lit(pl.Series(answer.approximate)) | rounded,
             note=joined_notes(
                 lots,
                 pl.lit(answer.notes),
+                pl.when(rounded).then(
+                    pl.lit("the stock is rounded by over 5% to whole sale units")
+                ),
                 pl.when(assumed).then(pl.lit("the elasticity is assumed")),
             ),
             shelf_prices=answer.shelf_prices,

@@ -73,12 +73,15 @@ def _calendar_path(
     minute = (periods.starts_at - periods.starts_at.astype("datetime64[D]")) // np.timedelta64(
         1, "m"
     )
-    price = lots["regular_price", "current_price"].min_horizontal().to_numpy()[periods.lot]
+    ladders = ladders_of(lots, settings)
+    can_hold = ladders.rungs["holdable"][np.arange(lots.height), ladders.shelf]
+    price = np.where(can_hold, lots["current_price"], lots["regular_price"])[periods.lot]
     for step in calendar:
-        cut = np.nanmin(ladders_of(lots, _with_discounts(settings, [step.discount])).prices, axis=1)
+        own = ladders_of(lots, _with_discounts(settings, [step.discount]))
+        cut = np.where(own.rungs["offered"], own.prices, np.inf).min(axis=1)
         begun = periods.days_left < step.days_left + (minute >= step.minute)
         price = np.where(begun, np.minimum(price, cut[periods.lot]), price)
-    return (ladders_of(lots, settings).prices[periods.lot] == price[:, None]).argmax(axis=1)
+    return (ladders.prices[periods.lot] == price[:, None]).argmax(axis=1)
 
 
 def _misjudged(facts: pl.DataFrame) -> dict[str, pl.DataFrame]:

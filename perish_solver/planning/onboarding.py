@@ -20,7 +20,7 @@ class Onboarding:
     published: Run | None  # None for a preview
 
 
-def only_region(chain: Chain, region: str) -> Chain:
+def only_region(chain: Chain, region: str, published: Run) -> Chain:
     """The chain with one region's stock. The other stores' sales stay, to be learnt from."""
     if region not in chain.regions["region_id"]:
         hint = suggestion(region, chain.regions["region_id"])
@@ -29,11 +29,14 @@ def only_region(chain: Chain, region: str) -> Chain:
     if stores.is_empty():
         raise Refusal(f"stores has no usable row in the region {region!r}. Add its stores there.")
     inside = pl.col("store_id").is_in(stores["store_id"].implode())
+    # A store whose own row was rejected has no known region. If it is new, it is likely to be here.
+    unplaced = chain.rejected.filter(table_name="stores")["store_id"].drop_nulls()
+    unplaced = set(unplaced) - set(published.table("stores").collect()["store_id"])
     return replace(
         chain,
         stores=stores,
         inventory=chain.inventory.filter(inside),
-        rejected=chain.rejected.filter(inside),
+        rejected=chain.rejected.filter(inside | pl.col("store_id").is_in(list(unplaced))),
     )
 
 

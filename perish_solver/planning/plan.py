@@ -98,6 +98,10 @@ def plan_lots(chain: Chain, regions: Regions, demand: Rows, date: dt.date) -> Pl
     wide = lots.with_columns(*needs, opens.gather(lots["store_row"]))
     screened = _screen(Rows("inventory", wide), chain.settings, date)
     rejected = pl.concat([chain.rejected, demand.rejected, screened.rejected])
+    # An expired lot needs no price, so nothing that is wrong with its row is a fault.
+    rejected = rejected.with_columns(
+        pl.col("fault") & (pl.col("expiry_date") >= date).fill_null(True)
+    )
     return Plan(
         date=date,
         settings=chain.settings,

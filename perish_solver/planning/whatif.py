@@ -60,11 +60,16 @@ class Scenario:
     groups: list[Problems]
     regions: pl.DataFrame
     anchors: Anchors
+    carried: tuple[pl.DataFrame, ...] = ()  # these lots keep their published figures
 
     @classmethod
     def published(cls, run: Run) -> Self:
-        groups = list(stored_problems(run, run.table("lots").collect()))
-        return cls(groups, run.table("regions").collect(), Anchors(**run.manifest["anchors"]))
+        stores = run.table("stores").filter(status="carried").collect()["store_id"]
+        lots, is_carried = run.table("lots").collect(), pl.col("store_id").is_in(stores.implode())
+        if not (groups := list(stored_problems(run, lots.filter(~is_carried)))):
+            raise Refusal("Every store in this run is carried over. Try the settings on --data.")
+        anchors = Anchors(**run.manifest["anchors"])
+        return cls(groups, run.table("regions").collect(), anchors, (lots.filter(is_carried),))
 
     @classmethod
     def planned(cls, plan: Plan) -> Self:
@@ -76,7 +81,7 @@ class Scenario:
         return self.groups[0].settings
 
     def totals(self) -> pl.DataFrame:
-        lots = pl.concat(group.valued() for group in self.groups)
+        lots = pl.concat([*(group.valued() for group in self.groups), *self.carried])
         return by_region(lots.lazy(), self.regions.lazy())
 
     def with_alphas(self, regions: pl.DataFrame) -> Self:

@@ -70,7 +70,9 @@ def _continuous_options(state: _State) -> Iterator[dict[str, Any]]:
     problem, tables, regular = queue[0], solve_queue(queue)[0], lots["regular_price"].item()
     tenths = np.floor(regular * np.arange(0.1, 0.95, 0.1) * problem.ticks + 0.5) / problem.ticks
     least = max(min(problem.floors[t], regular), problem.pieces["low"].min())
-    prices = np.unique([*tenths[tenths >= least], regular, tables.prices[t, n]])[::-1]
+    prices = np.unique(
+        [*tenths[(tenths >= least) & (tenths < regular)], regular, tables.prices[t, n]]
+    )[::-1]
     ahead = tables.values[t + 1]
     for price, chance in zip(
         prices, problem.rates[t] * daily_sales(lots, prices[None])[0], strict=True

@@ -65,7 +65,7 @@ def _store_pages(run: Run, store: dict[str, Any], days: int) -> list[dict[str, A
     if run.rules_of(store["priced_by"])["engine"] != "ladder":
         raise Refusal("The continuous engine needs electronic labels, so it has no printed sheet.")
     policy = run.store_table("policy", store).filter(
-        pl.col("starts_at").dt.date() < run.date + dt.timedelta(days)
+        pl.col("starts_at").dt.date() < run.first_day(store) + dt.timedelta(days)
     )
     policies = policy.collect().partition_by("sku", "lot_id", as_dict=True)
     pages: dict[dt.date, dict[str, Any]] = {}

@@ -41,7 +41,7 @@ def look_up(
     rows = (pl.col("sku") == sku) & (pl.col("lot_id") == lot_id if lot_id else True)
     path = run.store_table("schedule", store).filter(rows).collect()
     path = path.with_columns(before=pl.col("price").shift().over("lot_id"))
-    period, lapsed = _period(path, at, ZoneInfo(store["timezone"]), run.date)
+    period, lapsed = _period(path, at, ZoneInfo(store["timezone"]), run.first_day(store))
     lot = product.filter(pl.col("lot_id") == period["lot_id"]).row(0, named=True)
 
     step = lot["sale_unit"] or 1

@@ -78,6 +78,10 @@ class Run:
             raise Refusal(f"Run {self.run_id} has no store {store_id!r}.{hint}")
         return found.row(0, named=True)
 
+    def first_day(self, store: dict[str, Any]) -> dt.date:
+        """The run's date, unless the store was onboarded for a later one."""
+        return max(self.date, store["priced_on"] or self.date)
+
     def store_table(self, name: str, store: dict[str, Any]) -> pl.LazyFrame:
         """One store's rows, from the one part that holds them."""
         part = store["part"] or self.manifest["parts"][0]

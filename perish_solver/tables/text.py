@@ -15,7 +15,7 @@ def _number(column: pl.Expr) -> pl.Expr:
 
 def _guarded(column: pl.Expr) -> pl.Expr:
     """A spreadsheet would run text that starts like a formula, unless an apostrophe leads it."""
-    is_formula = column.str.contains(r"^\s*[=+\-@]") & ~column.str.contains(r"^-\d+(\.\d+)?$")
+    is_formula = column.str.contains(r"^\s*[=+\-@]") & ~column.str.contains(r"^-\d+([.,]\d+)?$")
     return pl.when(is_formula).then("'" + column).otherwise(column)
 
 

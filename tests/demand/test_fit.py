@@ -177,3 +177,61 @@ def test_the_real_chain_meets_its_yardstick(orange_juice):
     assert found["recent_mean_error"] == pytest.approx(0.828, abs=5e-4)
     assert found["error"] <= 0.47
     assert found["predicted_over_actual"] == pytest.approx(1, abs=0.05)
+
+
+def with_one_changed(folder, units, **columns):
+    """A steady chain's fit for one series, whose last 200 days are these."""
+    sales, _ = simulate(stores=3, products=10, days=200, markdowns=0)
+    mine = (pl.col("store_id") == "S0") & (pl.col("sku") == "P0")
+    own = sales.filter(mine).with_columns(
+        units=pl.Series(units, dtype=sales["units"].dtype), **columns
+    )
+    table = fit_demand(chain_of(folder, pl.concat([sales.filter(~mine), own.drop_nulls()])), DATE)
+    return table.filter(mine).row(0, named=True)
+
+
+@pytest.mark.parametrize(
+    ("before", "level"),
+    [([0] * 172, 12), ([None] * 172, 12), ([12] * 100 + [0] * 72, 12), ([3] * 172, 12)],
+)
+def test_a_product_that_is_new_back_or_changed_is_fitted_on_its_recent_sales(
+    tmp_path, before, level
+):
+    assert with_one_changed(tmp_path, before + [12] * 28)["daily_units"] == pytest.approx(
+        level, rel=0.2
+    )
+
+
+def test_one_sale_in_a_long_history_is_a_slow_seller(tmp_path):
+    sales, _ = simulate(stores=1, products=3, level=0.3, days=200, markdowns=0)
+    once = (pl.col("sku") != "P0") | (pl.int_range(pl.len()).over("sku") == 0)
+    table = fit_demand(chain_of(tmp_path, sales.filter(pl.col("units") > 0).filter(once)), DATE)
+    assert table.filter(store_id="S0", sku="P0")["daily_units"].item() < 0.1
+
+
+def test_one_store_may_omit_its_zeros_while_others_list_them(tmp_path):
+    sales, truth = simulate(level=0.4, markdowns=0)
+    found = errors(
+        tmp_path, sales.filter((pl.col("units") > 0) | (pl.col("store_id") != "S0")), truth
+    )
+    assert abs(found.filter(store_id="S0")["level_error"].median()) < 0.1
+
+
+@pytest.mark.parametrize("factor", [100, 0.1, 0.003])
+def test_one_mistyped_price_does_not_decide_the_elasticity(tmp_path, factor):
+    sales, truth = simulate(stores=1, products=1, days=200)
+    typo = pl.col("price") * pl.when(pl.int_range(pl.len()) == 150).then(factor).otherwise(1)
+    clean, found = (
+        errors(tmp_path, rows, truth)["elasticity"].item()
+        for rows in (sales, sales.with_columns(typo))
+    )
+    assert found == pytest.approx(clean, rel=0.25)
+
+
+def test_weekly_sales_are_spread_over_the_open_days(tmp_path):
+    weeks = pl.DataFrame({"date": [day(-7 * n) for n in range(1, 30)]})
+    sales = weeks.with_columns(store_id=pl.lit("S0"), sku=pl.lit("P0"), units=60, price=10, days=7)
+    chain = chain_of(
+        tmp_path, sales, stores=[{"store_id": "S0", "region_id": "poor", "closed_days": "sun"}]
+    )
+    assert fit_demand(chain, DATE)["daily_units"][0] == pytest.approx(10, rel=0.01)

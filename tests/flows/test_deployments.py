@@ -31,9 +31,21 @@ def open_new_region(folder, date):
     )
 
 
+class Patient(httpx.HTTPTransport):
+    """Prefect answers 503 while SQLite is busy, and expects its clients to try again."""
+
+    def handle_request(self, request):
+        def answered():
+            response = super(Patient, self).handle_request(request)
+            response.read()
+            return response.status_code != 503 and response
+
+        return until(answered, 30)
+
+
 class Api:
     def __init__(self, url):
-        self.http = httpx.Client(base_url=url, trust_env=False, timeout=30)
+        self.http = httpx.Client(base_url=url, transport=Patient(), trust_env=False, timeout=30)
 
     def deployment(self, name):
         try:

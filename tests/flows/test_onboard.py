@@ -54,3 +54,11 @@ def test_publishing_adds_the_region_and_leaves_every_other_row(onboard, tmp_path
 def test_an_unknown_region_or_an_older_date_is_refused(onboard):
     assert "Did you mean 'new'" in onboard("neww").err
     assert "is older" in onboard("new", "--publish", "--date", day(-1)).err
+
+
+def test_a_new_store_with_a_faulty_row_is_not_dropped_in_silence(onboard, tmp_path):
+    with (tmp_path / "data/stores.csv").open("a") as stores:
+        stores.write("nowhere,nwe\n")
+    result = onboard("new", "--publish")
+    assert result.status == 1
+    assert "stores.csv, line 7: region_id 'nwe'" in result.err

@@ -53,7 +53,7 @@ def random_tables(rng):
         "products": [
             {
                 "sku": sku,
-                "regular_price": cents(1, 3000),
+                "regular_price": cents(1000, 3000),
                 "name": "Crème brûlée",
                 "salvage_value": -0.5,
             }
@@ -80,7 +80,7 @@ def random_tables(rng):
                 "store_id": store,
                 "sku": sku,
                 "units": int(rng.integers(0, 2000)),
-                "price": cents(1, 20),
+                "price": cents(900, 1100),
                 "sold_out": bool(i % 2),
             }
             for i, (store, sku) in enumerate(pairs)

@@ -172,3 +172,18 @@ def test_a_misspelt_column_or_category_is_noticed(tmp_path):
     chain = read_chain(write_chain(tmp_path, settings, inventory=[lot(curent_price=2)]))
     assert chain.products["category"][0] == "DAIRY"
     assert [w.rpartition(" ")[2] for w in chain.warnings] == ["'current_price'?", "'Bakery'?"]
+
+
+def test_a_workbooks_own_numbers_have_no_dialect(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["sku", "regular_price"], ["milk", 1.234], ["rye", "2,5"], ["tea", "1.234"]):
+        book.active.append(row)
+    book.save(write_chain(tmp_path, products=None) / "products.xlsx")
+    assert read_chain(tmp_path).products["regular_price"].to_list() == [1.234, 2.5, 1234]
+
+
+def test_rows_that_need_no_price_are_no_faults_whatever_else_they_say(tmp_path):
+    rows = "A;milk;5;2027-03-04\nA;rye;0;\nA;gone;0;never\nA;gone;3;2027-01-01\n"
+    read(tmp_path, f"{HEAD}{rows}Total (4 rows);;8;\nPrinted on Monday")
+    plan = plan_of(tmp_path)
+    assert (plan.lots.height, plan.rejected["fault"].to_list()) == (1, [False] * 5)

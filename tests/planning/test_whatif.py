@@ -1,7 +1,7 @@
 import polars as pl
 import pytest
 
-from tests.chains import price, sql, write_chain
+from tests.chains import day, lot, price, sql, write_chain
 
 FIGURES = "expected_revenue", "expected_waste", "expected_penalty"
 
@@ -70,3 +70,14 @@ def test_a_higher_penalty_buys_less_waste_and_is_drawn(demo, perish, tmp_path):
     assert waste[1] == pytest.approx(found["current"][0]["expected_waste"])
     assert "Xining" in (tmp_path / "frontier.svg").read_text("utf-8")
     assert "frontier of revenue against waste (modelled)" in perish(*command).out
+
+
+def test_a_carried_store_keeps_its_published_figures(run, perish, tmp_path):
+    inventory = [lot(on_hand=30, days=0), lot(on_hand=14), lot("B", "rye")]
+    run(write_chain(tmp_path / "data", inventory=inventory), tmp_path / "out")
+    write_chain(tmp_path / "data", inventory=inventory[2:])
+    run(tmp_path / "data", tmp_path / "out", "--allow-shrink", date=day(1), status=3)
+    found = perish(
+        "whatif", "--out", tmp_path / "out", "--set", "categories.Bakery.decimals=2", "--json"
+    ).json
+    assert totals(found["changed"]) == pytest.approx(totals(sql(tmp_path / "out", "FROM lots")))

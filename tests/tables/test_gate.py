@@ -19,7 +19,11 @@ DAMAGE = {
     "a row is lost": ("policy", lambda t: t.filter(ROW != 5), "gap or overlap"),
     "the last row is lost": ("policy", lambda t: t.head(-1), "gap or overlap"),
     "a row is doubled": ("policy", lambda t: pl.concat([t.head(1), t]), "gap or overlap"),
-    "a lot is lost": ("policy", lambda t: t.filter(pl.col("store_id") != "B"), "different periods"),
+    "a lot is lost": (
+        "policy",
+        lambda t: t.filter(pl.col("store_id") != "B"),
+        "failed their check",
+    ),
     "a range is short": ("policy", setting("stock_from", 2.0), "gap or overlap"),
     "a price is NaN": ("policy", setting("price", float("nan")), "not a number"),
     "a price is too high": ("policy", setting("price", 9.0), "above the regular"),
