@@ -58,8 +58,13 @@ def main():
     drawn = draw_lots(LOTS)
     batch, values = as_batch(drawn), np.empty(LOTS)
     given = batch.lots, batch.rungs, batch.traffic, scratch_for(batch.lots, REVIEWS), values
-    alike, whole = seconds(lambda: induct(*given), 20), seconds(lambda: solve_batch(batch), 20)
-    theirs, _, solving = min((rival.timed(drawn) for _ in range(3)), key=lambda run: run[2])
+    rounds = []
+    for _ in range(5):  # taking turns, so that a busy spell on the machine hits both sides
+        theirs, _, solving = rival.timed(drawn)
+        rounds.append(
+            (solving, seconds(lambda: induct(*given), 10), seconds(lambda: solve_batch(batch), 10))
+        )
+    solving, alike, whole = np.min(rounds, axis=0)
     gap = np.abs(solve_batch(batch).outcomes["value"] / theirs - 1).max()
     if gap > 1e-9 or not np.allclose(values, theirs, rtol=1e-9):
         raise SystemExit(f"the values disagree by {gap:.1e}")

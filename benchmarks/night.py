@@ -108,6 +108,7 @@ def main():
         size = sum(path.stat().st_size for path in (folder / "2000").rglob("*.parquet"))
         print(f"  200 stores, with a new Prefect database: {first}; again: {small}")
         print(f"  2,000 stores: {large}; {rows:,} policy rows; {size / 1e6:,.0f} MB of Parquet")
+        print(f"  its report: {(folder / '2000/report.html').stat().st_size / 1e6:.1f} MB")
         print(f"  its steps, in seconds: {json.dumps(steps)}")
         print(f"  {ours:,.0f} lots a second; QuantEcon {theirs:,.0f}; ratio {ours / theirs:.1f}")
         print(

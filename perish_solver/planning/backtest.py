@@ -156,7 +156,7 @@ def compare_policies(
     chain: Chain, plan: Plan, calendar: list[Markdown], later_days: int
 ) -> pl.DataFrame:
     """Exact expectations for each policy and case, on a fixed sample of a large chain's lots."""
-    facts = plan.facts(plan.lots.filter(in_sample(MOST_LOTS)))
+    facts = plan.facts(plan.lots.filter(in_sample(MOST_LOTS, pl.len())))
     rows = list(_compare(facts, _misjudged(facts), plan, calendar))
     if refitted := _refitted(chain, plan, facts.select(KEY).unique(), later_days):
         rows += _compare(refitted[0], {"later fit": refitted[1]}, plan, calendar)

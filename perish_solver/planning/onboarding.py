@@ -30,8 +30,8 @@ def only_region(chain: Chain, region: str, published: Run) -> Chain:
         raise Refusal(f"stores has no usable row in the region {region!r}. Add its stores there.")
     inside = pl.col("store_id").is_in(stores["store_id"].implode())
     # A store whose own row was rejected has no known region. If it is new, it is likely to be here.
-    unplaced = chain.rejected.filter(table_name="stores")["store_id"].drop_nulls()
-    unplaced = set(unplaced) - set(published.table("stores").collect()["store_id"])
+    refused = chain.rejected.filter(table_name="stores")["store_id"].drop_nulls()
+    unplaced = set(refused) - set(published.table("stores").collect()["store_id"])
     return replace(
         chain,
         stores=stores,

@@ -63,7 +63,6 @@ def with_rules(lots: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     )
 
 
-def in_sample(most: int, over: str | None = None) -> pl.Expr:
-    """About `most` lots, or that many of each group: the same each time, and whole products."""
-    count = pl.len().over(over) if over else pl.len()
-    return pl.struct("store_id", "sku").hash(0) % count < most
+def in_sample(most: int, of: pl.Expr) -> pl.Expr:
+    """About `most` of every `of` lots: the same ones each time, and whole products."""
+    return pl.struct("store_id", "sku").hash(0) % of < most

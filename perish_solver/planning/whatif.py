@@ -24,7 +24,7 @@ _SCALED = ("expected_revenue", "expected_waste", "expected_penalty", "on_hand")
 
 def sample_size(settings: Settings, regions: int) -> int:
     """The lots a region that a sweep solves."""
-    return max(10, (10_000 if settings.engine == "ladder" else 150) // regions)
+    return max(10, (6_000 if settings.engine == "ladder" else 150) // regions)
 
 
 def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
@@ -117,7 +117,9 @@ class Scenario:
         return replace(self, groups=groups)
 
     def sampled(self) -> Self:
-        keep = in_sample(sample_size(self.settings, self.regions.height), "region_id")
+        keep = in_sample(
+            sample_size(self.settings, self.regions.height), pl.len().over("region_id")
+        )
         return replace(self, groups=[replace(g, facts=g.facts.filter(keep)) for g in self.groups])
 
     @property

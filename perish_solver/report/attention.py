@@ -28,13 +28,18 @@ class Finding:
     lots: pl.DataFrame  # the first few
 
 
-def _finding(lots: pl.LazyFrame, where: pl.Expr, rank: pl.Expr) -> Finding:
+def leading(lots: pl.LazyFrame, count: int, *ranks: pl.Expr) -> pl.DataFrame:
+    """The first lots by these ranks and then by what is at stake, without holding the rest."""
+    by = [*(rank.round(6) for rank in ranks), AT_STAKE, *map(pl.col, KEYS)]
+    return lots.top_k(count, by=by).collect().sort(by, descending=True)
+
+
+def _finding(lots: pl.LazyFrame, where: pl.Expr, *ranks: pl.Expr) -> Finding:
     found = lots.filter(where)
-    first = found.sort(rank.round(6), AT_STAKE, descending=True).head(SHOWN)
-    return Finding(found.select(pl.len()).collect().item(), first.collect())
+    return Finding(found.select(pl.len()).collect().item(), leading(found, SHOWN, *ranks))
 
 
-def findings(lots: pl.DataFrame, previous: Run | None) -> dict[str, Finding]:
+def findings(lots: pl.LazyFrame, previous: Run | None) -> dict[str, Finding]:
     source = pl.col("demand_source")
     weakness = (
         pl.when(source.str.ends_with("+prior"))
@@ -47,17 +52,15 @@ def findings(lots: pl.DataFrame, previous: Run | None) -> dict[str, Finding]:
         .then(pl.lit("elasticity uncertain"))
     )
     found = {
-        "cuts": _finding(lots.lazy(), CUT > 0, CUT),
-        "weak": _finding(
-            lots.lazy().with_columns(weakness=weakness), pl.col("weakness").is_not_null(), AT_STAKE
-        ),
+        "cuts": _finding(lots, CUT > 0, CUT),
+        "weak": _finding(lots.with_columns(weakness=weakness), pl.col("weakness").is_not_null()),
     }
     if previous:
         before = previous.table("lots").select(*KEYS, before="opening_price")
         move = (pl.col("opening_price") - pl.col("before")).abs() / pl.col("regular_price")
-        found["moves"] = _finding(
-            lots.lazy().join(before, on=KEYS), move.round(2) >= LARGE_MOVE, move
-        )
+        prices = lots.select(*KEYS, "opening_price", "regular_price").join(before, on=KEYS)
+        moved = prices.filter(move.round(2) >= LARGE_MOVE).select(*KEYS, "before").collect()
+        found["moves"] = _finding(lots.join(moved.lazy(), on=KEYS), pl.lit(True), move)
     return found
 
 
@@ -76,16 +79,13 @@ def _against_alpha_one(problems: Problems) -> pl.DataFrame:
     ).join(changed, on=KEYS, how="left")
 
 
-def alpha_effects(run: Run, lots: pl.DataFrame) -> pl.DataFrame:
+def alpha_effects(run: Run, lots: pl.LazyFrame, regions: pl.DataFrame) -> pl.DataFrame:
     """By region, against α = 1: the share of lots whose likely path differs, and the revenue and
     waste that this makes. A large region is measured on a sample of `tried` lots.
     """
-    most = sample_size(Settings.model_validate(run.manifest["rules"]), lots["region_id"].n_unique())
-    keys = lots.filter(in_sample(most, "region_id"), pl.col("alpha") < 1).select(KEYS)
-    sample = (
-        run.table("lots").join(keys.lazy(), on=KEYS, how="semi", maintain_order="left").collect()
-    )
-    regions = lots.group_by("region_id").len()
+    most = sample_size(Settings.model_validate(run.manifest["rules"]), regions.height)
+    count = pl.col("region_id").replace_strict(regions["region_id"], regions["lots"])
+    sample = lots.filter(in_sample(most, count), pl.col("alpha") < 1).collect()
     empty = pl.DataFrame(
         schema={"region_id": pl.String, "changed": pl.Boolean, "revenue": float, "waste": float}
     )
@@ -99,7 +99,7 @@ def alpha_effects(run: Run, lots: pl.DataFrame) -> pl.DataFrame:
     return regions.join(means, on="region_id", how="left").select(
         "region_id",
         alpha_share=pl.col("changed").fill_null(0),
-        alpha_revenue=pl.col("revenue").fill_null(0) * pl.col("len"),
-        alpha_waste=pl.col("waste").fill_null(0) * pl.col("len"),
-        alpha_sampled=(pl.col("tried") < pl.col("len")).fill_null(False),
+        alpha_revenue=pl.col("revenue").fill_null(0) * pl.col("lots"),
+        alpha_waste=pl.col("waste").fill_null(0) * pl.col("lots"),
+        alpha_sampled=(pl.col("tried") < pl.col("lots")).fill_null(False),
     )

@@ -8,13 +8,13 @@ from typing import Any
 import polars as pl
 
 from perish_solver.errors import Refusal
-from perish_solver.report.attention import AT_STAKE, LARGE_MOVE, alpha_effects, findings
+from perish_solver.report.attention import AT_STAKE, LARGE_MOVE, alpha_effects, findings, leading
 from perish_solver.report.files import whole_or_not_at_all
 from perish_solver.report.html import chart_library, render
 from perish_solver.tables import summary
 from perish_solver.tables.parts import part_files, scan
 from perish_solver.tables.runs import Run
-from perish_solver.tables.schemas import KEYS, LOTS_SHOWN
+from perish_solver.tables.schemas import KEYS
 
 # A chain with more lots than this shows only the _LEADING ones, and the first of each region.
 _ALL_LOTS, _LEADING = 2000, 150
@@ -72,24 +72,23 @@ def _maps(run: Run, lots: pl.DataFrame, stores: pl.DataFrame) -> Iterator[pl.Dat
         )
 
 
+def _chosen(lots: pl.LazyFrame, count: int, most: int, named: list[pl.DataFrame]) -> pl.DataFrame:
+    """The lots that get a page, the most important first."""
+    if count > most:
+        first = pl.col(KEYS).get(AT_STAKE.arg_max())
+        leaders = lots.group_by("region_id").agg(first).collect().head(_LEADING).select(KEYS)
+        named = [*named, lots.join(leaders.lazy(), on=KEYS, how="semi").collect()]
+    frames = [*named, leading(lots, count if count <= most else _LEADING)]
+    chosen = pl.concat(frame.select(_LOT_FIELDS) for frame in frames)
+    return chosen.unique(KEYS, keep="first", maintain_order=True)
+
+
 def _detailed(
-    run: Run, lots: pl.DataFrame, named: list[pl.DataFrame], stores: pl.DataFrame, whole: bool
+    run: Run, chosen: pl.DataFrame, stores: pl.DataFrame, whole: bool
 ) -> list[dict[str, Any]]:
-    """The lots that get a page, most important first, for as long as the budget of bytes lasts."""
-    ranked = lots.sort(AT_STAKE, descending=True, maintain_order=True)
-    if not whole and lots.height > (
-        _ALL_LOTS if run.manifest["rules"]["engine"] == "ladder" else _LEADING
-    ):
-        leaders = ranked.unique("region_id", keep="first", maintain_order=True).head(_LEADING)
-        ranked = pl.concat([leaders, ranked.head(_LEADING)])
-    chosen = pl.concat([*(frame.select(lots.columns) for frame in named), ranked])
-    chosen = chosen.unique(KEYS, keep="first", maintain_order=True)
-    if chosen.is_empty():
-        return []
+    """Each lot with its heat map, for as long as the budget of bytes lasts."""
     maps = pl.concat(_maps(run, chosen, stores))
-    chosen = chosen.select(*_LOT_FIELDS, at_stake=AT_STAKE).with_columns(
-        pl.col(pl.Float64).round(4)
-    )
+    chosen = chosen.with_columns(at_stake=AT_STAKE).with_columns(pl.col(pl.Float64).round(4))
     detailed, size = [], 0
     for lot in chosen.join(maps, on=KEYS, how="left", maintain_order="left").iter_rows(named=True):
         size += len(json.dumps(lot, default=str))
@@ -103,27 +102,32 @@ def write_report(run: Run, previous: Run | None, path: Path, store_id: str | Non
     """The whole chain, or one store in full."""
     store = run.store(store_id) if store_id else None
     mine = pl.col("store_id") == store_id if store else pl.lit(True)
-    columns = [*LOTS_SHOWN, "elasticity_se"]
-    lots = (
-        (run.store_table("lots", store) if store else run.table("lots")).select(columns).collect()
-    )
-    if store and lots.is_empty():
+    stored = run.store_table("lots", store) if store else run.table("lots")
+    lots = stored.select(*_LOT_FIELDS, "region_id", "extrapolated", "elasticity_se")
+    regions = summary.by_region(stored, run.table("regions"))
+    if store and regions.is_empty():
         raise Refusal(f"Store {store_id!r} is {store['status']}, and has no priced lots to show.")
+    totals = regions.select(pl.col(pl.Float64, pl.UInt32).sum()).row(0, named=True)
+    regions = regions.join(
+        alpha_effects(run, stored, regions), on="region_id", maintain_order="left"
+    )
     stores, found = run.table("stores").filter(mine).collect(), findings(lots, previous)
-    regions = summary.by_region(lots.lazy(), run.table("regions"))
-    regions = regions.join(alpha_effects(run, lots), on="region_id", maintain_order="left")
-    by_store = lots.group_by("store_id").agg(*summary.TOTALS, at_stake=AT_STAKE.sum())
+    by_store = stored.group_by("store_id").agg(*summary.TOTALS, at_stake=AT_STAKE.sum()).collect()
     by_store = stores.join(by_store, on="store_id", how="left").sort(
         "at_stake", descending=True, nulls_last=True
     )
-    detailed = _detailed(run, lots, [f.lots for f in found.values()], stores, whole=bool(store))
+    most = _ALL_LOTS if run.manifest["rules"]["engine"] == "ladder" else _LEADING
+    chosen = _chosen(
+        lots, totals["lots"], totals["lots"] if store else most, [f.lots for f in found.values()]
+    )
+    detailed = _detailed(run, chosen, stores, whole=bool(store))
     page = render(
         "report.html",
         run=run,
         store=store,
         previous=previous,
-        totals=lots.select(summary.TOTALS).row(0, named=True),
-        store_count=lots["store_id"].n_unique(),
+        totals=totals,
+        store_count=totals["stores"],
         regions=regions.to_dicts(),
         troubles=summary.stores_in_trouble(run).filter(mine),
         rejected=summary.by_reason(run.table("rejected").filter(mine, "fault")),
