@@ -26,5 +26,9 @@ def paper(
     from perish_solver.report.paper import write_experiment
 
     rows, files = write_experiment(out, units, periods, alpha, penalty)
-    show_table(["Periods left", "α", f"V({units})", f"ΔV({units})", "Price"], rows)
+    show_table(
+        ["Periods left", "α", f"V({units})", f"ΔV({units})", "Price"],
+        [(*row[:2], *(f"{x:z.9f}" for x in row[2:])) for row in rows],
+        left=0,
+    )
     say(f"Wrote {', '.join(map(str, files))}")
