@@ -103,9 +103,9 @@ def _after_break(level: float, units: float, exposure: float) -> float:
     expected = level * exposure + 1e-9
     # Discounting halves the variance of a sum, and so doubles the usual deviance.
     deviance = 4 * (units * math.log((units + 1e-9) / expected) - units + expected)
-    return (
-        level + (units / exposure - level) * (1 - _BREAK / deviance) if deviance > _BREAK else level
-    )
+    if deviance <= _BREAK:
+        return level
+    return level + (units / exposure - level) * (1 - _BREAK / deviance)
 
 
 @lean
@@ -157,18 +157,15 @@ def _track(
             size = 1 / (model.noise + 1e-6)
             loss = (units + size) * math.log1p(mean / size) - units * math.log(mean)
         by_day[1, day] += loss * row.copies
-        known = max(
-            0.0, 1 - hidden * weight / mean
-        )  # the share of its information that a row keeps
+        # The share of its information that the row keeps: all of it, unless it sold out.
+        known = max(0.0, 1 - hidden * weight / mean)
 
+        # The regressors, less what the level has already absorbed of them.
         x, p = jumps - (fast_x + pull * slow_x) * base, row.promo - (fast_p + pull * slow_p) * base
-        score, information = (
-            row.copies * weight * (units - mean),
-            row.copies * weight * mean * known,
-        )
-        score = (
-            max(score, -4 * math.sqrt(information)) if not row.sold_out else score
-        )  # a wrong price
+        score = row.copies * weight * (units - mean)
+        information = row.copies * weight * mean * known
+        if not row.sold_out:  # so great a shortfall is more likely a wrong price than evidence
+            score = max(score, -4 * math.sqrt(information))
         out.score[0] += score * x
         out.score[1] += score * p
         out.information[0, 0] += information * x * x

@@ -64,8 +64,10 @@ def one_row_a_day(sales: Rows, products: pl.DataFrame) -> tuple[Rows, list[str]]
         "units were sold, but price is empty or 0. Fill it in.",
     )
     # One mistyped price, or a giveaway, would outweigh years of ordinary ones in the fit.
-    regular = pl.col("sku").replace_strict(
-        products["sku"], products["regular_price"], return_dtype=pl.Float64
+    regular = (
+        pl.col("sku")
+        .replace_strict(products["sku"], products["regular_price"], return_dtype=pl.Float64)
+        .cast(pl.Float64)
     )
     sales = sales.reject(
         (price > 0) & ~(price / regular).is_between(0.15, 5),

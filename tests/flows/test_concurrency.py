@@ -1,0 +1,124 @@
+import subprocess
+import sys
+from dataclasses import replace
+
+from perish_solver.planning.assembly import Results, assemble, write_manifest
+from perish_solver.planning.jobs import jobs_of, run_job
+from perish_solver.tables.publishing import writing
+from tests.chains import PERISH, day, lot, plan_of, same, snapshot, sql, write_chain
+from tests.processes import alive, perish_after, program, started, until
+
+
+def test_of_two_runs_at_once_one_publishes_and_the_other_says_why_not(night):
+    data, out = night
+    arguments = "run", "--data", data, "--out", out, "--date", day(1)
+    pause = f"""
+import pathlib, time, perish_solver.planning.jobs as jobs
+real, gate = jobs.write_piece, pathlib.Path({str(data / ".gate")!r})
+def paused(*given):
+    gate.touch()
+    while not gate.with_name(".go").exists():
+        time.sleep(0.05)
+    return real(*given)
+jobs.write_piece = paused
+"""
+    with started(*perish_after(pause, *arguments)) as first:
+        until((data / ".gate").exists)
+        second = subprocess.run(
+            [PERISH, *map(str, arguments)], capture_output=True, text=True, timeout=200
+        )
+        (data / ".go").touch()
+        assert first.wait(200) == 0
+    assert second.returncode == 1
+    assert "Another run is writing" in second.stderr
+    assert sql(out, "FROM runs").height == 2
+
+
+READER = """
+import duckdb, pathlib, sys
+out, seen = pathlib.Path(sys.argv[1]), set()
+while not (out / "stop").exists():
+    connection = duckdb.connect(config={"autoinstall_known_extensions": False, "threads": 1})
+    connection.execute((out / "views.sql").read_text())
+    marks = {
+        connection.execute(query).fetchall()[0][0]
+        for query in (
+            "SELECT min(stock) FROM (SELECT max(stock_to) AS stock FROM policy GROUP BY store_id)",
+            "SELECT max(on_hand) FROM lots",
+            "SELECT max(expected_stock) FROM schedule",
+        )
+    }
+    assert len(marks) == 1, marks
+    assert connection.execute("SELECT count(*) FROM runs WHERE published").fetchall() == [(1,)]
+    seen |= marks
+    (out / "seen").write_text(str(len(seen)))
+"""
+
+
+def test_a_reader_never_sees_two_runs_mixed(tmp_path):
+
+    out = tmp_path / "out"
+    first = plan_of(write_chain(tmp_path / "data", inventory=[lot(store) for store in "AB"]))
+
+    def publish(stock):
+        plan = replace(first, lots=first.lots.with_columns(on_hand=float(stock)))
+        with writing(out) as writer:
+            pieces = [run_job(job, writer.workshop(plan.date)) for job in jobs_of(plan)]
+            draft = assemble(writer, plan, Results(pieces))
+            write_manifest(draft, {})
+            writer.publish(draft, plan.settings.run.keep_runs)
+
+    publish(1)
+    with started(sys.executable, "-c", READER, out) as reader:
+        until((out / "seen").exists)
+        for stock in range(2, 102):
+            publish(stock)
+        (out / "stop").touch()
+        assert reader.wait(60) == 0
+    assert int((out / "seen").read_text()) > 20
+    assert sql(out, "FROM runs").height == len(list((out / "runs").iterdir())) == 14
+
+
+FATAL_WORKER = """
+import os, pathlib
+import perish_solver.planning.pricing as pricing
+def dask_setup(worker):
+    real, armed = pricing.policy_table, pathlib.Path({armed!r})
+    def fatal(lots, *given):
+        if lots["store_id"][0] == "S05" and armed.exists():
+            armed.unlink()
+            os.kill(os.getpid(), 9)
+        return real(lots, *given)
+    pricing.policy_table = fatal
+"""
+
+
+def test_dask_gives_the_same_tables_also_when_a_worker_is_killed(run, tmp_path):
+    names = [f"S{i:02}" for i in range(12)]
+    given = {
+        "stores": [{"store_id": name, "region_id": "poor"} for name in names],
+        "inventory": [lot(name, on_hand=10 + 3 * i) for i, name in enumerate(names)],
+    }
+    run(write_chain(tmp_path / "data", **given), tmp_path / "threads")
+    armed, preload, found = tmp_path / "armed", tmp_path / "fatal.py", tmp_path / "scheduler.json"
+    preload.write_text(FATAL_WORKER.format(armed=str(armed)))
+    local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+    local += "--scheduler-file", found
+    worker = program("dask"), "worker", *local, "--nthreads", 1, "--no-nanny", "--preload", preload
+    with (
+        started(program("dask"), "scheduler", *local, "--port", 0),
+        started(*worker, cwd=tmp_path) as first,
+        started(*worker, cwd=tmp_path) as second,
+    ):
+        from distributed import Client
+
+        with Client(scheduler_file=found, timeout=90, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=90)
+            settings = f'[run]\ndask_scheduler = "{client.scheduler.address}"'
+        write_chain(tmp_path / "data", settings, **given)
+        run(tmp_path / "data", tmp_path / "dask")
+        armed.touch()
+        run(tmp_path / "data", tmp_path / "killed")
+        assert sorted([alive(first), alive(second)]) == [False, True]
+    for name in ("dask", "killed"):
+        assert same(snapshot(tmp_path / name), snapshot(tmp_path / "threads"))

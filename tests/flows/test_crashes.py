@@ -1,0 +1,108 @@
+import json
+import shutil
+import signal
+import subprocess
+
+import pytest
+
+from tests.chains import day, lot, same, snapshot, sql, tables, write_chain
+from tests.processes import alive, perish_after, started, until
+
+
+def killed_in(module, function, when="next(calls) == 1"):
+    return f"""
+import itertools, {module} as module
+real, calls = module.{function}, itertools.count(1)
+def fatal(*given):
+    if {when}:
+        os.kill(os.getpid(), 9)
+    return real(*given)
+module.{function} = fatal
+"""
+
+
+STAGES = {
+    "ingest": (killed_in("perish_solver.inputs.chain", "read_table"), 0),
+    "solve": (killed_in("perish_solver.planning.pricing", "policy_table", "next(calls) == 3"), 2),
+    "write": (killed_in("perish_solver.tables.parts", "_read", "next(calls) == 2"), 3),
+    "check": (killed_in("perish_solver.tables.gate", "_batches"), 3),
+    "sync": (killed_in("perish_solver.tables.publishing", "sync_tree"), 3),
+    "point": (killed_in("perish_solver.tables.disk", "sync", "'published' in given[0].name"), 3),
+}
+
+
+@pytest.mark.parametrize("stage", STAGES)
+def test_a_kill_at_any_stage_loses_nothing(night, run, stage):
+    (data, out), (sabotage, finished) = night, STAGES[stage]
+    before = snapshot(out)
+    write_chain(data, "[run]\nworkers = 1")
+    command = perish_after(sabotage, "run", "--data", data, "--out", out, "--date", day(1))
+    assert subprocess.run(command, timeout=200).returncode == -signal.SIGKILL
+    assert same(snapshot(out), before)
+
+    # Store A's stock changes, so its finished files must not be used.
+    write_chain(data, inventory=[lot("A", on_hand=7), *tables()["inventory"][1:]])
+    run(data, out, date=day(1))
+    run_id = sql(out, "SELECT run_id FROM runs WHERE published").item()
+    manifest = json.loads((out / "runs" / run_id / "manifest.json").read_text("utf-8"))
+    assert manifest["reused_stores"] == max(0, finished - 1)
+    run(data, out.with_name("clean"), date=day(1))
+    assert same(snapshot(out), snapshot(out.with_name("clean")))
+    assert not (out / ".work").exists()
+
+
+def test_changed_rules_or_version_are_never_reused(tmp_path, monkeypatch):
+    from perish_solver.planning.jobs import jobs_of
+    from tests.chains import plan_of
+
+    def fingerprint(settings=""):
+        return next(jobs_of(plan_of(write_chain(tmp_path, settings)))).fingerprint()
+
+    prints = [
+        fingerprint(s)
+        for s in ("", "[categories.Dairy]\nmax_step = 0.2", '[day]\ncloses = "21:00"')
+    ]
+    assert fingerprint("[run]\nkeep_runs = 3") == prints[0]
+    monkeypatch.setattr("perish_solver.__version__", "99")
+    assert len({*prints, fingerprint()}) == 4
+
+
+def test_the_embedded_server_ends_with_a_killed_run(tmp_path, server):
+    data = write_chain(tmp_path / "data")
+    sabotage = """
+import time, perish_solver.inputs.chain as chain
+chain.read_settings = lambda _: (open("up", "w"), time.sleep(99))
+"""
+    command = perish_after(sabotage, "run", "--data", data, "--out", "out")
+    with started(*command, cwd=tmp_path, PREFECT_API_URL="") as running:
+        until((tmp_path / "up").exists)
+        (embedded,) = running.children()
+        running.kill()
+        until(lambda: not alive(embedded), 10)
+
+
+def test_a_full_disk_loses_nothing(run, tmp_path):
+    data, disk = write_chain(tmp_path / "data"), tmp_path / "disk"
+    disk.mkdir()
+    if subprocess.run(
+        ["mount", "-t", "tmpfs", "-o", "size=8m", "tmpfs", disk], capture_output=True
+    ).returncode:
+        pytest.skip("a small disk can only be mounted by root, on Linux")
+    try:
+        run(data, disk / "out")
+        before, refused = snapshot(disk / "out"), 0
+        # Leave ever more room, so that the disk fills at each stage in turn.
+        for room in range(0, 400_000, 20_480):
+            (disk / "ballast").write_bytes(b"")
+            (disk / "ballast").write_bytes(bytes(shutil.disk_usage(disk).free - room))
+            result = run(data, disk / "out", date=day(1), status=None)
+            if result.status == 0:
+                break
+            refused += 1
+            assert (result.status, "No space left" in result.err) == (1, True), result.err
+            assert same(snapshot(disk / "out"), before)
+        assert refused >= 3
+        (disk / "ballast").unlink()
+        run(data, disk / "out", date=day(1))
+    finally:
+        subprocess.run(["umount", "--lazy", disk], check=True)
