@@ -57,6 +57,8 @@ def one_row_a_lot(inventory: Rows) -> tuple[Rows, list[str]]:
 
 def one_row_a_day(sales: Rows, products: pl.DataFrame) -> tuple[Rows, list[str]]:
     """Add up each store, product and date. Returns are netted off, down to no sales at all."""
+    if sales.good.is_empty():
+        return sales, []
     units, price = pl.col("units"), pl.col("price")
     sales = sales.reject(
         (units > 0) & (price.fill_null(0) == 0),
@@ -64,11 +66,7 @@ def one_row_a_day(sales: Rows, products: pl.DataFrame) -> tuple[Rows, list[str]]
         "units were sold, but price is empty or 0. Fill it in.",
     )
     # One mistyped price, or a giveaway, would outweigh years of ordinary ones in the fit.
-    regular = (
-        pl.col("sku")
-        .replace_strict(products["sku"], products["regular_price"], return_dtype=pl.Float64)
-        .cast(pl.Float64)
-    )
+    regular = pl.col("sku").replace_strict(products["sku"], products["regular_price"])
     sales = sales.reject(
         (price > 0) & ~(price / regular).is_between(0.15, 5),
         "extreme_price",
