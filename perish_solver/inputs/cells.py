@@ -91,7 +91,9 @@ class Converter:
                 "the whole identifier. A spreadsheet has probably rounded a long barcode: "
                 "format the column as text, and export it again from its source"
             )
-        return column.str.to_lowercase() if kind == "word" else column, ""
+        if kind == "word":
+            return column.str.normalize("NFKC").str.to_lowercase().str.strip_chars_end("."), ""
+        return column, ""
 
     def _native(self, name: str) -> pl.Series:
         return self.cells.get_column(

@@ -103,9 +103,11 @@ def _sets_reading(folder: Path) -> bool:
 
 
 def _missing(folder: Path, table: str) -> str:
-    name = f"{table.split()[0]}.csv"
-    hint = suggestion(name, [path.name for path in folder.iterdir()], 0.8)
-    return f"{folder}: there is no {table} table.{hint} Add {name} (or .tsv, .xlsx, .parquet)."
+    names = [f"{name}.csv" for name in table.split(" or ")]
+    present = [path.name for path in folder.iterdir()]
+    hint = "".join(suggestion(name, present, 0.8) for name in names)
+    add = " or ".join(names)
+    return f"{folder}: there is no {table} table.{hint} Add {add} (or .tsv, .xlsx, .parquet)."
 
 
 def _digest(path: Path) -> str:
