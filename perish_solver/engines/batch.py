@@ -8,7 +8,7 @@ import numpy as np
 from perish_solver.engines.backward import backward, choice_row, value_ahead
 from perish_solver.engines.forward import forward
 from perish_solver.engines.jit import kernel, lean
-from perish_solver.engines.layout import OUTCOME, Scratch, scratch_for
+from perish_solver.engines.layout import OUTCOME, Scratch, fronts_of, scratch_for
 from perish_solver.engines.line import line_of
 from perish_solver.engines.line_backward import solve_line
 from perish_solver.engines.model import Floats, Integers, Records
@@ -108,10 +108,10 @@ def solve_batch(batch: Batch) -> Solved:
         stock=np.zeros(periods),
         path=np.zeros(periods, np.int64),
     )
-    twin = find_twins(*problems, in_line)
+    twin, fronts = find_twins(*problems, in_line), fronts_of(lots["behind"])
     tasks: dict[Any, Integers] = {
         _solve_lots: np.flatnonzero(~in_line & (twin == np.arange(len(lots)))),
-        _solve_lines: np.flatnonzero(in_line & (np.roll(lots["behind"], 1) == 0)),
+        _solve_lines: fronts[in_line[fronts]],
     }
     used = 0
     for solver, which in tasks.items():

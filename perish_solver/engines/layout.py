@@ -13,7 +13,7 @@ from perish_solver.engines.model import Floats, Integers, Records
 from perish_solver.engines.vector import LANES
 
 MAX_RUNGS = 64
-# The widest block of cells that a kernel handles at once, and so the padding on each side.
+# The most cells that a kernel reads at once, and so the padding that its arrays need.
 PAD = 4 * LANES
 
 LOT = np.dtype(
@@ -75,9 +75,14 @@ class Scratch(NamedTuple):
     ahead: Floats  # [rung, PAD + cell]: next period's V, less reward · stock
     worth: Floats  # [rung, cell]: the value of showing each rung now
     choice: NDArray[np.int8]  # [period · rungs + shelf rung, cell], flattened
-    mass: Floats  # [rung, PAD + cell]: the chance of each state
+    mass: Floats  # [rung, cell]: the chance of each state
     moved: Floats  # the same, after this period's price change
     span: Integers  # [rung, 4]: the cells in use in `mass`, then in `moved`
+
+
+def fronts_of(behind: Integers) -> Integers:
+    """The first lot of each product: the one after a lot that has none behind it."""
+    return np.flatnonzero(np.roll(behind, 1) == 0)
 
 
 def padded(cells: int | Integers) -> Integers:

@@ -6,7 +6,7 @@ import numpy as np
 
 from perish_solver.engines.backward import choice_row
 from perish_solver.engines.batch import Batch
-from perish_solver.engines.layout import OUTCOME, scratch_for
+from perish_solver.engines.layout import OUTCOME, fronts_of, scratch_for
 from perish_solver.engines.line import Line, Policies, line_of
 from perish_solver.engines.line_backward import blank_policies, solve_line
 from perish_solver.engines.line_forward import follow_line
@@ -62,7 +62,7 @@ def replay(planner: Planner, believed: Batch, actual: Sequence[Batch]) -> Record
     """OUTCOME [case, lot]. The batches must differ only in demand and in the terminal value."""
     outcomes = np.zeros((len(actual), len(believed.lots)), OUTCOME)
     behind = believed.lots["behind"]
-    for start in np.flatnonzero(np.roll(behind, 1) == 0):
+    for start in fronts_of(behind):
         span = slice(start, start + behind[start] + 1)
         policies = planner(line_of(believed.lots[span], believed.rungs[span], believed.traffic))
         for case, batch in enumerate(actual):

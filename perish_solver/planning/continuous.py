@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from perish_solver.engines.continuous_kernel import PIECE, follow, solve_curve
-from perish_solver.engines.layout import OUTCOME
+from perish_solver.engines.layout import OUTCOME, fronts_of
 from perish_solver.engines.model import CURVES, EXPONENTIAL, Floats, Records
 from perish_solver.engines.policy_rows import PolicyRows
 from perish_solver.planning.answer import Answer
@@ -142,7 +142,7 @@ def answer_continuously(lots: pl.DataFrame, periods: Periods) -> Answer:
     problems, behind = problems_of(lots, periods), lots_behind(lots)
     outcomes, baseline = np.zeros((2, lots.height), OUTCOME)
     rows, paths, stocks = [], [], []
-    for start in np.flatnonzero(np.roll(behind, 1) == 0).tolist():
+    for start in fronts_of(behind).tolist():
         span = slice(start, start + behind[start] + 1)
         held = [replace(lot, floors=np.full_like(lot.floors, np.inf)) for lot in problems[span]]
         follow_queue(held, solve_queue(held), baseline[span])

@@ -8,7 +8,7 @@ import polars as pl
 from perish_solver import limits
 from perish_solver.demand.curves import KEY
 from perish_solver.engines.batch import Batch, solve_batch
-from perish_solver.engines.layout import LOT
+from perish_solver.engines.layout import LOT, fronts_of
 from perish_solver.engines.model import Integers
 from perish_solver.engines.policy_rows import unpack_rows
 from perish_solver.inputs.settings import Settings
@@ -52,7 +52,7 @@ def as_batch(lots: pl.DataFrame, periods: Periods, ladders: Ladders) -> Batch:
 def _cells(batch: Batch) -> Integers:
     """A cell a unit wherever that is within the limits on work; else a fixed number in all."""
     lots, in_line = batch.lots, batch.in_line
-    fronts = np.flatnonzero(np.roll(lots["behind"], 1) == 0)
+    fronts = fronts_of(lots["behind"])
     sizes = lots["behind"][fronts] + 1
 
     def of_product(combine: np.ufunc, values: np.ndarray) -> np.ndarray:
