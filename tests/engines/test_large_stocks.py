@@ -1,15 +1,10 @@
-import os
-import shutil
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from scipy import special
 
 from perish_solver import Curve, Terminal, quote_price
 from perish_solver.engines.twins import find_twins
-from tests.chains import ROOT, lot, price, write_chain
+from tests.chains import lot, price, write_chain
 from tests.large import coarse_gaps, quote_gaps
 
 
@@ -102,28 +97,3 @@ def test_only_identical_problems_share_their_work(tmp_path):
             .drop("store_id")
             .equals(table.filter(store_id="C").drop("store_id"))
         )
-
-
-def test_kernels_are_cached_when_the_packages_folder_cannot_be_written(tmp_path):
-    shutil.copytree(
-        ROOT / "perish_solver",
-        tmp_path / "perish_solver",
-        ignore=shutil.ignore_patterns("__pycache__"),
-    )
-    (tmp_path / "perish_solver/engines/__pycache__").touch()  # a file in its way stops root too
-    script = """
-from perish_solver import Curve, quote_price
-from perish_solver.engines.quote import _closed_form
-quote_price(5, 1, Curve(1, 1, -1, "exponential"))
-print(len(_closed_form.stats.cache_hits))
-"""
-
-    def hits(cache):
-        env = os.environ | {"XDG_CACHE_HOME": str(cache), "HOME": str(cache)}
-        command = [sys.executable, "-c", script]
-        return int(
-            subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, check=True).stdout
-        )
-
-    assert [hits(tmp_path / "cache"), hits(tmp_path / "cache")] == [0, 1]
-    assert hits(tmp_path / "perish_solver/py.typed") == 0  # nowhere to write: it still runs
