@@ -5,7 +5,7 @@ import os
 import sys
 
 from flows.cli.memory import reserve_less
-from flows.launch import NO_TELEMETRY
+from flows.hosting.launch import NO_TELEMETRY
 
 NAMES = ("kernel", "night", "large", "fit", "two_lots")
 

@@ -6,10 +6,10 @@ from pathlib import Path
 import polars as pl
 
 from benchmarks.measure import PERISH, command_cost, seconds
-from perish_solver.demand.table import fit_demand
+from perish_solver.demand.fit.table import fit_demand
 from perish_solver.inputs.chain import read_chain
-from tests.chains import DATE
-from tests.demand.histories import chain_of, simulate
+from testbed.chains import DATE
+from testbed.histories import chain_of, simulate
 
 
 def measure(folder, stores, suffix):

@@ -8,15 +8,20 @@ import numba
 import numpy as np
 
 from benchmarks import rival
-from benchmarks.chain import REVIEWS, as_batch, draw_lots
 from benchmarks.measure import command_cost, seconds
-from perish_solver.engines.backward import backward, value_ahead
-from perish_solver.engines.batch import solve_batch
-from perish_solver.engines.counts import fill_counts
-from perish_solver.engines.layout import scratch_for
-from perish_solver.engines.vector import LANES, fma, repeat, total
+from perish_solver.engines.ladder.backward import backward, state_value
+from perish_solver.engines.ladder.batch import fill_means, solve_batch
+from perish_solver.engines.ladder.layout import scratch_for
+from perish_solver.numerics.counts import fill_counts
+from perish_solver.numerics.vector import LANES, fma, repeat, total
+from testbed.drawn_lots import REVIEWS, as_batch, draw_lots
 
 LOTS = 3000
+FIRST_CALL = f"""
+from perish_solver.engines.ladder.batch import solve_batch
+from testbed.drawn_lots import as_batch, draw_lots
+solve_batch(as_batch(draw_lots({LOTS})))
+"""
 
 
 @numba.njit(_nrt=False, error_model="numpy")
@@ -24,11 +29,9 @@ def induct(lots, rungs, traffic, work, values):
     """Only what backward_induction does: every state's value and choice."""
     for i in range(len(lots)):
         lot = lots[i]
-        for t in range(lot.periods):
-            for k in range(lot.rungs):
-                work.means[t, k] = traffic[lot.first_period + t] * rungs[i, k].lift
+        fill_means(lot, rungs[i], traffic, work)
         backward(lot, rungs[i], work, None)
-        values[i] = value_ahead(lot, rungs[i], work, lot.cells - 1, 0)
+        values[i] = state_value(lot, rungs[i], work, lot.stock_levels - 1, 0)
 
 
 @numba.njit
@@ -84,8 +87,7 @@ def main():
         f"{peak / 1e9:.1f}"
     )
 
-    script = "from benchmarks.chain import *; from perish_solver.engines.batch import solve_batch;"
-    command = sys.executable, "-c", f"{script} solve_batch(as_batch(draw_lots({LOTS})))"
+    command = sys.executable, "-c", FIRST_CALL
     with tempfile.TemporaryDirectory() as cache:
         cold, warm = (
             command_cost(*command, env=os.environ | {"NUMBA_CACHE_DIR": cache}) for _ in "12"

@@ -4,9 +4,9 @@ import numpy as np
 
 from benchmarks.measure import seconds
 from perish_solver import Curve, Terminal, quote_price, solve_continuous
-from perish_solver.engines.continuous_kernel import single_piece, solve_exponential
+from perish_solver.engines.continuous.kernels import Tables, single_segment, solve_exponential
 from perish_solver.report.paper import DEMAND
-from tests.large import coarse_gaps, quote_gaps
+from testbed.large import coarse_gaps, quote_gaps
 
 
 def numpy_recursion(terminal, periods):
@@ -21,12 +21,12 @@ def numpy_recursion(terminal, periods):
 
 def compiled_recursion(terminal, periods):
     """Our own kernel, a few periods at a time, since the whole table would not fit in memory."""
-    values, (prices, chances) = np.tile(terminal, (3, 1)), np.empty((2, 2, len(terminal)))
-    piece, rates = single_piece(DEMAND, 0, np.inf)[0], np.full(2, DEMAND.rate)
+    tables = Tables.ending_in(terminal, np.zeros(3))
+    segment, rates = single_segment(DEMAND, 0, np.inf)[0], np.full(2, DEMAND.rate)
     for _ in range(periods // 2):
-        solve_exponential(piece, rates, values, prices, chances)
-        values[-1] = values[0]
-    return values[0]
+        solve_exponential(segment, rates, tables)
+        tables.values[-1] = tables.values[0]
+    return tables.values[0]
 
 
 def main():

@@ -10,13 +10,13 @@ import numpy as np
 import polars as pl
 
 from benchmarks import rival
-from benchmarks.chain import ALPHA, DISCOUNTS, Lots, as_batch, draw_lots
 from benchmarks.measure import PERISH, command_cost, seconds
-from perish_solver.engines.batch import solve_batch
-from perish_solver.tables.lookup import look_up
-from perish_solver.tables.runs import open_run
-from perish_solver.tables.views import connect
-from tests.chains import DATE
+from perish_solver.engines.ladder.batch import solve_batch
+from perish_solver.runs.lookup import look_up
+from perish_solver.runs.reading import open_run
+from perish_solver.runs.views import connect
+from testbed.chains import DATE
+from testbed.drawn_lots import ALPHA, DISCOUNTS, Lots, as_batch, draw_lots
 
 LOTS_A_STORE, SAMPLE = 500, 3000
 SETTINGS = f"""

@@ -7,7 +7,7 @@ import numpy as np
 from quantecon.markov import DiscreteDP, backward_induction
 from scipy import sparse, special
 
-from benchmarks.chain import PENALTY_SHARE, REVIEWS
+from testbed.drawn_lots import PENALTY_SHARE, REVIEWS
 
 # Probabilities this small are left out of the matrix, as the product leaves them out of its sums.
 NEGLIGIBLE = 1e-14

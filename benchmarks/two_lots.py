@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.joint import priced_alone, two_lot_cases
+from testbed.joint import priced_alone, two_lot_cases
 
 CASES = 400
 

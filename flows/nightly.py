@@ -6,14 +6,17 @@ from pathlib import Path
 from prefect import flow
 from prefect.runtime import flow_run
 
-from flows.steps import Stopwatch, folder_from, price_and_publish
-from perish_solver.planning.assembly import check_size
-from perish_solver.planning.plan import check_plan, plan_lots
-from perish_solver.tables.publishing import writing
-from perish_solver.tables.runs import Run
+from flows.fan_out import check_parts, solve_stores, start_workers
+from flows.folders import folder_from
+from flows.stopwatch import Stopwatch
+from perish_solver.planning.checks import check_plan, check_size
+from perish_solver.publishing.writer import writing
+from perish_solver.runs.reading import Run
 from tasks.alpha import alpha
 from tasks.demand import demand
 from tasks.ingest import ingest
+from tasks.plan import make_plan
+from tasks.publish import leave_artifacts, publish, report, write
 
 
 @flow(name="nightly", persist_result=False)
@@ -37,11 +40,25 @@ def nightly(
     chain = ingest(folder_from(data, "PERISH_DATA"))
     date = date or chain.settings.business_date(flow_run.scheduled_start_time)
     timings.lap("ingest")
-    plan = plan_lots(chain, alpha(chain), demand(chain, date), date)
+    regions = alpha(chain)
+    curves = demand(chain, date)
+    plan = make_plan(chain, regions, curves, date)
     check_plan(plan, allow_stale=allow_stale)
     timings.lap("plan")
+
     with writing(folder_from(out, "PERISH_OUT")) as writer:
         writer.check_date(date)
         if not allow_shrink:
             check_size(plan, writer.previous)
-        return price_and_publish(writer, plan, timings)
+        with start_workers(plan.settings.run) as workers:
+            results = solve_stores(writer, plan, workers)
+            timings.lap("solve")
+            draft = write(writer, plan, results)
+            timings.lap("write")
+            check_parts(writer, draft, workers)
+            timings.lap("check")
+        report(draft, writer.previous)
+        timings.lap("report")
+        run = publish(writer, draft, timings, plan.settings.run.keep_runs)
+        leave_artifacts(run, return_state=True)  # the prices are out, whatever becomes of this
+    return run

@@ -4,19 +4,23 @@ import datetime as dt
 from contextlib import nullcontext
 from pathlib import Path
 
-import polars as pl
 from prefect import flow
-from prefect.artifacts import create_table_artifact
 
-from flows.steps import Stopwatch, folder_from, price_and_publish
-from perish_solver.planning.onboarding import Onboarding, only_region, preview, published_anchors
-from perish_solver.planning.plan import check_plan, plan_lots
-from perish_solver.tables.publishing import writing
-from perish_solver.tables.runs import open_run
-from perish_solver.tables.summary import as_plain_rows, region_totals
+from flows.fan_out import check_parts, solve_stores, start_workers
+from flows.folders import folder_from
+from flows.stopwatch import Stopwatch
+from perish_solver.planning.checks import check_plan
+from perish_solver.planning.onboarding import Onboarding, only_region, published_anchors
+from perish_solver.publishing.writer import writing
+from perish_solver.runs.reading import open_run
+from perish_solver.runs.summary import region_totals
 from tasks.alpha import alpha
 from tasks.demand import demand
 from tasks.ingest import ingest
+from tasks.plan import make_plan
+from tasks.preview import preview
+from tasks.publish import leave_artifacts, report, write
+from tasks.publish import publish as publish_run
 
 
 @flow(name="onboard-region", persist_result=False)
@@ -42,17 +46,29 @@ def onboard_region(
     current = open_run(out)
     chain = only_region(ingest(folder_from(data, "PERISH_DATA")), region, current)
     timings.lap("ingest")
+
     with writing(out) if publish else nullcontext() as writer:
-        current = (writer and writer.previous) or current
+        if writer and writer.previous:  # a run may have been published while the chain was read
+            current = writer.previous
         date = date or current.date
         regions = alpha(chain, published_anchors(current, chain))
-        plan = plan_lots(chain, regions, demand(chain, date), date)
+        curves = demand(chain, date)
+        plan = make_plan(chain, regions, curves, date)
         check_plan(plan, allow_stale=allow_stale)
         timings.lap("plan")
         if writer is None:
-            totals = preview(plan)
-            create_table_artifact(as_plain_rows(totals), key="onboarding-preview")
-            return Onboarding(plan, totals, None)
+            return Onboarding(plan, preview(plan), published=None)
+
         writer.check_date(date)
-        run = price_and_publish(writer, plan, timings, region)
-        return Onboarding(plan, region_totals(run).filter(pl.col("region_id") == region), run)
+        with start_workers(plan.settings.run) as workers:
+            results = solve_stores(writer, plan, workers)
+            timings.lap("solve")
+            draft = write(writer, plan, results, region)
+            timings.lap("write")
+            check_parts(writer, draft, workers)
+            timings.lap("check")
+        report(draft, writer.previous)
+        timings.lap("report")
+        run = publish_run(writer, draft, timings, plan.settings.run.keep_runs)
+        leave_artifacts(run, return_state=True)
+        return Onboarding(plan, region_totals(run).filter(region_id=region), run)

@@ -8,7 +8,7 @@ import polars as pl
 
 from perish_solver.errors import Refusal
 from perish_solver.inputs.settings_file import read_settings
-from perish_solver.tables.runs import Run
+from perish_solver.runs.reading import Run
 
 # The business date that the files are written for.
 TEMPLATE_DATE = dt.date(2027, 3, 1)

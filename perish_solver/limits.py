@@ -17,4 +17,4 @@ MAX_CONTINUOUS_STATES = 10_000_000
 # A ladder lot with more states, units or multiply-adds is solved on a coarser grid of stock.
 MAX_EXACT_UNITS = 200_000
 MAX_EXACT_WORK = 20_000_000_000
-COARSE_CELLS = 4096
+COARSE_STOCK_LEVELS = 4096

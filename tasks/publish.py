@@ -5,19 +5,20 @@ from prefect import task
 from prefect.artifacts import create_table_artifact
 from prefect.cache_policies import NO_CACHE
 
-from perish_solver.planning import assembly
 from perish_solver.planning.plan import Plan
+from perish_solver.publishing import assembly
+from perish_solver.publishing.gate import check_part
+from perish_solver.publishing.store_status import Results
+from perish_solver.publishing.writer import Writer
 from perish_solver.report.page import write_report
-from perish_solver.tables import summary
-from perish_solver.tables.gate import check_part
-from perish_solver.tables.publishing import Writer
-from perish_solver.tables.runs import REPORT, Run
+from perish_solver.runs import summary
+from perish_solver.runs.reading import REPORT, Run
 
 _ARTIFACT_ROWS = 500
 
 
 @task(cache_policy=NO_CACHE, persist_result=False)
-def write(writer: Writer, plan: Plan, results: assembly.Results, region: str | None) -> Run:
+def write(writer: Writer, plan: Plan, results: Results, region: str | None = None) -> Run:
     """Join the stores' files into a run, carrying over those that have no new prices."""
     draft = assembly.assemble(writer, plan, results, region)
     assembly.check_accounts(draft, plan)

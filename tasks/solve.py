@@ -7,8 +7,8 @@ from prefect.cache_policies import NO_CACHE
 from prefect.runtime import task_run
 from prefect.states import State
 
-from perish_solver.planning.jobs import Job, run_job
-from perish_solver.tables.pieces import Piece
+from perish_solver.runs.shards import Shard
+from perish_solver.solving.jobs import Job, run_job
 
 
 def is_disk_full(error: object) -> bool:
@@ -29,6 +29,6 @@ def _may_pass(_task: Any, _run: Any, state: State) -> bool:
     retry_delay_seconds=[0.5, 2],
     retry_condition_fn=_may_pass,
 )
-def solve(job: Job, workshop: Path) -> Piece:
+def solve(job: Job, staging_dir: Path) -> Shard:
     """Price one store, or one batch of stores, into Parquet files."""
-    return run_job(job, workshop)
+    return run_job(job, staging_dir)

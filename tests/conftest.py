@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from flows.launch import NO_TELEMETRY, own_server
-from tests.chains import DATE
+from flows.hosting.launch import NO_TELEMETRY, own_server
+from testbed.chains import DATE
 
 # No test may reach a Prefect server, profile or database of the person who runs it.
 for name in [name for name in os.environ if name.startswith(("PREFECT_", "PERISH_"))]:
@@ -18,11 +18,13 @@ os.environ |= NO_TELEMETRY | {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICA
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the test processes already fill the cores
 _CLEANUP = ExitStack()
 
+pytest_plugins = ["tests.pages"]
+
 
 def _warm_up():
     """Compile the kernels once, while the server loads, and not once in each process."""
     from perish_solver.demo import template
-    from tests.chains import price
+    from testbed.chains import price
 
     price(template())
 

@@ -11,8 +11,8 @@ import tomllib
 import pytest
 
 from perish_solver.inputs.settings import Settings
-from tests.chains import ROOT, lot, price, tables, write_chain
-from tests.rulebook import toml
+from testbed.chains import ROOT, lot, price, tables, write_chain
+from testbed.rulebook import toml
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

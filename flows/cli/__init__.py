@@ -9,7 +9,7 @@ from cyclopts import App, CycloptsError, Group
 import perish_solver
 from flows.cli import evidence, explain, paper, pricing, reading, shipping, whatif
 from flows.cli.memory import reserve_less
-from flows.cli.terminal import FAILED, WRONG_USAGE, tell
+from flows.cli.terminal import FAILED, WRONG_USAGE, print_err
 from perish_solver.errors import Refusal
 
 app = App(
@@ -44,12 +44,12 @@ def main(arguments: list[str] | None = None) -> int:
         return WRONG_USAGE
     except Refusal as refusal:
         for fault in refusal.faults:
-            tell(f"error: {fault}", "red")
+            print_err(f"error: {fault}", "red")
     except BrokenPipeError:  # as in `perish query … | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except OSError as error:
-        tell(f"error: {error}", "red")
+        print_err(f"error: {error}", "red")
     except KeyboardInterrupt:
-        tell("Interrupted.")
+        print_err("Interrupted.")
     return FAILED

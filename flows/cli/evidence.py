@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from flows.cli.options import Data, Date, Flag, Several
-from flows.cli.terminal import as_json, say, show_table, tell, warn
+from flows.cli.terminal import as_json, print_err, print_out, show_table, warn
 from perish_solver.errors import Refusal, counted
 
 
@@ -15,10 +15,10 @@ def fit(*, data: Data, to: Path, date: Date = None) -> None:
     """
     import polars as pl
 
-    from perish_solver.demand.table import fit_demand
+    from perish_solver.demand.fit.table import fit_demand
+    from perish_solver.exports.files import check_format, write_table
     from perish_solver.inputs.chain import read_chain
-    from perish_solver.planning.plan import rejected_lines
-    from perish_solver.report.files import check_format, write_table
+    from perish_solver.planning.checks import rejected_lines
 
     check_format(to, (".csv", ".xlsx", ".parquet"))
     chain = read_chain(data, skip=("inventory", "demand"))
@@ -32,7 +32,7 @@ def fit(*, data: Data, to: Path, date: Date = None) -> None:
             pl.col(pl.Float64).cast(pl.String).str.replace(".", ",", literal=True)
         )
     write_table([table], to)
-    say(f"Wrote {counted(table.height, 'row')} to {to}")
+    print_out(f"Wrote {counted(table.height, 'row')} to {to}")
     counts = (
         table.group_by("source", "elasticity_source").len().sort("len", "source", descending=True)
     )
@@ -57,17 +57,20 @@ def backtest(
             1=20% 0@18:00=50%. Default: 30% off on the last day, and 50% from its last review.
         json: Print a JSON object.
     """
-    from perish_solver.demand.accuracy import forecast_accuracy
+    from perish_solver.analysis.accuracy import forecast_accuracy
+    from perish_solver.analysis.backtest import compare_policies
     from perish_solver.inputs.chain import read_chain
-    from perish_solver.inputs.sources import find_files
-    from perish_solver.planning.backtest import compare_policies, parse_calendar
-    from perish_solver.planning.plan import check_plan, plan_chain
+    from perish_solver.inputs.markdown_calendar import parse_calendar
+    from perish_solver.inputs.sources.files import find_files
+    from perish_solver.planning.checks import check_plan
+    from perish_solver.solving.offline import plan_chain
 
     if not (1 <= windows <= 100 and 1 <= window_days <= 366):
         raise Refusal("--windows must be from 1 to 100, and --window-days from 1 to 366.")
     has_stock = data.is_dir() and find_files(data, "inventory")
     chain = read_chain(data, skip=() if has_stock else ("inventory", "demand"))
-    date, steps = date or chain.settings.business_date(), parse_calendar(calendar, chain.settings)
+    date = date or chain.settings.business_date()
+    steps = parse_calendar(calendar, chain.settings.day)
     warn(chain.warnings)
     results: dict = {"forecast": None, "policies": None}
     try:
@@ -75,13 +78,13 @@ def backtest(
     except Refusal as refusal:
         if not has_stock:
             raise
-        tell(f"No forecast is tested. {refusal}")
+        print_err(f"No forecast is tested. {refusal}")
     if has_stock:
         plan = plan_chain(chain, date)
         check_plan(plan, allow_stale=True)
         results["policies"] = compare_policies(chain, plan, steps, windows * window_days).to_dicts()
     else:
-        tell("There is no inventory, so no policies are compared.")
+        print_err("There is no inventory, so no policies are compared.")
     if json:
         print(as_json(results | {"policies_are": "modelled"}))
         return
@@ -92,7 +95,7 @@ def backtest(
 
 
 def _show_forecast(forecast: dict) -> None:
-    say("Forecast error on past sales: Σ|error| ÷ Σ units", "bold")
+    print_out("Forecast error on past sales: Σ|error| ÷ Σ units", "bold")
     rows = [
         [
             str(row.get("origin", "All")),
@@ -104,11 +107,11 @@ def _show_forecast(forecast: dict) -> None:
     ]
     headers = "From", "Rows", "Ours", "8-week mean", "Predicted ÷ actual", "In 80% interval"
     show_table(headers, rows, left=1)
-    say()
+    print_out()
 
 
 def _show_policies(rows: list[dict], currency: str) -> None:
-    say(f"Policies on {counted(rows[0]['lots'], 'lot')}: modelled, not field results", "bold")
+    print_out(f"Policies on {counted(rows[0]['lots'], 'lot')}: modelled, not field results", "bold")
     ours = {row["demand"]: row["revenue"] for row in rows if row["policy"] == "ours"}
     lines = [
         [
@@ -133,6 +136,8 @@ def _show_policies(rows: list[dict], currency: str) -> None:
         "Wins",
     )
     show_table(headers, lines, left=2)
-    say("Policies use the ladder. Value is revenue and salvage, less costs and the penalty.", "dim")
-    say("Wins counts the lots on which a policy is worth more than ours.", "dim")
-    say("The single price and the calendar are not held to max_step or markdown_days.", "dim")
+    print_out(
+        "Policies use the ladder. Value is revenue and salvage, less costs and the penalty.", "dim"
+    )
+    print_out("Wins counts the lots on which a policy is worth more than ours.", "dim")
+    print_out("The single price and the calendar are not held to max_step or markdown_days.", "dim")

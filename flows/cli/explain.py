@@ -3,7 +3,7 @@
 from typing import Any
 
 from flows.cli.options import Flag, Out, RunId, Where
-from flows.cli.terminal import as_json, say, show_table
+from flows.cli.terminal import as_json, print_out, show_table
 
 
 def explain(*, where: Where, out: Out, run: RunId = None, json: Flag = False) -> None:
@@ -12,9 +12,9 @@ def explain(*, where: Where, out: Out, run: RunId = None, json: Flag = False) ->
     Args:
         json: Print a JSON object.
     """
-    from perish_solver.report import explain as reasons
-    from perish_solver.tables.lookup import look_up
-    from perish_solver.tables.runs import open_run
+    from perish_solver.analysis import explain as reasons
+    from perish_solver.runs.lookup import look_up
+    from perish_solver.runs.reading import open_run
 
     published = open_run(out, run)
     found = reasons.explain(published, look_up(published, *vars(where).values()))
@@ -25,22 +25,22 @@ def explain(*, where: Where, out: Out, run: RunId = None, json: Flag = False) ->
 
 
 def _show(found: dict[str, Any]) -> None:
-    from perish_solver.tables.text import money
+    from perish_solver.exports.text import money
 
     name, demand = found["name"] or found["sku"], found["demand"]
-    say(
+    print_out(
         f"{name}, store {found['store_id']}, lot {found['lot_id']}: "
         f"{money(found['price'])} {found['currency']}",
         "bold",
     )
-    say(
+    print_out(
         f"At {found['starts_at']:%Y-%m-%d %H:%M} the shelf shows {money(found['current_price'])} "
         f"and holds {found['on_hand']:.15g}.\n"
         f"At the regular {money(found['regular_price'])}, customers would take about "
         f"{found['demand_at_regular_price']:,.1f} by closing on {found['expiry_date']}."
     )
     if found["stock_ahead"] or found["stock_behind"]:
-        say(
+        print_out(
             f"Other lots share them: {found['stock_ahead']:.15g} ahead of it and "
             f"{found['stock_behind']:.15g} behind, whose value is included below."
         )
@@ -50,7 +50,7 @@ def _show(found: dict[str, Any]) -> None:
         else f"elasticity {demand['elasticity']:.2f}"
     )
     error = f" ± {demand['elasticity_se']:.2f}" if demand["elasticity_se"] else ""
-    say(
+    print_out(
         f"Demand is {demand['daily_units']:.4g} a day at {money(demand['demand_price'])}, "
         f"{slope}{error},\nfrom {demand['from']}.\n"
     )
@@ -67,18 +67,20 @@ def _show(found: dict[str, Any]) -> None:
         for i, rung in enumerate(found["rungs"])
     ]
     show_table(["Price", "Demand this period", "Value", "Against best", "Barred by"], rows, left=0)
-    say()
+    print_out()
     for bind in found["binding_rules"]:
-        say(f"Binding: without {bind['rule']}, the price would be {money(bind['price_without'])}.")
+        print_out(
+            f"Binding: without {bind['rule']}, the price would be {money(bind['price_without'])}."
+        )
     if not found["binding_rules"]:
-        say("No rule binds: dropping any one of them leaves this price.")
+        print_out("No rule binds: dropping any one of them leaves this price.")
     neutral = found["price_at_alpha_1"]
-    say(
+    print_out(
         f"With α = {found['alpha']:g}, {found['allowance']:.15g} may go unsold "
         "with no penalty.\n"
         f"At α = 1 the price would be {money(neutral)}."
     )
     if found["extrapolated"]:
-        say("The likely path leaves the range of prices that demand was estimated on.")
+        print_out("The likely path leaves the range of prices that demand was estimated on.")
     if found["note"]:
-        say(f"Note: {found['note']}.")
+        print_out(f"Note: {found['note']}.")

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from flows.cli.options import Several
-from flows.cli.terminal import say, show_table
+from flows.cli.terminal import print_out, show_table
 
 
 def paper(
@@ -31,4 +31,4 @@ def paper(
         [(*row[:2], *(f"{x:z.9f}" for x in row[2:])) for row in rows],
         left=0,
     )
-    say(f"Wrote {', '.join(map(str, files))}")
+    print_out(f"Wrote {', '.join(map(str, files))}")

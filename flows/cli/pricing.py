@@ -3,33 +3,32 @@
 import datetime as dt
 import shlex
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 from cyclopts import Parameter
 
 from flows.cli.options import Data, Date, Flag, Out, Text
-from flows.cli.terminal import say, show_table, tell, warn
-from flows.launch import prefect_server
+from flows.cli.terminal import print_err, print_out, show_table, warn
+from flows.hosting.launch import prefect_server
 from perish_solver.errors import Refusal, counted
-
-TableName = Literal["regions", "stores", "products", "inventory", "demand", "sales"]
+from perish_solver.names import TableName
 
 
 def demo(folder: Path = Path("demo"), /) -> int:
     """Write a small synthetic chain to FOLDER/data, and price it into FOLDER/out."""
     from perish_solver.demo import same_lot_by_region, write_demo
-    from perish_solver.tables.runs import open_run
-    from perish_solver.tables.text import money
+    from perish_solver.exports.text import money
+    from perish_solver.runs.reading import open_run
 
     data, out = folder / "data", folder / "out"
     date = write_demo(data)
-    say("This chain is synthetic: its stores, stock and demand are made up.", "yellow")
+    print_out("This chain is synthetic: its stores, stock and demand are made up.", "yellow")
     status = run(data=data, out=out, date=date)
     title, rows = same_lot_by_region(open_run(out))
-    say(f"\n{title}", "bold")
+    print_out(f"\n{title}", "bold")
     shown = [(name, alpha, *map(money, path), f"{waste:.1f}") for name, alpha, path, waste in rows]
     show_table(["Region", "α", "08:00", "14:00", "18:00", "Waste"], shown, left=1)
-    say(f'\nNext: perish query --out {shlex.quote(str(out))} "FROM schedule LIMIT 5"')
+    print_out(f'\nNext: perish query --out {shlex.quote(str(out))} "FROM schedule LIMIT 5"')
     return status
 
 
@@ -64,9 +63,10 @@ def check(
         show: Print this table as it was understood, as CSV.
         allow_stale: Accept an old counted_on.
     """
+    from perish_solver.exports.text import as_csv
     from perish_solver.inputs.chain import read_chain
-    from perish_solver.planning.plan import check_plan, plan_chain, rejected_lines
-    from perish_solver.tables.text import as_csv
+    from perish_solver.planning.checks import check_plan, rejected_lines
+    from perish_solver.solving.offline import plan_chain
 
     chain = read_chain(data)
     if show:
@@ -80,7 +80,7 @@ def check(
         counted(plan.lots["store_id"].n_unique(), "store"),
     )
     aside = plan.rejected["reason"].value_counts().sort("reason").rows()
-    report = tell if show else say
+    report = print_err if show else print_out
     report(f"{lots} in {stores} can be priced on {plan.date}.")
     if aside:
         report(f"Rows set aside: {', '.join(f'{count:,} {reason}' for reason, count in aside)}.")
@@ -106,21 +106,23 @@ def onboard(
     with prefect_server():
         from flows.cli import summaries
         from flows.onboard import onboard_region
-        from perish_solver.tables.summary import stores_in_trouble
+        from perish_solver.runs.summary import stores_in_trouble
 
         done = onboard_region(region, data.absolute(), out.absolute(), date, publish, allow_stale)
     warn(done.plan.warnings)
     anchors = done.plan.regions.anchors
-    say(
+    print_out(
         f"Anchors: α = {anchors.low_alpha:g} at a consumption level of {anchors.low_level:,.15g}, "
         f"and {anchors.high_alpha:g} at {anchors.high_level:,.15g}."
     )
     summaries.show_regions(done.totals, done.plan.settings.currency)
     summaries.show_rejected(done.plan.rejected.lazy())
     if done.published is None:
-        say(f"This is a preview for {done.plan.date}. Pass --publish to add the region.", "bold")
+        print_out(
+            f"This is a preview for {done.plan.date}. Pass --publish to add the region.", "bold"
+        )
         return 0
-    say(f"Published {region} as part of run {done.published.run_id}", "bold")
+    print_out(f"Published {region} as part of run {done.published.run_id}", "bold")
     return summaries.show_troubles(stores_in_trouble(done.published))
 
 
@@ -146,13 +148,13 @@ def serve(
     with prefect_server(port) as url:
         from prefect.schedules import Cron
 
-        from flows.serve import serve_deployments
+        from flows.hosting.serve import serve_deployments
 
         try:
             schedule = Cron(cron, timezone=timezone)
         except ValueError:
             raise Refusal(f"--cron {cron!r} is no cron schedule. 4 a.m. is '0 4 * * *'.") from None
-        tell(
+        print_err(
             f"Serving on {url.removesuffix('/api')}: nightly at '{cron}' {timezone}. Ctrl-C stops."
         )
         serve_deployments(data, out, schedule)
@@ -164,7 +166,7 @@ def rollback(*, out: Out, run: str | None = None) -> None:
     Args:
         run: A kept run's id. Default: the run that the published one replaced.
     """
-    from perish_solver.tables.publishing import roll_back
+    from perish_solver.publishing.writer import roll_back
 
     restored = roll_back(out, run)
-    say(f"Published run {restored.run_id}, with the prices for {restored.date}.")
+    print_out(f"Published run {restored.run_id}, with the prices for {restored.date}.")

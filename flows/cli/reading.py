@@ -3,7 +3,7 @@
 from typing import Any, Literal
 
 from flows.cli.options import Flag, Out, RunId, Text, Where
-from flows.cli.terminal import as_json, say, show_table, tell, warn
+from flows.cli.terminal import as_json, print_err, print_out, show_table, warn
 from perish_solver.errors import Refusal
 
 _TABLE_ROWS = 1000
@@ -15,7 +15,7 @@ def query(
     """Run SQL over the views: policy, schedule, lots, demand, regions, stores, rejected, runs."""
     import duckdb
 
-    from perish_solver.tables.views import connect
+    from perish_solver.runs.views import connect
 
     try:
         connection = connect(out, run)
@@ -29,13 +29,13 @@ def _print_table(connection: Any, sql: str) -> None:
     rows = result.fetchmany(_TABLE_ROWS + 1)
     show_table([column[0] for column in result.description], rows[:_TABLE_ROWS])
     if len(rows) > _TABLE_ROWS:
-        tell(f"These are the first {_TABLE_ROWS:,} rows. --format csv gives them all.")
+        print_err(f"These are the first {_TABLE_ROWS:,} rows. --format csv gives them all.")
 
 
 def _print_csv(connection: Any, sql: str) -> None:
     import polars as pl
 
-    from perish_solver.tables.text import as_csv
+    from perish_solver.exports.text import as_csv
 
     result = connection.sql(sql)
     simple = ("double", "float", "timestamp")
@@ -65,9 +65,9 @@ def price(*, where: Where, out: Out, run: RunId = None, json: Flag = False) -> N
     Args:
         json: Print a JSON object.
     """
-    from perish_solver.tables.lookup import look_up
-    from perish_solver.tables.runs import open_run
-    from perish_solver.tables.text import money
+    from perish_solver.exports.text import money
+    from perish_solver.runs.lookup import look_up
+    from perish_solver.runs.reading import open_run
 
     published = open_run(out, run)
     found = look_up(published, *vars(where).values())
@@ -79,8 +79,8 @@ def price(*, where: Where, out: Out, run: RunId = None, json: Flag = False) -> N
         about |= {"currency": published.currency, "status": found.store["status"]}
         print(as_json(about | {key: getattr(found, key) for key in state}))
         return
-    say(f"{money(found.price)} {published.currency}", "bold")
-    tell(
+    print_out(f"{money(found.price)} {published.currency}", "bold")
+    print_err(
         f"Lot {found.lot['lot_id']}, {found.starts_at:%Y-%m-%d %H:%M} to {found.ends_at:%H:%M}, "
         f"with {found.on_hand:.15g} left and {money(found.current_price)} on the shelf."
     )

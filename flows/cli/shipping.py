@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from flows.cli.options import Flag, Out, RunId, Text
-from flows.cli.terminal import say
+from flows.cli.terminal import print_out
 from perish_solver.errors import Refusal
 
 
@@ -14,14 +14,14 @@ def report(*, out: Out, to: Path, store: Text | None = None, run: RunId = None) 
         to: The file to write.
         store: Show this one store in full.
     """
-    from perish_solver.report.files import check_format
+    from perish_solver.exports.files import check_format
     from perish_solver.report.page import write_report
-    from perish_solver.tables.runs import open_run
+    from perish_solver.runs.reading import open_run
 
     check_format(to, (".html", ".htm"))
     shown = open_run(out, run)
     write_report(shown, shown.predecessor(), to, store)
-    say(f"Wrote {to}")
+    print_out(f"Wrote {to}")
 
 
 def export(
@@ -41,10 +41,10 @@ def export(
         changes_only: In a price list, only changes of price, each valid until the next.
         days: Only this many days. Default: one for the sheet, and all for a price list.
     """
-    from perish_solver.report.export import price_list
-    from perish_solver.report.files import check_format, write_table
-    from perish_solver.report.sheet import write_sheet
-    from perish_solver.tables.runs import open_run
+    from perish_solver.exports.files import check_format, write_table
+    from perish_solver.exports.price_list import price_list
+    from perish_solver.exports.sheet import write_sheet
+    from perish_solver.runs.reading import open_run
 
     check_format(to, (".csv", ".xlsx", ".jsonl", ".html"))
     if days is not None and not 1 <= days <= 999:
@@ -55,4 +55,4 @@ def export(
         raise Refusal("--changes-only is for price lists. The sheet lists only changes anyway.")
     else:
         write_sheet(open_run(out, run), to, store, days or 1)
-    say(f"Wrote {to}")
+    print_out(f"Wrote {to}")

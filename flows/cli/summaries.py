@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from flows.cli.terminal import INCOMPLETE, say, show_table, tell, warn
+from flows.cli.terminal import INCOMPLETE, print_err, print_out, show_table, warn
 from perish_solver.errors import counted, place
-from perish_solver.tables import summary
-from perish_solver.tables.runs import REPORT, Run
+from perish_solver.runs import summary
+from perish_solver.runs.reading import REPORT, Run
 
 _MOST = 12
 
@@ -21,16 +21,16 @@ def show_regions(totals: pl.DataFrame, currency: str) -> None:
         rows.append(line(f"All {totals.height}", "", totals.sum().row(0, named=True)))
     headers = "Region", "α", "Stores", "Lots", "Cut at opening", f"Revenue, {currency}", "Waste"
     show_table(headers, rows, left=1)
-    say("Revenue and waste are modelled expectations, until each lot expires.", "dim")
+    print_out("Revenue and waste are modelled expectations, until each lot expires.", "dim")
 
 
 def show_rejected(rejected: pl.LazyFrame) -> None:
     for row in summary.by_reason(rejected).to_dicts():
         what = f"{counted(row['rows'], 'row')} of {row['table_name']}, {row['reason']}"
         if row["fault"]:
-            say(f"Rejected {what}. First: {place(row['file'], row['line'])}: {row['detail']}")
+            print_out(f"Rejected {what}. First: {place(row['file'], row['line'])}: {row['detail']}")
         else:
-            say(f"Set aside {what}.")
+            print_out(f"Set aside {what}.")
 
 
 def show_troubles(troubles: pl.DataFrame) -> int:
@@ -39,9 +39,9 @@ def show_troubles(troubles: pl.DataFrame) -> int:
         outcome = (
             f"is carried over from {priced_on}" if status == "carried" else "failed, with no prices"
         )
-        tell(f"Store {store} {outcome}: {detail}", "red")
+        print_err(f"Store {store} {outcome}: {detail}", "red")
     if troubles.height > _MOST:
-        tell(f"… and {troubles.height - _MOST:,} more: see the `stores` view.", "red")
+        print_err(f"… and {troubles.height - _MOST:,} more: see the `stores` view.", "red")
     return INCOMPLETE if troubles.height else 0
 
 
@@ -53,16 +53,16 @@ def show_run(run: Run) -> int:
         counted(int(totals["lots"].sum()), "lot"),
         counted(int(totals["stores"].sum()), "store"),
     )
-    say(f"Published {lots} in {stores} for {run.date}, as run {run.run_id}", "bold")
+    print_out(f"Published {lots} in {stores} for {run.date}, as run {run.run_id}", "bold")
     show_regions(totals, run.currency)
     show_rejected(run.table("rejected"))
     if reused := run.manifest["reused_stores"]:
-        say(f"Reused {counted(reused, 'store')} that an interrupted run had finished.")
+        print_out(f"Reused {counted(reused, 'store')} that an interrupted run had finished.")
     notes = run.table("lots").select(pl.col("note").drop_nulls().str.split("; ").explode())
     for note, count in (
         notes.group_by("note").len().sort("len", "note", descending=True).collect().rows()
     ):
-        say(f"Note on {counted(count, 'lot')}: {note}.")
+        print_out(f"Note on {counted(count, 'lot')}: {note}.")
     if (report := run.folder.parents[1] / REPORT).exists():
-        say(f"Report: {report}")
+        print_out(f"Report: {report}")
     return show_troubles(summary.stores_in_trouble(run))

@@ -20,17 +20,17 @@ def _text(text: str, style: str = "") -> Text:
     return Text(re.sub("[\0-\x08\x0b-\x1f\x7f-\x9f]", lambda m: repr(m[0])[1:-1], text), style)
 
 
-def say(text: str = "", style: str = "") -> None:
+def print_out(text: str = "", style: str = "") -> None:
     Console().print(_text(text, style), soft_wrap=True)
 
 
-def tell(text: str, style: str = "") -> None:
+def print_err(text: str, style: str = "") -> None:
     Console(stderr=True).print(_text(text, style), soft_wrap=True)
 
 
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
-        tell(f"warning: {warning}", "yellow")
+        print_err(f"warning: {warning}", "yellow")
 
 
 def _cell(value: Any) -> str:

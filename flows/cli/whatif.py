@@ -1,13 +1,12 @@
 """`perish whatif`."""
 
-import re
 from pathlib import Path
 from typing import Annotated, Any
 
 from cyclopts import Parameter
 
 from flows.cli.options import Data, Date, Flag, Out, Several
-from flows.cli.terminal import as_json, say, show_table, tell
+from flows.cli.terminal import as_json, print_err, print_out, show_table
 from perish_solver.errors import Refusal
 
 Rows = list[dict[str, Any]]
@@ -35,8 +34,8 @@ def whatif(
         to: Draw the frontier to this .html, .png, .svg or .pdf file.
         json: Print a JSON object.
     """
-    from perish_solver.planning import whatif as trials
-    from perish_solver.report.files import check_format
+    from perish_solver.analysis import whatif as trials
+    from perish_solver.exports.files import check_format
 
     if not all(0 <= value <= 1 for value in alpha):
         raise Refusal("--alpha must be from 0 to 1.")
@@ -55,7 +54,7 @@ def whatif(
         tables["target"] = trials.meet_target(tried, tables["current"], share)
     sampled = tried.sampled().lots
     if sampled < tried.lots and tables.keys() & {"frontier", "target"}:
-        tell(f"Sweeps are scaled up from a sample of {sampled:,} of the {tried.lots:,} lots.")
+        print_err(f"Sweeps are scaled up from a sample of {sampled:,} of the {tried.lots:,} lots.")
 
     results = {name: table.to_dicts() for name, table in tables.items()}
     if json:
@@ -66,24 +65,27 @@ def whatif(
         from perish_solver.report.frontier import write_frontier
 
         write_frontier(tables["frontier"], tables["current"], scenario.settings.currency, to)
-        tell(f"Wrote {to}")
+        print_err(f"Wrote {to}")
     elif "frontier" in tables and not json:
-        tell("--to frontier.png draws this as a chart.")
+        print_err("--to frontier.png draws this as a chart.")
 
 
 def _share(text: str | None) -> float | None:
+    from perish_solver.inputs.parsing.percentages import read_share
+
     if text is None:
         return None
-    if not re.fullmatch(r"\d\d?(\.\d+)?%|0?\.\d+|0", text):
+    if (share := read_share(text)) is None or share >= 1:
         raise Refusal(f"--waste-target {text!r}: give a share of the stock, as 5% or 0.05.")
-    return float(text.rstrip("%")) / (100 if "%" in text else 1)
+    return share
 
 
 def _scenario(out: Path | None, data: Path | None, date: Any) -> Any:
+    from perish_solver.analysis.whatif import Scenario
     from perish_solver.inputs.chain import read_chain
-    from perish_solver.planning.plan import check_plan, plan_chain
-    from perish_solver.planning.whatif import Scenario
-    from perish_solver.tables.runs import open_run
+    from perish_solver.planning.checks import check_plan
+    from perish_solver.runs.reading import open_run
+    from perish_solver.solving.offline import plan_chain
 
     if data:
         plan = plan_chain(read_chain(data), date or (open_run(out).date if out else None))
@@ -102,6 +104,23 @@ def _total(rows: Rows) -> dict[str, Any]:
     return sums | {"region_id": None, "name": "All"}
 
 
+def _alpha_text(row: dict[str, Any]) -> str:
+    if row.get("met") is False:
+        return "none does"
+    return f"{row['alpha']:g}" if "alpha" in row else ""
+
+
+def _figures(row: dict[str, Any], against: dict[str, Any] | None, currency: str) -> dict[str, str]:
+    """The row's figures by header, each with its change if there is a row to compare with."""
+    figures = {}
+    for name, unit in (("revenue", f", {currency}"), ("waste", "")):
+        key = f"expected_{name}"
+        figures[name.capitalize() + unit] = f"{row[key]:,.2f}"
+        if against:
+            figures[f"Δ {name}"] = f"{row[key] - against[key]:+z,.2f}"
+    return figures | {"Of stock": f"{row['expected_waste'] / row['on_hand']:.1%}"}
+
+
 def _show(results: dict[str, Rows], currency: str, share: float | None) -> None:
     current = {row["region_id"]: row for row in [*results["current"], _total(results["current"])]}
     titles = {
@@ -114,28 +133,16 @@ def _show(results: dict[str, Rows], currency: str, share: float | None) -> None:
         lines, previous = [], None
         for row in rows if name == "frontier" else [*rows, _total(rows)]:
             line = {"Region": row["name"] if row["region_id"] != previous else ""}
-            line["α"] = (
-                "none does"
-                if row.get("met") is False
-                else f"{row['alpha']:g}"
-                if "alpha" in row
-                else ""
-            )
+            line["α"] = _alpha_text(row)
             if name == "frontier":
                 line["Penalty"] = f"{row['penalty_share']:g}"
-            for title, key in (
-                (f"Revenue, {currency}", "expected_revenue"),
-                ("Waste", "expected_waste"),
-            ):
-                line[title] = f"{row[key]:,.2f}"
-                if name != "current":
-                    line[f"Δ {title.partition(',')[0].lower()}"] = (
-                        f"{row[key] - current[row['region_id']][key]:+z,.2f}"
-                    )
-            lines.append(line | {"Of stock": f"{row['expected_waste'] / row['on_hand']:.1%}"})
+            against = None if name == "current" else current[row["region_id"]]
+            lines.append(line | _figures(row, against, currency))
             previous = row["region_id"]
-        say(f"{titles[name]} (modelled)", "bold")
+        print_out(f"{titles[name]} (modelled)", "bold")
         show_table(list(lines[0]), [list(line.values()) for line in lines], left=1)
         if any(row.get("met") is False for row in rows):
-            say("Where none does, the least waste is shown. Try a higher penalty or deeper cuts.")
-        say()
+            print_out(
+                "Where none does, the least waste is shown. Try a higher penalty or deeper cuts."
+            )
+        print_out()

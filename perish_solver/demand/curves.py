@@ -5,9 +5,8 @@ import polars as pl
 
 from perish_solver.inputs.links import repeated
 from perish_solver.inputs.rows import Rows
-from perish_solver.inputs.schemas import WEEKDAYS
+from perish_solver.names import SHELF_KEY, WEEKDAYS
 
-KEY = ["store_id", "sku"]
 _POINTS = pl.List(pl.Float64)
 # A null is filled with its default only once a curve is joined to a lot, to keep this table small.
 CURVE_COLUMNS = [
@@ -30,19 +29,19 @@ def as_curves(rows: pl.DataFrame, source: pl.Expr) -> pl.DataFrame:
     """Rows in the shape of a `demand` table, one a key, as curves."""
     no_points = {n: pl.lit(None, _POINTS) for n in ("point_prices", "point_units") if n not in rows}
     curves = rows.with_columns(demand_price="price", demand_source=source, **no_points)
-    return curves.select(*KEY, *CURVE_COLUMNS)
+    return curves.select(*SHELF_KEY, *CURVE_COLUMNS)
 
 
 def given_curves(demand: pl.DataFrame) -> Rows:
     """The user's curves. Several rows for one key are points, kept in order of price."""
-    several = repeated(demand, KEY)
+    several = repeated(demand, SHELF_KEY)
     units = pl.col("daily_units")
     points = Rows("demand", demand.filter(several).sort("price")).reject(
-        ((units == 0) | (units.diff() > 0)).any().over(KEY),
+        ((units == 0) | (units.diff() > 0)).any().over(SHELF_KEY),
         "invalid_points",
         "this product's points must be above 0 units, and must not rise with price.",
     )
-    joined = points.good.group_by(KEY, maintain_order=True).agg(
+    joined = points.good.group_by(SHELF_KEY, maintain_order=True).agg(
         pl.exclude("price", "daily_units").drop_nulls().first(),
         pl.col("price", "daily_units").last(),
         point_prices="price",
@@ -56,11 +55,11 @@ def given_curves(demand: pl.DataFrame) -> Rows:
 
 def curve_rows(wanted: pl.DataFrame, curves: pl.DataFrame) -> pl.Series:
     """For each store and product, its own row in `curves`, or else the every-store one, or null."""
-    keys = curves.select(KEY).with_row_index("own")
+    keys = curves.select(SHELF_KEY).with_row_index("own")
     shared = keys.filter(pl.col("store_id").is_null()).select("sku", shared="own")
     found = (
-        wanted.select(KEY)
-        .join(keys, on=KEY, how="left", maintain_order="left")
+        wanted.select(SHELF_KEY)
+        .join(keys, on=SHELF_KEY, how="left", maintain_order="left")
         .join(shared, on="sku", how="left", maintain_order="left")
     )
     return found["own"].fill_null(found["shared"])

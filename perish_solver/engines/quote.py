@@ -10,18 +10,23 @@ and reviews on a coarse grid of stock.
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from perish_solver.engines.batch import Batch, solve_batch
-from perish_solver.engines.continuous_kernel import best_price, single_piece
-from perish_solver.engines.jit import inline, lean
-from perish_solver.engines.ladder import one_lot
-from perish_solver.engines.layout import MAX_RUNGS
-from perish_solver.engines.model import Curve, Floats, Terminal, require, require_count
+from perish_solver.engines.arguments import require, require_count
+from perish_solver.engines.continuous.kernels import best_price, single_segment
+from perish_solver.engines.curves import Curve
+from perish_solver.engines.ladder.batch import Batch, solve_batch
+from perish_solver.engines.ladder.layout import MAX_RUNGS
+from perish_solver.engines.ladder.single import one_lot
+from perish_solver.engines.terminal import Terminal, penalised_units, terminal_value
+from perish_solver.numerics.arrays import Floats
+from perish_solver.numerics.jit import inline, kernel_no_alloc
 
 MAX_STOCK = 10**9
-_CELLS = 1024
+_STOCK_LEVELS = 1024
+_NEGLIGIBLE = -45.0  # the logarithm of a share of a sum
 # The share of the selling time that is left at each review: they crowd towards the end, where
 # the price has most need to react.
 _REVIEWS = np.linspace(1, 0, 65) ** 2
@@ -36,45 +41,66 @@ class Quote:
     """Whether the closed form applied."""
 
 
+class _Series(NamedTuple):
+    """The sum in the closed form, with money in units of 1/b. Term i is for i units sold."""
+
+    stock: int
+    log_rate: float  # ln(aτ/e)
+    allowance: int
+    penalty: float
+    salvage: float
+
+
 @inline
-def _unit_worth(left: int, allowance: int, salvage: float, penalty: float) -> float:
-    """h(left) − h(left − 1)."""
-    return salvage - penalty * (left > allowance)
+def _last_unit_value(series: _Series, sold: int) -> float:
+    """h(left) − h(left − 1), without the rounding that so large an h would bring."""
+    left, allowance = series.stock - sold, series.allowance
+    is_penalised = penalised_units(left, allowance) - penalised_units(left - 1, allowance)
+    return series.salvage - series.penalty * is_penalised
 
 
-@lean
-def _closed_form(
-    stock: int, log_rate: float, allowance: int, salvage: float, penalty: float
-) -> tuple[float, float]:
-    """b·V and b·ΔV, with money in units of 1/b. Only the terms about the largest one count."""
-    low, peak = 0, stock
-    while low < peak:  # the terms are log-concave, so bisect on the sign of their slope
-        i = (low + peak) // 2
-        if log_rate - math.log(i + 1) > _unit_worth(stock - i, allowance, salvage, penalty):
-            low = i + 1
+@inline
+def _log_ratio(series: _Series, i: int) -> float:
+    """ln(term i + 1 ÷ term i)."""
+    return series.log_rate - math.log(i + 1) - _last_unit_value(series, i)
+
+
+@inline
+def _largest_term(series: _Series) -> int:
+    """The terms are log-concave, so bisect on the sign of their slope."""
+    low, high = 0, series.stock
+    while low < high:
+        middle = (low + high) // 2
+        if _log_ratio(series, middle) > 0:
+            low = middle + 1
         else:
-            peak = i
-    whole, one_less = 0.0, -math.inf  # the second is a logarithm: it may be vanishingly small
+            high = middle
+    return high
+
+
+@kernel_no_alloc
+def _closed_form(series: _Series) -> tuple[float, float]:
+    """b·V and b·ΔV. The terms are added outwards from the largest, until they stop counting."""
+    peak = _largest_term(series)
+    # The sum, and the logarithm of the sum for one unit less, both relative to the largest term.
+    whole, log_one_less = 0.0, -math.inf
     for direction in (1, -1):
-        i, log_term = peak, 0.0
-        while 0 <= i <= stock:
-            worth = _unit_worth(stock - i, allowance, salvage, penalty)
-            if direction == 1 or i != peak:
-                whole += math.exp(log_term)
-                if i < stock:
-                    one_less = np.logaddexp(one_less, log_term - worth)
-                    if log_term < -45 and log_term - worth < one_less - 45:
-                        break
-            if direction == 1:
-                log_term += log_rate - math.log(i + 1) - worth
-            else:
-                above = _unit_worth(stock - i + 1, allowance, salvage, penalty)
-                log_term -= log_rate - math.log(max(i, 1)) - above
+        i = peak if direction == 1 else peak - 1
+        log_term = 0.0 if direction == 1 else -_log_ratio(series, max(i, 0))
+        while 0 <= i <= series.stock:
+            whole += math.exp(log_term)
+            if i < series.stock:
+                log_less = log_term - _last_unit_value(series, i)
+                log_one_less = np.logaddexp(log_one_less, log_less)
+                if log_term < _NEGLIGIBLE and log_less < log_one_less + _NEGLIGIBLE:
+                    break
+            log_term += direction * _log_ratio(series, i if direction == 1 else max(i - 1, 0))
             i += direction
-    left = stock - peak
-    largest = peak * log_rate - math.lgamma(peak + 1.0)
-    largest += salvage * left - penalty * max(0, left - allowance)
-    return largest + math.log(whole), math.log(whole) - one_less
+    log_largest = peak * series.log_rate - math.lgamma(peak + 1.0)
+    log_largest += terminal_value(
+        series.stock - peak, series.allowance, series.penalty, series.salvage
+    )
+    return log_largest + math.log(whole), math.log(whole) - log_one_less
 
 
 def _on_ladder(
@@ -83,7 +109,7 @@ def _on_ladder(
     """The value and marginal value, with free moves among these prices."""
     prices = np.unique(prices)[::-1]
     lots, rungs = one_lot(stock, len(_REVIEWS) - 1, prices, terminal, markdown_only=False)
-    lots["cells"], rungs["lift"] = min(stock, _CELLS), demand(prices)
+    lots["stock_levels"], rungs["lift"] = min(stock, _STOCK_LEVELS), demand(prices)
     solved = solve_batch(Batch(lots, rungs[None], -np.diff(_REVIEWS), reviews=1))
     outcome = solved.outcomes[0]
     return float(outcome["value"]), float(outcome["marginal_value"])
@@ -121,8 +147,8 @@ def quote_price(
     if demand.kind == "exponential" and min_price is None and max_price is None:
         b = abs(demand.elasticity) / demand.price
         log_rate = math.log(customers) + abs(demand.elasticity) - 1
-        money = b * terminal.salvage, b * terminal.penalty
-        value, marginal = _closed_form(stock, log_rate, terminal.allowance(stock), *money)
+        money = b * terminal.penalty, b * terminal.salvage
+        value, marginal = _closed_form(_Series(stock, log_rate, terminal.allowance(stock), *money))
         return Quote((1 + marginal) / b, value / b, marginal / b, exact=True)
 
     low, high = min_price or 0.0, max_price or np.inf
@@ -130,9 +156,9 @@ def quote_price(
     season = Curve(customers, demand.price, demand.elasticity, demand.kind)
     # A first, rough ladder finds where the price lies. The second puts most of its rungs there.
     rough = np.geomspace(low, high, MAX_RUNGS // 4)
-    piece = single_piece(demand, low, high)[0]
-    centre = best_price(piece, _on_ladder(stock, season, terminal, rough)[1])
+    segment = single_segment(demand, low, high)[0]
+    centre = best_price(segment, _on_ladder(stock, season, terminal, rough)[1])
     reach = max(1.3, rough[1] / rough[0])
     fine = np.geomspace(max(low, centre / reach), min(high, centre * reach), MAX_RUNGS // 2)
     value, marginal = _on_ladder(stock, season, terminal, np.append(rough, fine))
-    return Quote(best_price(piece, marginal), value, marginal, exact=False)
+    return Quote(best_price(segment, marginal), value, marginal, exact=False)

@@ -1,8 +1,9 @@
 """Read a data folder into a Chain: settings and tables that are checked against each other."""
 
 import hashlib
+import itertools
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import polars as pl
@@ -10,16 +11,17 @@ import polars as pl
 from perish_solver.errors import Refusal, suggestion
 from perish_solver.inputs import till
 from perish_solver.inputs.links import duplicate_keys, known_to, repeated
+from perish_solver.inputs.parsing.words import EMPTY
 from perish_solver.inputs.reader import no_rows, read_table
 from perish_solver.inputs.rows import Rows
 from perish_solver.inputs.schemas import SCHEMAS
 from perish_solver.inputs.settings import Settings
 from perish_solver.inputs.settings_file import check_folder, read_settings, settings_path
-from perish_solver.inputs.sources import find_files, plain
-from perish_solver.inputs.words import EMPTY
+from perish_solver.inputs.sources.files import find_files, plain
+from perish_solver.names import SHELF_KEY
 
-_KEYS = {"regions": "region_id", "stores": "store_id", "products": "sku"}
-_NEEDED = (*_KEYS, "inventory")
+_IDENTIFIERS = {"regions": "region_id", "stores": "store_id", "products": "sku"}
+_NEEDED = (*_IDENTIFIERS, "inventory")
 _REFERENCES = {
     "stores": ["regions"],
     "inventory": ["stores", "products"],
@@ -42,58 +44,86 @@ class Chain:
     hashes: dict[str, str]  # SHA-256, by file
 
 
+@dataclass
+class _Reading:
+    """What has been read of a folder so far, and what is wrong with it."""
+
+    folder: Path
+    settings: Settings = field(default_factory=Settings)
+    tables: dict[str, Rows] = field(default_factory=lambda: {t: no_rows(t) for t in SCHEMAS})
+    paths: dict[str, list[Path]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
+
+    def read(self, name: str) -> None:
+        paths = self.paths[name] = find_files(self.folder, name)
+        if not paths:
+            self.faults += [_missing(self.folder, name)] if name in _NEEDED else []
+            return
+        rows, warnings = read_table(self.folder, paths, name, self.settings)
+        self.tables[name] = rows
+        self.warnings += warnings
+        if name in _IDENTIFIERS and not (rows.good.height or rows.rejected.height):
+            self.faults.append(f"{paths[0].name}: it has no rows. Export it again.")
+
+    def hashes(self) -> dict[str, str]:
+        files = [*itertools.chain(*self.paths.values()), settings_path(self.folder)]
+        return {path.relative_to(self.folder).as_posix(): _digest(path) for path in files if path}
+
+
+def _read_files(folder: Path, skip: Collection[str]) -> _Reading:
+    reading, hide_doubts = _Reading(folder, paths={name: [] for name in skip}), False
+    try:
+        reading.settings = read_settings(folder)
+    except Refusal as refusal:
+        reading.faults += refusal.faults
+        # With the settings unread, a fault that one of them would settle may be none.
+        hide_doubts = _sets_reading(folder)
+    for name in SCHEMAS:
+        try:
+            if name not in skip:
+                reading.read(name)
+        except Refusal as refusal:
+            reading.faults += [
+                fault for fault in refusal.faults if not (hide_doubts and "pricing.toml" in fault)
+            ]
+    if reading.paths.get("demand") == reading.paths.get("sales") == []:
+        reading.faults.append(_missing(folder, "sales" if "demand" in skip else "demand or sales"))
+    return reading
+
+
 def read_chain(folder: Path, skip: Collection[str] = ()) -> Chain:
     """Read every table but those to skip. Faults that stop a run are raised together."""
     check_folder(folder)
-    faults: list[str] = []
-    try:
-        settings = read_settings(folder)
-    except Refusal as refusal:
-        settings, faults = Settings(), list(refusal.faults)
-    settings_known = not faults
-
-    tables, warnings, paths = {name: no_rows(name) for name in SCHEMAS}, [], {}
-    for name in SCHEMAS:
-        try:
-            paths[name] = [] if name in skip else find_files(folder, name)
-            if paths[name]:
-                tables[name], more = read_table(folder, paths[name], name, settings)
-                warnings += more
-                if name in _KEYS and not (tables[name].good.height or tables[name].rejected.height):
-                    faults.append(f"{paths[name][0].name}: it has no rows. Export it again.")
-            elif name in _NEEDED and name not in skip:
-                faults.append(_missing(folder, name))
-        except Refusal as refusal:
-            # With the settings unread, a fault that one of them would settle may be none.
-            unsure = not settings_known and _sets_reading(folder)
-            faults += [f for f in refusal.faults if not (unsure and "pricing.toml" in f)]
-    if paths.get("demand") == paths.get("sales") == []:
-        faults.append(_missing(folder, "sales" if "demand" in skip else "demand or sales"))
+    reading = _read_files(folder, skip)
+    tables, warnings = reading.tables, reading.warnings
     tables["demand"] = _every_store_rows(tables["demand"], tables["stores"])
-    for name, key in _KEYS.items():
-        faults += duplicate_keys(tables[name].good, [key])
-    faults += _duplicate_demand(tables["demand"].good)
-    if faults:
+    for name, key in _IDENTIFIERS.items():
+        reading.faults += duplicate_keys(tables[name].good, [key])
+    if faults := [*reading.faults, *_duplicate_demand(tables["demand"].good)]:
         raise Refusal(*faults)
-
-    for name, targets in _REFERENCES.items():
-        for target in targets:
-            tables[name] = known_to(tables[name], _KEYS[target], tables[target])
-    tables["products"] = _with_named_categories(tables["products"], settings)
-    tables["inventory"], lot_notes = till.one_row_a_lot(tables["inventory"])
-    tables["sales"], sale_notes = till.one_row_a_day(tables["sales"], tables["products"].good)
     if (path := settings_path(folder)) and not path.stat().st_size:
         warnings.append("pricing.toml is empty, so every setting has its default.")
-    files = [path for found in paths.values() for path in found]
+    return linked_chain(reading.settings, tables, warnings, reading.hashes())
+
+
+def linked_chain(
+    settings: Settings, tables: dict[str, Rows], warnings: list[str], hashes: dict[str, str]
+) -> Chain:
+    """Check the tables against each other, and add up the rows that belong together."""
+    for name, targets in _REFERENCES.items():
+        for target in targets:
+            tables[name] = known_to(tables[name], _IDENTIFIERS[target], tables[target])
+    tables["products"] = _with_named_categories(tables["products"], settings)
+    products = tables["products"].good
+    tables["inventory"], lot_notes = till.one_row_a_lot(tables["inventory"])
+    tables["sales"], sale_notes = till.one_row_a_day(tables["sales"], products)
     return Chain(
         settings=settings,
         **{name: rows.good for name, rows in tables.items()},
         rejected=pl.concat(rows.rejected for rows in tables.values()),
-        warnings=[*warnings, *_idle_settings(settings, tables), *lot_notes, *sale_notes],
-        hashes={
-            path.relative_to(folder).as_posix(): _digest(path)
-            for path in filter(None, [*files, settings_path(folder)])
-        },
+        warnings=[*warnings, *_unused_categories(settings, products), *lot_notes, *sale_notes],
+        hashes=hashes,
     )
 
 
@@ -137,7 +167,7 @@ def _with_named_categories(products: Rows, settings: Settings) -> Rows:
 
 def _duplicate_demand(demand: pl.DataFrame) -> list[str]:
     """Several rows for a key must be points: each with its own price, and no elasticity."""
-    key = ["store_id", "sku"]
+    key = SHELF_KEY
     several = demand.filter(repeated(demand, key))
     is_point = (pl.col("price").is_not_null() & pl.col("elasticity").is_null()).all().over(key)
     remedy = "Keep one or, for points on a curve, give each its own price and no elasticity."
@@ -147,20 +177,10 @@ def _duplicate_demand(demand: pl.DataFrame) -> list[str]:
     ]
 
 
-def _idle_settings(settings: Settings, tables: dict[str, Rows]) -> list[str]:
-    """Warnings for settings and columns that can have no effect."""
-    categories = set(tables["products"].good["category"].drop_nulls())
-    warnings = [
+def _unused_categories(settings: Settings, products: pl.DataFrame) -> list[str]:
+    categories = set(products["category"].drop_nulls())
+    return [
         f"pricing.toml: no product has the category {name!r}.{suggestion(name, categories)}"
         for name in settings.categories
         if name not in categories
     ]
-    if settings.engine == "continuous":
-        sections = settings.prices, *settings.categories.values()
-        given = set().union(*(section.model_fields_set for section in sections))
-        idle = sorted(given & {"discounts", "endings", "markdown_only"})
-        if (tables["demand"].good["dispersion"] > 1).any():
-            idle.append("dispersion")
-        if idle:
-            warnings.append(f"The continuous engine makes no use of {', '.join(idle)}.")
-    return warnings

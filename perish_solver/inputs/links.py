@@ -1,15 +1,17 @@
 """Keys within a table, and references between tables."""
 
+from collections.abc import Sequence
+
 import polars as pl
 
 from perish_solver.errors import place
+from perish_solver.inputs.parsing.words import SCIENTIFIC
 from perish_solver.inputs.rows import Rows
-from perish_solver.inputs.words import SCIENTIFIC
 
 _SHOWN = 20
 
 
-def repeated(frame: pl.DataFrame, key: list[str]) -> pl.Series:
+def repeated(frame: pl.DataFrame, key: Sequence[str]) -> pl.Series:
     """Which rows share their key with another. Hashes rule out most, in little memory."""
     hashes = frame.select(key).hash_rows()
     if hashes.n_unique() == frame.height:
@@ -17,7 +19,7 @@ def repeated(frame: pl.DataFrame, key: list[str]) -> pl.Series:
     return frame.select(key).is_duplicated()
 
 
-def duplicate_keys(frame: pl.DataFrame, key: list[str], remedy: str = "Keep one.") -> list[str]:
+def duplicate_keys(frame: pl.DataFrame, key: Sequence[str], remedy: str = "Keep one.") -> list[str]:
     """A fault for each row that repeats an earlier row's key."""
     again = (
         frame.filter(repeated(frame, key))
@@ -58,13 +60,13 @@ def known_to(rows: Rows, column: str, target: Rows) -> Rows:
     def cause(value: str) -> str:
         if value in refused:
             return "Its row there was rejected: mend that."
-        if twin := numbers.get(_as_number(value)):
+        if alike := numbers.get(_as_number(value)):
             return (
-                f"It has {twin!r}: a spreadsheet has probably read identifiers as numbers and "
+                f"It has {alike!r}: a spreadsheet has probably read identifiers as numbers and "
                 "dropped their leading zeros. Format the column as text, and export it again."
             )
-        if twin := cases.get(value.casefold()):
-            return f"It has {twin!r}: use the same capitals."
+        if alike := cases.get(value.casefold()):
+            return f"It has {alike!r}: use the same capitals."
         if rounded and value.isdigit():
             return "A spreadsheet has probably rounded the barcodes there, as in 6.9E+12."
         return "Add it there, or see whether its row was rejected."

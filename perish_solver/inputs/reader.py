@@ -5,13 +5,14 @@ from pathlib import Path
 import polars as pl
 
 from perish_solver.errors import Refusal
-from perish_solver.inputs import till, words
-from perish_solver.inputs.cells import Converter, tidy
-from perish_solver.inputs.grids import Grid, open_grid
-from perish_solver.inputs.headers import Headers
+from perish_solver.inputs import till
+from perish_solver.inputs.parsing import words
+from perish_solver.inputs.parsing.cells import Converter, tidy
 from perish_solver.inputs.rows import Rows, figure
 from perish_solver.inputs.schemas import broken_rule, columns_of, required, trait
 from perish_solver.inputs.settings import Settings
+from perish_solver.inputs.sources.grids import Grid, open_grid
+from perish_solver.inputs.sources.headers import Headers
 
 
 def read_table(

@@ -7,8 +7,7 @@ import polars as pl
 
 from perish_solver.inputs.settings import time_zones
 from perish_solver.limits import MAX_DAILY_UNITS, MAX_PRICE
-
-WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+from perish_solver.names import WEEKDAYS
 
 
 def _identifier(*, optional: bool = False) -> Any:

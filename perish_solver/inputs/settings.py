@@ -19,9 +19,15 @@ from pydantic import (
 )
 
 from perish_solver.errors import suggestion
+from perish_solver.inputs.parsing.percentages import as_cut, read_percentage
 from perish_solver.limits import MAX_DAYS, MAX_DISCOUNTS, MAX_REVIEWS
+from perish_solver.names import TableName
 
-TableName = Literal["regions", "stores", "products", "inventory", "demand", "sales"]
+EngineName = Literal["ladder", "continuous"]
+# The rules that an engine cannot keep. A file that sets one is refused, by its line.
+RULES_OUT_OF_REACH: dict[EngineName, tuple[str, ...]] = {
+    "continuous": ("max_step", "change_cost", "sticker_cost"),
+}
 time_zones = cache(available_timezones)
 
 
@@ -32,8 +38,8 @@ def _number(value: Any) -> Any:
 
 
 def _percent(value: Any) -> Any:
-    if isinstance(value, str) and (match := re.fullmatch(r"\s*(\d+(?:[.,]\d+)?)\s*%\s*", value)):
-        return round(float(match[1].replace(",", ".")) / 100, 10)
+    if isinstance(value, str) and (share := read_percentage(value)) is not None:
+        return share
     return _number(value)
 
 
@@ -42,8 +48,7 @@ def _is_bare(value: Any) -> bool:
 
 
 def _cut(value: Any) -> Any:
-    """No cut passes 100%, so a number above 1 can only be a percentage."""
-    return round(value / 100, 10) if _is_bare(value) and 1 < value <= 100 else _percent(value)
+    return as_cut(value) if _is_bare(value) else _percent(value)
 
 
 def _cuts(values: Any) -> Any:
@@ -206,7 +211,7 @@ class Files(Dialect):
 class Settings(Section):
     timezone: Annotated[str, AfterValidator(_zone)] = "UTC"
     currency: str = Field("USD", min_length=1, max_length=12)
-    engine: Literal["ladder", "continuous"] = "ladder"
+    engine: EngineName = "ladder"
     publish_days: Whole = Field(7, ge=1)
     max_rejected_share: Share = 0.05
     alpha: Alpha = Alpha()

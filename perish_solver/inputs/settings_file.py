@@ -9,11 +9,11 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from perish_solver.errors import Refusal, place, suggestion
-from perish_solver.inputs.encodings import to_utf8
-from perish_solver.inputs.settings import Rules, Settings, TableName
+from perish_solver.inputs.settings import RULES_OUT_OF_REACH, Rules, Settings
+from perish_solver.inputs.sources.encodings import to_utf8
+from perish_solver.names import TableName
 
 FILE = "pricing.toml"
-_NOT_IN_CONTINUOUS = ("max_step", "change_cost", "sticker_cost")
 _MAX_BYTES = 1_000_000
 
 Key = tuple[str, ...]
@@ -79,8 +79,8 @@ def _conflicts(settings: Settings) -> Iterator[tuple[Key, str]]:
         rules = settings.rules(category)
         if any(round(ending, rules.decimals) != ending for ending in rules.endings):
             yield (*section, "endings"), f"an ending has more than {rules.decimals} decimals."
-        for key in _NOT_IN_CONTINUOUS:
-            if settings.engine == "continuous" and getattr(rules, key):
+        for key in RULES_OUT_OF_REACH.get(settings.engine, ()):
+            if getattr(rules, key):
                 yield (*section, key), "only the ladder engine can keep this rule. Remove it."
 
 

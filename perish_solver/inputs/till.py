@@ -5,9 +5,8 @@ import polars as pl
 from perish_solver.errors import counted
 from perish_solver.inputs.links import repeated
 from perish_solver.inputs.rows import Rows, figure
+from perish_solver.names import DAY_KEY, LOT_KEY
 
-LOT_KEY = ["store_id", "sku", "lot_id"]
-_SALE_KEY = ["store_id", "sku", "date"]
 _MUST_AGREE = ["expiry_date", "current_price", "regular_price"]
 
 
@@ -78,12 +77,12 @@ def one_row_a_day(sales: Rows, products: pl.DataFrame) -> tuple[Rows, list[str]]
     rows, notes = sales.good, []
     if returns := rows.select((units < 0).sum()).item():
         notes.append(f"sales: {counted(returns, 'return')} netted against the same day's sales.")
-    again = repeated(rows, _SALE_KEY)
+    again = repeated(rows, DAY_KEY)
     if again.any():
         sold = units.clip(0)
         merged = (
             rows.filter(again)
-            .group_by(_SALE_KEY, maintain_order=True)
+            .group_by(DAY_KEY, maintain_order=True)
             .agg(
                 units.sum(),
                 ((price * sold).sum() / sold.sum()).round(6).fill_nan(price.max()).alias("price"),

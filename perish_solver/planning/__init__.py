@@ -1,1 +1,1 @@
-"""From checked tables to solved lots: α, rules, calendar, rungs, and the engine calls."""
+"""Tonight's lots, with their α, rules, calendar and rungs."""

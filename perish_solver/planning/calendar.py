@@ -2,27 +2,35 @@
 
 import datetime as dt
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from perish_solver.engines.model import Floats, Integers
-from perish_solver.inputs.schemas import WEEKDAYS
-from perish_solver.inputs.settings import Settings, minutes
+from perish_solver.inputs.settings import Day, Settings, minutes
 from perish_solver.limits import MAX_DAYS
+from perish_solver.names import WEEKDAYS
+from perish_solver.numerics.arrays import Floats, Integers, group_and_place, starts_of
 from perish_solver.planning.rules import by_rules
 
 
-def day_periods(settings: Settings) -> tuple[Integers, Floats]:
-    """The minutes at which a day's periods start and end, and each one's share of the traffic."""
-    day = settings.day
-    reviews = np.array([minutes(time) for time in (*day.review_times, day.closes)])
-    shares = np.array(day.traffic or np.diff(reviews), dtype=float)
-    shares /= shares.sum()
-    if settings.engine == "ladder":
-        return reviews, shares
-    slots = np.append(np.arange(reviews[0], reviews[-1], day.slot_minutes), reviews[-1])
-    return slots, np.diff(np.interp(slots, reviews, np.append(0, shares.cumsum())))
+class DayPeriods(NamedTuple):
+    """How a trading day is cut up."""
+
+    bounds: Integers  # the minutes at which its periods start, and then that of closing
+    shares: Floats  # each period's share of the day's traffic
+
+
+def review_periods(day: Day) -> DayPeriods:
+    """One period from each review to the next."""
+    bounds = np.array([minutes(time) for time in (*day.review_times, day.closes)])
+    shares = np.array(day.traffic or np.diff(bounds), dtype=float)
+    return DayPeriods(bounds, shares / shares.sum())
+
+
+def days_on_sale(date: dt.date) -> pl.Expr:
+    """From this date to each lot's expiry date, both included."""
+    return (pl.col("expiry_date") - date).dt.total_days() + 1
 
 
 def open_days(closed_days: str | None, date: dt.date) -> np.ndarray:
@@ -31,12 +39,6 @@ def open_days(closed_days: str | None, date: dt.date) -> np.ndarray:
     weekly = np.isin(WEEKDAYS, closed)[(date.weekday() + days) % 7]
     dates = [(dt.date.fromisoformat(day) - date).days for day in closed if day not in WEEKDAYS]
     return ~weekly & ~np.isin(days, dates)
-
-
-def counting(counts: Integers) -> tuple[Integers, Integers]:
-    """For groups of these sizes laid end to end: each item's group, and its place in it."""
-    group = np.repeat(np.arange(len(counts)), counts)
-    return group, np.arange(len(group)) - (counts.cumsum() - counts)[group]
 
 
 @dataclass(frozen=True)
@@ -57,28 +59,44 @@ class Periods:
     published: Integers
     first_markdown: Integers
 
+    def of_lot(self, i: int) -> slice:
+        return slice(self.first[i], self.first[i] + self.count[i])
 
-def periods_of(lots: pl.DataFrame, settings: Settings, date: dt.date) -> Periods:
-    """From the first review on `date` to closing on each lot's expiry date, but for closed days."""
-    last_day = (lots["expiry_date"] - date).dt.total_days().to_numpy()
-    lot, day = counting(last_day + 1)
-    if lots["closed_days"].is_not_null().any():
-        patterns, pattern = np.unique(lots["closed_days"].fill_null(""), return_inverse=True)
-        is_open = np.array([open_days(closed, date) for closed in patterns])[pattern[lot], day]
-        lot, day = lot[is_open], day[is_open]
 
-    days_left = last_day[lot] - day
-    traffic = lots.select(WEEKDAYS).to_numpy()[lot, (date.weekday() + day) % 7]
-    for rules, mask in by_rules(lots, settings):
+def _selling_days(lots: pl.DataFrame, date: dt.date) -> tuple[Integers, Integers]:
+    """The lot and the day, counted from `date`, of each day on which a lot is on sale."""
+    lot, day = group_and_place(lots.select(days_on_sale(date)).to_series().to_numpy())
+    if lots["closed_days"].is_null().all():
+        return lot, day
+    patterns, pattern = np.unique(lots["closed_days"].fill_null(""), return_inverse=True)
+    is_open = np.array([open_days(closed, date) for closed in patterns])[pattern[lot], day]
+    return lot[is_open], day[is_open]
+
+
+def _appeal(lots: pl.DataFrame, settings: Settings, lot: Integers, days_left: Integers) -> Floats:
+    """The `last_days_appeal` of each lot's day."""
+    appeal = np.ones(len(lot))
+    for rules, governed in by_rules(lots, settings):
         if rules.last_days_appeal:
-            appeal = np.array([*reversed(rules.last_days_appeal), 1])
-            traffic *= np.where(mask[lot], appeal[np.minimum(days_left, len(appeal) - 1)], 1)
+            factors = np.array([*reversed(rules.last_days_appeal), 1])
+            own = factors[np.minimum(days_left, len(factors) - 1)]
+            appeal = np.where(governed[lot], own, appeal)
+    return appeal
 
-    bounds, shares = day_periods(settings)
-    per_day = len(shares)
+
+def periods_of(
+    lots: pl.DataFrame, settings: Settings, date: dt.date, day_periods: DayPeriods
+) -> Periods:
+    """From the first review on `date` to closing on each lot's expiry date, but for closed days."""
+    lot, day = _selling_days(lots, date)
+    days_left = (lots["expiry_date"] - date).dt.total_days().to_numpy()[lot] - day
+    weekday_factor = lots.select(WEEKDAYS).to_numpy()[lot, (date.weekday() + day) % 7]
+    traffic = weekday_factor * _appeal(lots, settings, lot, days_left)
+
+    per_day = len(day_periods.shares)
     midnight = np.datetime64(date, "us") + day.astype("timedelta64[D]")
-    times = midnight[:, None] + bounds.astype("timedelta64[m]")
-    window = (lots["markdown_from"].fill_null(date) - date).dt.total_days().to_numpy()
+    times = midnight[:, None] + day_periods.bounds.astype("timedelta64[m]")
+    first_markdown_day = (lots["markdown_from"].fill_null(date) - date).dt.total_days().to_numpy()
     is_published = day < settings.publish_days
 
     def periods_in(days: np.ndarray | slice) -> Integers:
@@ -90,11 +108,11 @@ def periods_of(lots: pl.DataFrame, settings: Settings, date: dt.date) -> Periods
         lot=np.repeat(lot, per_day),
         starts_at=times[:, :-1].ravel(),
         ends_at=times[:, 1:].ravel(),
-        traffic=np.outer(traffic, shares).ravel(),
+        traffic=np.outer(traffic, day_periods.shares).ravel(),
         days_left=np.repeat(days_left, per_day),
         is_published=np.repeat(is_published, per_day),
-        first=count.cumsum() - count,
+        first=starts_of(count),
         count=count,
         published=periods_in(is_published),
-        first_markdown=periods_in(day < window[lot]),
+        first_markdown=periods_in(day < first_markdown_day[lot]),
     )

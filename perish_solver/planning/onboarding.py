@@ -8,9 +8,7 @@ from perish_solver.errors import Refusal, suggestion
 from perish_solver.inputs.chain import Chain
 from perish_solver.planning.alpha import Anchors
 from perish_solver.planning.plan import Plan
-from perish_solver.planning.pricing import value_lots
-from perish_solver.tables.runs import Run
-from perish_solver.tables.summary import by_region
+from perish_solver.runs.reading import Run
 
 
 @dataclass(frozen=True)
@@ -47,8 +45,3 @@ def published_anchors(run: Run, chain: Chain) -> Anchors:
             f"{run.currency}. One output folder holds one currency."
         )
     return Anchors(**run.manifest["anchors"])
-
-
-def preview(plan: Plan) -> pl.DataFrame:
-    lots = value_lots(plan.facts(plan.lots), plan.settings, plan.date)
-    return by_region(lots.lazy(), plan.regions.table.lazy())

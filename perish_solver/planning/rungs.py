@@ -6,10 +6,12 @@ import numpy as np
 import polars as pl
 
 from perish_solver.demand.curves import through_points
-from perish_solver.engines.layout import RUNG
-from perish_solver.engines.model import CURVES, Floats, Integers, Records, lift
+from perish_solver.engines.curves import CURVES, lift
+from perish_solver.engines.ladder.layout import RUNG
 from perish_solver.inputs.settings import Rules, Settings
-from perish_solver.planning.rules import STEP, by_rules
+from perish_solver.numerics.arrays import Flags, Floats, Integers, Records
+from perish_solver.planning.columns import column, joined_notes, note_where
+from perish_solver.planning.rules import SALE_UNIT, by_rules
 
 _EPSILON = 1e-9
 
@@ -17,17 +19,10 @@ _EPSILON = 1e-9
 @dataclass(frozen=True)
 class Ladders:
     prices: Floats  # [lot, rung], from the highest down; NaN past a lot's last
-    count: Integers
-    shelf: Integers
-    rungs: Records
+    count: Integers  # of each lot's rungs
+    shelf: Integers  # the rung of its current price
+    rungs: Records  # RUNG [lot, rung]
     notes: pl.Series
-
-
-def column(lots: pl.DataFrame, value: str | pl.Expr) -> np.ndarray:
-    """A column that broadcasts against [lot, rung] arrays."""
-    return (lots[value] if isinstance(value, str) else lots.select(value).to_series()).to_numpy()[
-        :, None
-    ]
 
 
 def daily_sales(lots: pl.DataFrame, prices: Floats) -> Floats:
@@ -40,7 +35,7 @@ def daily_sales(lots: pl.DataFrame, prices: Floats) -> Floats:
     for i in lots["point_prices"].is_not_null().arg_true():
         points = (lots[name][i].to_numpy() for name in ("point_prices", "point_units"))
         units[i] = through_points(prices[i], *points)
-    return units / column(lots, STEP)
+    return units / column(lots, SALE_UNIT)
 
 
 def _rounded(regular: Floats, rules: Rules) -> Floats:
@@ -91,47 +86,63 @@ def _descending(prices: Floats) -> Floats:
     return prices[:, : np.isfinite(prices).sum(axis=1).max()].copy()
 
 
-def ladders_of(lots: pl.DataFrame, settings: Settings) -> Ladders:
-    regular, current = column(lots, "regular_price"), column(lots, "current_price")
-    one_way, step = column(lots, "markdown_only"), column(lots, STEP)
-    markdowns, conflict = _markdowns(lots, settings)
-    offers = np.hstack([regular, markdowns])
-    offers[one_way & (offers > current)] = np.nan
-    prices = _descending(np.hstack([offers, current]))
+def _is_below_floor(lots: pl.DataFrame, prices: Floats) -> Flags:
+    below = prices < column(lots, "floor_price") - _EPSILON
+    return below & (prices < column(lots, "regular_price"))
 
+
+def _with_moves(lots: pl.DataFrame, prices: Floats, offers: Floats) -> Records:
+    """Rungs that say where the price may stay, and where it may go."""
+    regular, one_way = column(lots, "regular_price"), column(lots, "markdown_only")
     rungs = np.zeros(prices.shape, RUNG)
     rungs["offered"] = (prices[:, :, None] == offers[:, None, :]).any(axis=2)
-    rungs["early"] = prices == regular
+    rungs["regular"] = prices == regular
     # A price already below the floor can only stay where raising it is forbidden.
-    below_floor = (prices < column(lots, "floor_price") - _EPSILON) & (prices < regular)
-    rungs["holdable"] = (prices <= regular) & (one_way | ~below_floor)
+    rungs["holdable"] = (prices <= regular) & (one_way | ~_is_below_floor(lots, prices))
     deepest = np.minimum(prices, regular) - column(lots, pl.col("max_cut").fill_null(np.inf))
-    rungs["top"] = one_way * np.arange(1, prices.shape[1] + 1)
-    rungs["bottom"] = (prices[:, None, :] >= deepest[:, :, None] - _EPSILON).sum(axis=2) - 1
+    rungs["first_move"] = one_way * np.arange(1, prices.shape[1] + 1)
+    rungs["last_move"] = (prices[:, None, :] >= deepest[:, :, None] - _EPSILON).sum(axis=2) - 1
+    return rungs
 
-    sales = daily_sales(lots, np.hstack([regular, prices]))
-    rungs["lift"], rungs["price"] = sales[:, 1:], prices * step
-    margin = (pl.col("regular_price") - pl.col("unit_cost")) * STEP
+
+def _add_money(rungs: Records, lots: pl.DataFrame, prices: Floats) -> None:
+    sales = daily_sales(lots, np.hstack([column(lots, "regular_price"), prices]))
+    at_regular, at_rung = sales[:, :1], sales[:, 1:]
+    rungs["lift"], rungs["price"] = at_rung, prices * column(lots, SALE_UNIT)
+    margin = (pl.col("regular_price") - pl.col("unit_cost")) * SALE_UNIT
     displaced = column(lots, pl.when("restocked").then(margin).otherwise(0.0))
-    would_buy = np.divide(sales[:, :1], sales[:, 1:], np.ones_like(prices), where=sales[:, 1:] > 0)
+    would_buy = np.divide(at_regular, at_rung, np.ones_like(prices), where=at_rung > 0)
     rungs["reward"] = rungs["price"] - displaced * would_buy
 
-    count, shelf = np.isfinite(prices).sum(axis=1), (prices == current).argmax(axis=1)
-    start = np.arange(lots.height), (prices <= np.minimum(current, regular)).argmax(axis=1)
-    stuck = (rungs["bottom"][start] == start[1]) & (start[1] < count - 1)
-    low = pl.Series(below_floor[np.arange(lots.height), shelf])
+
+def _is_stuck(lots: pl.DataFrame, prices: Floats, rungs: Records) -> Flags:
+    """Whether there are lower rungs, and max_step reaches none of them."""
+    opening = np.minimum(column(lots, "current_price"), column(lots, "regular_price"))
+    first = (prices <= opening).argmax(axis=1)
+    has_lower = first < np.isfinite(prices).sum(axis=1) - 1
+    return has_lower & (rungs["last_move"][np.arange(lots.height), first] == first)
+
+
+def ladders_of(lots: pl.DataFrame, settings: Settings) -> Ladders:
+    """The rungs are the prices on offer, and the current price, which need not be one of them."""
+    current = column(lots, "current_price")
+    markdowns, why_none = _markdowns(lots, settings)
+    offers = np.hstack([column(lots, "regular_price"), markdowns])
+    offers[column(lots, "markdown_only") & (offers > current)] = np.nan
+    prices = _descending(np.hstack([offers, current]))
+    rungs = _with_moves(lots, prices, offers)
+    _add_money(rungs, lots, prices)
     notes = joined_notes(
         lots,
-        pl.lit(conflict),
-        pl.when(pl.Series(stuck)).then(pl.lit("no markdown: max_step is less than the first cut")),
-        pl.when(low).then(pl.lit("current_price is below the floor")),
-        pl.when(pl.col("current_price") > pl.col("regular_price")).then(
-            pl.lit("current_price is above the regular price, and cannot be held")
+        why_none,
+        note_where(
+            _is_stuck(lots, prices, rungs), "no markdown: max_step is less than the first cut"
+        ),
+        note_where(_is_below_floor(lots, current)[:, 0], "current_price is below the floor"),
+        note_where(
+            pl.col("current_price") > pl.col("regular_price"),
+            "current_price is above the regular price, and cannot be held",
         ),
     )
+    count, shelf = np.isfinite(prices).sum(axis=1), (prices == current).argmax(axis=1)
     return Ladders(prices, count, shelf, rungs, notes)
-
-
-def joined_notes(lots: pl.DataFrame, *notes: pl.Expr) -> pl.Series:
-    joined = pl.concat_str(notes, separator="; ", ignore_nulls=True).replace("", None)
-    return lots.with_columns(note=joined)["note"]

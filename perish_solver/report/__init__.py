@@ -1,1 +1,1 @@
-"""What people look at: figures, the report, explanations and price lists."""
+"""Pages and charts."""

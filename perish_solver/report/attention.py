@@ -1,15 +1,15 @@
 """What a manager should look at first, and what α is doing in each region."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import polars as pl
 
-from perish_solver.inputs.settings import Settings
+from perish_solver.analysis.whatif import sample_size
+from perish_solver.names import LOT_KEY
 from perish_solver.planning.rules import in_sample
-from perish_solver.planning.stored import Problems, stored_problems
-from perish_solver.planning.whatif import sample_size
-from perish_solver.tables.runs import Run
-from perish_solver.tables.schemas import KEYS
+from perish_solver.runs.reading import Run
+from perish_solver.solving.request import PricingRequest
+from perish_solver.solving.stored import stored_requests, stored_settings
 
 SHOWN = 5
 LARGE_MOVE = 0.2  # of the regular price
@@ -30,7 +30,7 @@ class Finding:
 
 def leading(lots: pl.LazyFrame, count: int, *ranks: pl.Expr) -> pl.DataFrame:
     """The first lots by these ranks and then by what is at stake, without holding the rest."""
-    by = [*(rank.round(6) for rank in ranks), AT_STAKE, *map(pl.col, KEYS)]
+    by = [*(rank.round(6) for rank in ranks), AT_STAKE, *map(pl.col, LOT_KEY)]
     return lots.top_k(count, by=by).collect().sort(by, descending=True)
 
 
@@ -56,34 +56,32 @@ def findings(lots: pl.LazyFrame, previous: Run | None) -> dict[str, Finding]:
         "weak": _finding(lots.with_columns(weakness=weakness), pl.col("weakness").is_not_null()),
     }
     if previous:
-        before = previous.table("lots").select(*KEYS, before="opening_price")
+        before = previous.table("lots").select(*LOT_KEY, before="opening_price")
         move = (pl.col("opening_price") - pl.col("before")).abs() / pl.col("regular_price")
-        prices = lots.select(*KEYS, "opening_price", "regular_price").join(before, on=KEYS)
-        moved = prices.filter(move.round(2) >= LARGE_MOVE).select(*KEYS, "before").collect()
-        found["moves"] = _finding(lots.join(moved.lazy(), on=KEYS), pl.lit(True), move)
+        prices = lots.select(*LOT_KEY, "opening_price", "regular_price").join(before, on=LOT_KEY)
+        moved = prices.filter(move.round(2) >= LARGE_MOVE).select(*LOT_KEY, "before").collect()
+        found["moves"] = _finding(lots.join(moved.lazy(), on=LOT_KEY), pl.lit(True), move)
     return found
 
 
-def _against_alpha_one(problems: Problems) -> pl.DataFrame:
-    neutral = replace(problems, facts=problems.facts.with_columns(alpha=1.0))
-    (lots, path), (neutral_lots, neutral_path) = (
-        p.tables("lots", "schedule") for p in (problems, neutral)
-    )
+def _against_alpha_one(request: PricingRequest) -> pl.DataFrame:
+    lots, path = request.tables("lots", "schedule")
+    neutral_lots, neutral_path = request.with_inputs(alpha=1.0).tables("lots", "schedule")
     differs = (pl.col("price") != neutral_path["price"]) & (pl.col("expected_stock") >= 0.5)
-    changed = path.with_columns(changed=differs).group_by(KEYS).agg(pl.col("changed").any())
+    changed = path.with_columns(changed=differs).group_by(LOT_KEY).agg(pl.col("changed").any())
     return lots.select(
-        *KEYS,
+        *LOT_KEY,
         "region_id",
         revenue=pl.col("expected_revenue") - neutral_lots["expected_revenue"],
         waste=pl.col("expected_waste") - neutral_lots["expected_waste"],
-    ).join(changed, on=KEYS, how="left")
+    ).join(changed, on=LOT_KEY, how="left")
 
 
 def alpha_effects(run: Run, lots: pl.LazyFrame, regions: pl.DataFrame) -> pl.DataFrame:
     """By region, against α = 1: the share of lots whose likely path differs, and the revenue and
     waste that this makes. A large region is measured on a sample of `tried` lots.
     """
-    most = sample_size(Settings.model_validate(run.manifest["rules"]), regions.height)
+    most = sample_size(stored_settings(run), regions.height)
     count = pl.col("region_id").replace_strict(regions["region_id"], regions["lots"])
     sample = lots.filter(in_sample(most, count), pl.col("alpha") < 1).collect()
     empty = pl.DataFrame(
@@ -92,7 +90,7 @@ def alpha_effects(run: Run, lots: pl.LazyFrame, regions: pl.DataFrame) -> pl.Dat
     effects = pl.concat(
         [
             empty,
-            *(_against_alpha_one(p).select(empty.columns) for p in stored_problems(run, sample)),
+            *(_against_alpha_one(p).select(empty.columns) for p in stored_requests(run, sample)),
         ]
     )
     means = effects.group_by("region_id").agg(pl.all().mean(), tried=pl.len())

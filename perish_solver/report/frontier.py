@@ -5,8 +5,9 @@ from pathlib import Path
 import altair as alt
 import polars as pl
 
-from perish_solver.report.files import whole_or_not_at_all
-from perish_solver.report.html import chart_library, render
+from perish_solver.exports.files import whole_or_not_at_all
+from perish_solver.exports.html import render
+from perish_solver.report.chart_library import chart_library
 
 
 def write_frontier(points: pl.DataFrame, current: pl.DataFrame, currency: str, path: Path) -> None:
@@ -47,7 +48,13 @@ def write_frontier(points: pl.DataFrame, current: pl.DataFrame, currency: str, p
     with whole_or_not_at_all(path) as draft:
         if path.suffix.lower() == ".html":
             draft.write_text(
-                render("chart.html", spec=chart.to_dict(), library=chart_library()), "utf-8"
+                render(
+                    "perish_solver.report",
+                    "chart.html",
+                    spec=chart.to_dict(),
+                    library=chart_library(),
+                ),
+                "utf-8",
             )
         else:
             chart.save(draft, format=path.suffix.lower()[1:], scale_factor=2)

@@ -3,9 +3,10 @@ import pytest
 from scipy import special
 
 from perish_solver import Curve, Terminal, quote_price
-from perish_solver.engines.twins import find_twins
-from tests.chains import lot, price, write_chain
-from tests.large import coarse_gaps, quote_gaps
+from perish_solver.engines.ladder.duplicates import find_duplicates
+from testbed.chains import lot, price, write_chain
+from testbed.drawn_lots import as_batch, draw_lots
+from testbed.large import coarse_gaps, quote_gaps
 
 
 def test_the_closed_form_gives_the_reference_values():
@@ -36,7 +37,7 @@ def test_the_closed_form_matches_its_whole_sum_for_any_alpha(seed):
 
 @pytest.mark.parametrize("seed", range(18))
 def test_a_quote_for_another_curve_is_within_half_a_percent(seed):
-    assert max(quote_gaps(seed)) < 0.005
+    assert max(quote_gaps(seed)) < 0.0035
 
 
 def test_the_approximate_quote_meets_the_closed_form_at_a_million_units():
@@ -48,8 +49,8 @@ def test_the_approximate_quote_meets_the_closed_form_at_a_million_units():
 
 
 @pytest.mark.parametrize("seed", range(9))
-def test_a_coarse_grid_of_stock_is_within_half_a_percent(seed):
-    assert max(coarse_gaps(seed, 20_000)) < 0.005
+def test_a_coarse_grid_of_stock_is_within_a_thousandth_of_a_percent(seed):
+    assert max(coarse_gaps(seed, 20_000)) < 1e-5
 
 
 def test_lots_past_the_exact_limit_are_priced_and_marked(tmp_path, monkeypatch):
@@ -66,7 +67,7 @@ def test_lots_past_the_exact_limit_are_priced_and_marked(tmp_path, monkeypatch):
     assert (exact["approximate"][0], exact["note"].null_count()) == (False, 3)
     assert coarse["approximate"].all()
     assert coarse["note"].str.contains("coarser grid").all()
-    assert coarse["value"].to_numpy() == pytest.approx(exact["value"].to_numpy(), rel=0.005)
+    assert coarse["value"].to_numpy() == pytest.approx(exact["value"].to_numpy(), rel=1e-4)
 
 
 def test_the_largest_lot_allowed_is_priced(tmp_path):
@@ -77,19 +78,11 @@ def test_the_largest_lot_allowed_is_priced(tmp_path):
 
 
 def test_only_identical_problems_share_their_work(tmp_path):
-    from benchmarks.chain import as_batch, draw_lots
-
     drawn = draw_lots(3)
     batch = as_batch(type(drawn)(*(values[[0, 1, 0, 0, 2, 1]] for values in vars(drawn).values())))
     batch.traffic[batch.lots["first_period"][3]] = 2
-    assert find_twins(batch.lots, batch.rungs, batch.traffic, batch.in_line).tolist() == [
-        0,
-        1,
-        0,
-        3,
-        4,
-        1,
-    ]
+    found = find_duplicates(batch.lots, batch.rungs, batch.traffic, np.zeros(6, bool))
+    assert found.tolist() == [0, 1, 0, 3, 4, 1]
     lots, policy, schedule = price(write_chain(tmp_path, inventory=[lot("A"), lot("B"), lot("C")]))
     for table in (lots, policy, schedule):
         assert (

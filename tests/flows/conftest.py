@@ -1,6 +1,6 @@
 import pytest
 
-from tests.chains import write_chain
+from testbed.chains import write_chain
 
 
 @pytest.fixture

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.chains import day, lot, same, snapshot, sql, tables, write_chain
+from testbed.chains import day, lot, same, snapshot, sql, tables, write_chain
 
 
 def statuses(out):
@@ -13,11 +13,11 @@ def failing(monkeypatch, store, error, times=99):
 
     attempts, real = [], tasks.solve.run_job
 
-    def run_job(job, workshop):
+    def run_job(job, staging_dir):
         if store in job.stores and len(attempts) < times:
             attempts.append(job.stores)
             raise error
-        return real(job, workshop)
+        return real(job, staging_dir)
 
     monkeypatch.setattr(tasks.solve, "run_job", run_job)
     return attempts
@@ -130,12 +130,12 @@ def test_an_older_date_needs_a_rollback(night, run, perish):
 
 
 def test_tables_that_fail_the_gate_are_never_published(night, run, monkeypatch):
-    from perish_solver.planning import pricing
+    from perish_solver.solving import request
 
     data, out = night
-    before, real = snapshot(out), pricing.policy_table
+    before, real = snapshot(out), request.policy_table
     with monkeypatch.context() as patch:
-        patch.setattr(pricing, "policy_table", lambda *given: real(*given).slice(1))
+        patch.setattr(request, "policy_table", lambda *given: real(*given).slice(1))
         assert "failed their check" in run(data, out, date=day(1), status=1).err
     assert same(snapshot(out), before)
     run(data, out, date=day(1))

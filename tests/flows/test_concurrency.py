@@ -2,10 +2,11 @@ import subprocess
 import sys
 from dataclasses import replace
 
-from perish_solver.planning.assembly import Results, assemble, write_manifest
-from perish_solver.planning.jobs import jobs_of, run_job
-from perish_solver.tables.publishing import writing
-from tests.chains import PERISH, day, lot, plan_of, same, snapshot, sql, write_chain
+from perish_solver.publishing.assembly import assemble, write_manifest
+from perish_solver.publishing.store_status import Results
+from perish_solver.publishing.writer import writing
+from perish_solver.solving.jobs import jobs_of, run_job
+from testbed.chains import PERISH, day, lot, plan_of, same, snapshot, sql, write_chain
 from tests.processes import alive, perish_after, program, started, until
 
 
@@ -13,14 +14,14 @@ def test_of_two_runs_at_once_one_publishes_and_the_other_says_why_not(night):
     data, out = night
     arguments = "run", "--data", data, "--out", out, "--date", day(1)
     pause = f"""
-import pathlib, time, perish_solver.planning.jobs as jobs
-real, gate = jobs.write_piece, pathlib.Path({str(data / ".gate")!r})
+import pathlib, time, perish_solver.solving.jobs as jobs
+real, gate = jobs.write_shard, pathlib.Path({str(data / ".gate")!r})
 def paused(*given):
     gate.touch()
     while not gate.with_name(".go").exists():
         time.sleep(0.05)
     return real(*given)
-jobs.write_piece = paused
+jobs.write_shard = paused
 """
     with started(*perish_after(pause, *arguments)) as first:
         until((data / ".gate").exists)
@@ -63,8 +64,8 @@ def test_a_reader_never_sees_two_runs_mixed(tmp_path):
     def publish(stock):
         plan = replace(first, lots=first.lots.with_columns(on_hand=float(stock)))
         with writing(out) as writer:
-            pieces = [run_job(job, writer.workshop(plan.date)) for job in jobs_of(plan)]
-            draft = assemble(writer, plan, Results(pieces))
+            shards = [run_job(job, writer.staging_dir(plan.date)) for job in jobs_of(plan)]
+            draft = assemble(writer, plan, Results(shards))
             write_manifest(draft, {})
             writer.publish(draft, plan.settings.run.keep_runs)
 
@@ -81,15 +82,15 @@ def test_a_reader_never_sees_two_runs_mixed(tmp_path):
 
 FATAL_WORKER = """
 import os, pathlib
-import perish_solver.planning.pricing as pricing
+import perish_solver.solving.request as request
 def dask_setup(worker):
-    real, armed = pricing.policy_table, pathlib.Path({armed!r})
+    real, armed = request.policy_table, pathlib.Path({armed!r})
     def fatal(lots, *given):
         if lots["store_id"][0] == "S05" and armed.exists():
             armed.unlink()
             os.kill(os.getpid(), 9)
         return real(lots, *given)
-    pricing.policy_table = fatal
+    request.policy_table = fatal
 """
 
 

@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from tests.chains import day, lot, same, snapshot, sql, tables, write_chain
+from testbed.chains import day, lot, same, snapshot, sql, tables, write_chain
 from tests.processes import alive, perish_after, started, until
 
 
@@ -23,11 +23,11 @@ module.{function} = fatal
 
 STAGES = {
     "ingest": (killed_in("perish_solver.inputs.chain", "read_table"), 0),
-    "solve": (killed_in("perish_solver.planning.pricing", "policy_table", "next(calls) == 3"), 2),
-    "write": (killed_in("perish_solver.tables.parts", "_read", "next(calls) == 2"), 3),
-    "check": (killed_in("perish_solver.tables.gate", "_batches"), 3),
-    "sync": (killed_in("perish_solver.tables.publishing", "sync_tree"), 3),
-    "point": (killed_in("perish_solver.tables.disk", "sync", "'published' in given[0].name"), 3),
+    "solve": (killed_in("perish_solver.solving.request", "policy_table", "next(calls) == 3"), 2),
+    "write": (killed_in("perish_solver.runs.parts", "_read", "next(calls) == 2"), 3),
+    "check": (killed_in("perish_solver.publishing.gate", "_batches"), 3),
+    "sync": (killed_in("perish_solver.publishing.writer", "sync_tree"), 3),
+    "point": (killed_in("perish_solver.runs.disk", "sync", "'published' in given[0].name"), 3),
 }
 
 
@@ -52,8 +52,8 @@ def test_a_kill_at_any_stage_loses_nothing(night, run, stage):
 
 
 def test_changed_rules_or_version_are_never_reused(tmp_path, monkeypatch):
-    from perish_solver.planning.jobs import jobs_of
-    from tests.chains import plan_of
+    from perish_solver.solving.jobs import jobs_of
+    from testbed.chains import plan_of
 
     def fingerprint(settings=""):
         return next(jobs_of(plan_of(write_chain(tmp_path, settings)))).fingerprint()

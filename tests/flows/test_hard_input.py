@@ -9,7 +9,7 @@ import pytest
 
 from perish_solver.errors import Refusal
 from perish_solver.inputs.chain import read_chain
-from tests.chains import DATE, lot, plan_of, sql, tables, write_chain
+from testbed.chains import DATE, lot, plan_of, sql, tables, write_chain
 from tests.processes import perish_after
 
 
@@ -35,7 +35,7 @@ def test_too_much_work_or_too_many_lots_is_rejected(tmp_path):
 
 
 def test_a_file_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("perish_solver.inputs.sources.MAX_FILE_BYTES", 2**20)
+    monkeypatch.setattr("perish_solver.inputs.sources.files.MAX_FILE_BYTES", 2**20)
     (write_chain(tmp_path) / "sales.csv.gz").write_bytes(gzip.compress(b"0" * 2**25))
     with pytest.raises(Refusal, match=r"sales.csv.gz: it unpacks to more than the limit"):
         read_chain(tmp_path)

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tests.chains import DATE, PERISH, day, lot, same, snapshot, sql, tables, write_chain
+from testbed.chains import DATE, PERISH, day, lot, same, snapshot, sql, tables, write_chain
 
 
 def test_the_real_chain_is_priced_with_a_task_a_store(orange_juice, server, tmp_path):

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.chains import day, lot, same, snapshot, sql, tables, write_chain
+from testbed.chains import day, lot, same, snapshot, sql, tables, write_chain
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@ import pytest
 
 from perish_solver.errors import Refusal
 from perish_solver.inputs.chain import read_chain
-from tests.chains import lot, plan_of, tables, write_chain
+from testbed.chains import lot, plan_of, tables, write_chain
 
 
 def faults_of(folder):
@@ -53,7 +53,9 @@ def test_a_stores_demand_row_wins_over_the_every_store_one(tmp_path):
         {"store_id": "B", "sku": "milk", "daily_units": 9, "elasticity": 3},
     ]
     plan = plan_of(write_chain(tmp_path, demand=demand))
-    found = plan.facts(plan.lots).filter(sku="milk")["daily_units", "elasticity", "demand_source"]
+    found = plan.lot_inputs(plan.lots).filter(sku="milk")[
+        "daily_units", "elasticity", "demand_source"
+    ]
     assert found.rows() == [
         (5, -2, "table:all_stores"),
         (9, -3, "table:store"),

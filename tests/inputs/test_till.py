@@ -1,5 +1,5 @@
 from perish_solver.inputs.chain import read_chain
-from tests.chains import day, lot, sql, write_chain
+from testbed.chains import day, lot, sql, write_chain
 
 
 def sale(offset, units, price=2.0):

@@ -1,6 +1,6 @@
 import tomllib
 
-from tests.chains import plan_of, write_chain
+from testbed.chains import plan_of, write_chain
 
 
 def regions(*levels):

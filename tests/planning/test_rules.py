@@ -4,9 +4,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tests.chains import day, lot, plan_of, price, tables, write_chain
-from tests.oracle import dense_outcome, dense_values
-from tests.rulebook import DAYS, chooser, daily_demand, problem_of, toml
+from testbed.chains import day, lot, plan_of, price, tables, write_chain
+from testbed.oracle import dense_outcome, dense_values
+from testbed.rulebook import DAYS, chooser, daily_demand, problem_of, toml
 
 # Each changes one of a case's rules, product, lot, demand rows or closed days.
 TWISTS = {

@@ -3,8 +3,8 @@ import re
 
 import pytest
 
-from tests.chains import day, lot, sql, tables, write_chain
-from tests.report.conftest import NAMES
+from testbed.chains import day, lot, sql, tables, write_chain
+from tests.pages import NAMES
 
 
 @pytest.mark.parametrize("width", [1280, 390])
@@ -99,7 +99,7 @@ def embedded(page):
 def test_a_large_chain_shows_the_lots_that_matter_and_a_store_in_full(
     demo, perish, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("perish_solver.report.page._ALL_LOTS", 10)
+    monkeypatch.setattr("perish_solver.solving.ladder.LadderEngine.report_lots", 10)
     monkeypatch.setattr("perish_solver.report.page._LEADING", 3)
     command = "report", "--out", demo / "out", "--to", tmp_path / "report.html"
     assert perish(*command).status == 0

@@ -26,8 +26,8 @@ function wasteChart(regions) {
 
 function policyChart(lot, currency, width) {
   const half = lot.sale_unit ? 0 : 0.5;
-  const prices = [...new Set(lot.cells.map((cell) => cell[3]))].sort((a, b) => b - a);
-  const cells = lot.cells.map(([column, from, to, price]) => ({
+  const prices = [...new Set(lot.rectangles.map(([, , , price]) => price))].sort((a, b) => b - a);
+  const rectangles = lot.rectangles.map(([column, from, to, price]) => ({
     left: column, right: column + 1, low: from - half, high: to + half,
     Time: lot.times[column], Stock: `${from} to ${to}`, Price: price,
   }));
@@ -61,7 +61,7 @@ function policyChart(lot, currency, width) {
       y: { field: "low", type: "quantitative", title: "Stock left", axis: { grid: false, tickMinStep: 2 * half }, scale: { domain: [0, lot.on_hand + half], nice: false } },
     },
     layer: [
-      { data: { values: cells }, mark: "rect", encoding: { x2: { field: "right" }, y2: { field: "high" }, color, tooltip } },
+      { data: { values: rectangles }, mark: "rect", encoding: { x2: { field: "right" }, y2: { field: "high" }, color, tooltip } },
       { data: { values: path }, mark: line, encoding: { tooltip } },
     ],
   };

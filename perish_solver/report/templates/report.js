@@ -82,17 +82,17 @@ function storePage(store) {
 
 function lotPage(lot) {
   const store = stores[storeIndex.get(lot.store_id)];
-  const facts = `${lot.sku}, lot ${lot.lot_id}: ${amount(lot.on_hand)} in stock, expiring on ${lot.expiry_date}. ` +
+  const summary = `${lot.sku}, lot ${lot.lot_id}: ${amount(lot.on_hand)} in stock, expiring on ${lot.expiry_date}. ` +
     `With α = ${lot.alpha}, ${amount(lot.allowance)} may go unsold with no penalty. Demand: ${lot.demand_source}.`;
   const caveat = lot.note ?? (lot.approximate ? "it shares its customers with other lots of the product" : null);
-  const policy = lot.cells ? [
+  const policy = lot.rectangles ? [
     element("h2", {}, "The price for each time and stock"),
     element("div", { className: "card" }, element("div", { className: "chart", id: "policy-chart" })),
     note("The line is the likely stock at each review. Each column holds for the shelf price on that path."),
   ] : [note("The store is closed on every published day of this lot.")];
   return [
     ...heading(lot.name ?? lot.sku, ...(store ? [regionLink(store.region_id)] : []), storeLink(lot.store_id)),
-    note(facts + (caveat ? ` Note: ${caveat}.` : "")),
+    note(summary + (caveat ? ` Note: ${caveat}.` : "")),
     element("div", { className: "cards" },
       card(`Opening price, ${data.currency}`, money(lot.opening_price), `regular ${money(lot.regular_price)}, on the shelf ${money(lot.current_price)}`),
       card("Expected revenue", number(lot.expected_revenue, 2), `against ${number(lot.baseline_revenue, 2)} with no markdown`),

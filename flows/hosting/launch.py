@@ -1,0 +1,130 @@
+"""Give a command a Prefect server: the configured one, or one of its own on 127.0.0.1."""
+
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import IO
+
+from perish_solver.errors import Refusal
+
+NO_TELEMETRY = {"PREFECT_SERVER_ANALYTICS_ENABLED": "false", "DO_NOT_TRACK": "1"}
+_QUIET = {
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+    "PREFECT_INTERNAL_LOGGING_LEVEL": "CRITICAL",
+}
+_SERVER = {
+    "PREFECT_API_DATABASE_MIGRATE_ON_START": "false",  # the child does that itself, under a lock
+    "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
+    # By default the server records tasks one at a time, and falls minutes behind a large run.
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_READ_BATCH_SIZE": "100",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "500",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",  # less makes it spin
+}
+_START_SECONDS = 180
+
+
+def _free_port(wanted: int) -> int:
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind(("127.0.0.1", wanted))
+        except (OSError, OverflowError) as error:
+            raise Refusal(
+                f"Port {wanted} cannot be used ({error}). Choose another --port."
+            ) from None
+        return probe.getsockname()[1]
+
+
+def _await_server(process: subprocess.Popen[bytes], port: int, log: IO[bytes]) -> None:
+    deadline = time.monotonic() + _START_SECONDS
+    while process.poll() is None and time.monotonic() < deadline:
+        with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+            return
+        time.sleep(0.05)
+    log.seek(0)
+    last = log.read().decode(errors="replace").strip().rpartition("\n")[2]
+    raise Refusal(f"Prefect's server did not start. {last} Set PREFECT_HOME to a new folder.")
+
+
+@contextmanager
+def own_server(port: int, embedded: bool, meanwhile: Callable[[], object]) -> Iterator[str]:
+    """Start a server, do something while it loads, and yield the address of its API."""
+    port = _free_port(port)
+    url = f"http://127.0.0.1:{port}/api"
+    command = [
+        sys.executable,
+        "-P",
+        "-m",
+        "flows.hosting.server",
+        str(port),
+        "embedded" if embedded else "full",
+    ]
+    with (
+        tempfile.TemporaryFile() as log,
+        subprocess.Popen(
+            command,
+            stdin=subprocess.PIPE,
+            stdout=log,
+            stderr=log,
+            env=_SERVER | dict(os.environ) | NO_TELEMETRY | {"PREFECT_UI_API_URL": url},
+            start_new_session=True,  # Ctrl-C reaches the parent first, which still needs the server
+        ) as process,
+    ):
+        meanwhile()
+        _await_server(process, port, log)
+        yield url
+
+
+@contextmanager
+def prefect_server(port: int | None = None) -> Iterator[str]:
+    """With no port, the server is Prefect's embedded one, and Prefect keeps off the terminal."""
+    embedded = port is None
+    loud = not embedded or "PREFECT_LOGGING_LEVEL" in os.environ
+    for name, value in (NO_TELEMETRY | ({} if loud else _QUIET)).items():
+        os.environ.setdefault(name, value)
+    from prefect.settings import get_current_settings, temporary_settings
+
+    if url := get_current_settings().api.url:
+        _check_reachable(url)
+        yield url
+        return
+    for name in ("no_proxy", "NO_PROXY"):
+        os.environ[name] = ",".join(filter(None, [os.environ.get(name), "127.0.0.1"]))
+    with (
+        own_server(port or 0, embedded, lambda: __import__("flows.nightly")) as url,
+        temporary_settings({"api.url": url}),
+    ):
+        try:
+            yield url
+        finally:
+            _drain()
+
+
+def _check_reachable(url: str) -> None:
+    from prefect import get_client
+
+    try:
+        with get_client(sync_client=True) as client:
+            error = client.api_healthcheck()
+    except (OSError, RuntimeError, ValueError) as failure:
+        error = failure
+    if error:
+        raise Refusal(
+            f"The Prefect server at {url} does not answer ({error}). Start it, or set "
+            "PREFECT_API_URL to an empty string to run on the embedded one."
+        )
+
+
+def _drain() -> None:
+    """Send what Prefect still holds, while there is a server to take it."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    APILogWorker.drain_all(timeout=10)
+    EventsWorker.drain_all(timeout=10)
+    time.sleep(1)  # one flush of the server's task recorder

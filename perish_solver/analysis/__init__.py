@@ -1,0 +1,1 @@
+"""Questions about prices and forecasts. Nothing here publishes."""

@@ -1,0 +1,111 @@
+"""Why one lot has its price."""
+
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import polars as pl
+
+from perish_solver.inputs.settings import Rules
+from perish_solver.names import LOT_KEY
+from perish_solver.planning.columns import column
+from perish_solver.planning.rungs import daily_sales
+from perish_solver.runs.lookup import Situation, in_state
+from perish_solver.runs.reading import Run
+from perish_solver.solving.protocol import LotState
+from perish_solver.solving.request import PricingRequest
+from perish_solver.solving.stored import stored_requests
+
+_SOURCES = {
+    "table:store": "this store's row in the demand table",
+    "table:all_stores": "the every-store row in the demand table",
+    "fit:store": "a fit to this store's own sales",
+    "fit:region": "this product's sales in the region's other stores",
+    "fit:product": "this product's sales in other regions",
+    "fit:category": "the sales of other products in its category",
+    "fit:chain": "the sales of products in other categories",
+}
+_FROM_LOT = (
+    *(*LOT_KEY, "name", "expiry_date", "regular_price"),
+    *("alpha", "allowance", "note", "extrapolated"),
+)
+_FROM_DEMAND = ("daily_units", "demand_price", "elasticity", "elasticity_se")
+
+
+@dataclass(frozen=True)
+class _Change:
+    rules: dict[str, Any] = field(default_factory=dict)
+    inputs: dict[str, Any] = field(default_factory=dict)
+
+
+def _price_if(request: PricingRequest, found: Situation, change: _Change) -> float:
+    """The policy's price in this situation, had the lot been solved with the change."""
+    rules = request.settings.rules(found.lot["category"]).model_copy(update=change.rules)
+    settings = request.settings.model_copy(update={"categories": {"changed": rules}})
+    changed = request.with_inputs(category=pl.lit("changed"), **change.inputs)
+    (policy,) = replace(changed, settings=settings).tables("policy")
+    state = in_state(found.lot["lot_id"], found.starts_at, found.on_hand, found.current_price)
+    return policy.filter(state)["price"].item()
+
+
+def _relaxations(rules: Rules) -> dict[str, _Change]:
+    """How to do without each rule."""
+    deepest = max(rules.discounts, default=0)
+    deeper = [tenths / 10 for tenths in range(1, 10) if tenths / 10 > deepest]
+    return {
+        "the floor": _Change({"min_cost_share": None}, {"min_price": pl.lit(None, pl.Float64)}),
+        "markdown_only": _Change({"markdown_only": False}),
+        "max_step": _Change({"max_step": None}),
+        "markdown_days": _Change({"markdown_days": None}),
+        "the cost of a price change": _Change({"change_cost": 0, "sticker_cost": 0}),
+        "restocked": _Change({"restocked": False}),
+        "the end of the ladder": _Change({"discounts": (*rules.discounts, *deeper)}),
+    }
+
+
+def _binding_rules(request: PricingRequest, found: Situation) -> list[dict[str, Any]]:
+    """Each rule whose removal would change this price, found by solving without it."""
+    relaxations = _relaxations(request.settings.rules(found.lot["category"]))
+    prices = {name: _price_if(request, found, change) for name, change in relaxations.items()}
+    return [{"rule": name, "price_without": p} for name, p in prices.items() if p != found.price]
+
+
+def _state(request: PricingRequest, found: Situation) -> LotState:
+    lots = request.lots()
+    periods, lot = request.periods(lots), lots["lot_id"].to_list().index(found.lot["lot_id"])
+    return LotState(
+        lots=lots,
+        periods=periods,
+        lot=lot,
+        period=periods.starts_at[periods.of_lot(lot)].tolist().index(found.starts_at),
+        stock=max(1, int(round(found.on_hand / (found.lot["sale_unit"] or 1), 6) + 0.5)),
+        shelf_price=found.current_price,
+    )
+
+
+def _customers_to_come(state: LotState) -> float:
+    """At the regular price, from now until the lot expires."""
+    row, traffic = state.lots[state.lot], state.periods.traffic[state.periods.of_lot(state.lot)]
+    return daily_sales(row, column(row, "regular_price")).item() * traffic[state.period :].sum()
+
+
+def explain(run: Run, found: Situation) -> dict[str, Any]:
+    (request,) = stored_requests(run, found.product)
+    lot, state = found.lot, _state(request, found)
+    options, sale_unit = request.engine.options(state), lot["sale_unit"] or 1
+    return {
+        **{key: lot[key] for key in _FROM_LOT},
+        **{key: getattr(found, key) for key in ("starts_at", "on_hand", "current_price", "price")},
+        "currency": run.currency,
+        "best_price": options[0].price,
+        "demand_at_regular_price": _customers_to_come(state) * sale_unit,
+        "stock_ahead": state.lots["on_hand"][: state.lot].sum(),
+        "stock_behind": state.lots["on_hand"][state.lot + 1 :].sum(),
+        "demand": {
+            **{key: lot[key] for key in _FROM_DEMAND},
+            "source": lot["demand_source"],
+            "from": _SOURCES[lot["demand_source"].removesuffix("+prior")],
+        },
+        "rungs": [asdict(each) | {"customers": each.customers * sale_unit} for each in options],
+        "binding_rules": _binding_rules(request, found),
+        "price_at_alpha_1": _price_if(request, found, _Change(inputs={"alpha": 1.0})),
+    }

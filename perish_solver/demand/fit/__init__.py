@@ -1,0 +1,1 @@
+"""Demand curves learnt from sales."""

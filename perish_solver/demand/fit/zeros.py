@@ -1,0 +1,181 @@
+"""Which days without sales are evidence of low demand.
+
+An export that omits days without sales leaves gaps. A gap is taken as no sales, unless the store
+was shut. A spell without sales, listed or not, that is too long to be chance is left out: the
+product was not on sale.
+"""
+
+import datetime as dt
+import math
+
+import numpy as np
+import polars as pl
+
+from perish_solver.demand.fit.series import ROW, Series
+from perish_solver.names import WEEKDAYS
+from perish_solver.numerics.arrays import Integers, Record, Records
+from perish_solver.numerics.jit import inline, kernel, kernel_no_alloc
+
+_UNLIKELY = 1e-5
+# A store that sells this many units on a usual day, and shows none, was shut or went unrecorded.
+_BUSY = 10
+
+
+@kernel
+def _units_by_day(series: Series, stores: int) -> np.ndarray:
+    """Each store's units on each day; NaN where it has no row at all."""
+    units = np.full((stores, series.end), np.nan, np.float32)
+    for s, store in enumerate(series.store):
+        for row in series.rows[series.starts[s] : series.starts[s + 1]]:
+            for day in range(row.day, row.day + row.days):
+                before = units[store, day]
+                units[store, day] = row.units / row.days + (0 if math.isnan(before) else before)
+    return units
+
+
+@kernel_no_alloc
+def _too_long(selling: float, periods: float) -> float:
+    """The fewest periods on end without a sale that chance cannot explain.
+
+    Were the periods with sales placed at random, each spell between them would be this long with
+    a chance that is built up here one period at a time.
+    """
+    chance, length = selling + 1, 0
+    while chance > _UNLIKELY:
+        if length >= periods - selling:
+            return math.inf
+        chance *= (periods - selling - length) / (periods - length)
+        length += 1
+    return length
+
+
+@kernel_no_alloc
+def _count_open_days(rows: Records, shut_before: Integers) -> int:
+    """Set each row's open days. Return how many rows have sales."""
+    selling = 0
+    for row in rows:
+        shut = shut_before[row.day + row.days] - shut_before[row.day]
+        row.open = max(row.days - shut, row.units > 0)
+        selling += row.units > 0
+    return selling
+
+
+@kernel_no_alloc
+def _keep_telling_rows(rows: Records, longest: float, out: Records, first: int) -> int:
+    """Copy all but shut days and long spells of zeros to `out[first:]`. Return where they end."""
+    used, start = first, 0
+    while start < len(rows):
+        stop = start + 1
+        while stop < len(rows) and rows[start].units == rows[stop].units == 0:
+            stop += 1
+        is_absence = rows[start].units == 0 and stop - start >= max(3, longest)
+        for i in range(start, stop):
+            is_last_chance = used == first and i + 1 == len(rows)  # no series may be left empty
+            if (rows[i].open and not is_absence) or is_last_chance:
+                out[used] = rows[i]
+                out[used].open = max(1, out[used].open)
+                used += 1
+        start = stop
+    return used
+
+
+@kernel
+def _on_sale(series: Series, shut_before: Integers) -> Integers:
+    """Drop the zeros that say nothing, in place. Return the series' new starts."""
+    starts = np.zeros_like(series.starts)
+    for s, store in enumerate(series.store):
+        rows = series.rows[series.starts[s] : series.starts[s + 1]]
+        longest = _too_long(_count_open_days(rows, shut_before[store]), len(rows))
+        starts[s + 1] = _keep_telling_rows(rows, longest, series.rows, starts[s])
+    return starts
+
+
+@kernel_no_alloc
+def _longest_gap(rows: Records, open_days: int) -> float:
+    """The open days from which a gap in these rows is an absence, and not days without sales."""
+    covered, units = 0, 0.0
+    for row in rows:
+        covered, units = covered + row.open, units + row.units
+    if units > 2 * _BUSY * len(rows) and 2 * covered > open_days:
+        return 0.0  # a steady seller in these numbers never has a blank period by chance
+    period = covered / len(rows)
+    return _too_long(len(rows), open_days / period) * period
+
+
+@inline
+def _set_zero_row(
+    row: Record, day: int, days: int, open_days: int, before: Record, after: Record
+) -> None:
+    row.day, row.days, row.open, row.units = day, days, open_days, 0
+    row.copies, row.sold_out = max(1, open_days // before.days), False
+    # Nothing sold, so of the two prices around the gap the higher is the likelier.
+    row.price, row.promo = max(before.price, after.price), min(before.promo, after.promo)
+
+
+@kernel_no_alloc
+def _fill_series(rows: Records, open_before: Integers, out: Records, used: int) -> int:
+    """Copy the rows to `out` with rows of zeros between. If `out` is empty, only count them."""
+    end = len(open_before) - 1
+    longest = _longest_gap(rows, open_before[end])
+    for i in range(len(rows) + 1):
+        before, after = rows[max(0, i - 1)], rows[min(i, len(rows) - 1)]
+        day, stop = (before.day + before.days if i else 0), (after.day if i < len(rows) else end)
+        while day < stop and open_before[stop] - open_before[day] < longest:
+            # Whole weeks go in one row, which keeps a sparse history small.
+            length = min(stop - day, max(before.days, 7 if stop - day >= 14 else 1))
+            days = open_before[day + length] - open_before[day]
+            if days and len(out):
+                _set_zero_row(out[used], day, length, days, before, after)
+            day, used = day + length, used + (days > 0)
+        if i < len(rows):
+            if len(out):
+                out[used] = rows[i]
+            used += 1
+    return used
+
+
+@kernel
+def _filled(series: Series, open_before: Integers) -> tuple[Records, Integers]:
+    """A store that lists its zeros does not omit them: its gaps are days when nothing is known."""
+    sizes, nowhere = np.diff(series.starts), np.empty(0, ROW)
+    extra, omits = np.zeros_like(sizes), np.zeros(len(open_before))
+    for s, store in enumerate(series.store):
+        rows = series.rows[series.starts[s] : series.starts[s + 1]]
+        extra[s] = _fill_series(rows, open_before[store], nowhere, 0) - len(rows)
+        omits[store] += extra[s]
+        for row in rows:
+            omits[store] -= 4 * (row.units == 0 and not row.sold_out)
+    extra *= omits[series.store] > 0
+    if not extra.any():
+        return series.rows, series.starts
+    starts = np.append(0, (sizes + extra).cumsum())
+    out = np.empty(starts[-1], ROW)
+    for s, store in enumerate(series.store):
+        rows = series.rows[series.starts[s] : series.starts[s + 1]]
+        if extra[s]:
+            _fill_series(rows, open_before[store], out, starts[s])
+        else:
+            for i in range(len(rows)):
+                out[starts[s] + i] = rows[i]
+    return out, starts
+
+
+def _running_count(days: np.ndarray) -> Integers:
+    """[store, day]: how many of the days before that one are marked."""
+    return np.pad(days.cumsum(axis=1), ((0, 0), (1, 0)))
+
+
+def with_true_zeros(series: Series, stores: pl.DataFrame, first: dt.date) -> Series:
+    dates = (np.datetime64(first) + np.arange(series.end)).astype(str)
+    weekdays = np.array(WEEKDAYS)[(series.first_weekday + np.arange(series.end)) % 7]
+    shut = np.zeros((stores.height, series.end), bool)
+    for store in stores["closed_days"].is_not_null().arg_true():
+        closed = stores["closed_days"][store].split()
+        shut[store] = np.isin(weekdays, closed) | np.isin(dates, closed)
+    units = _units_by_day(series, stores.height)
+    recorded = np.isfinite(units)
+    is_quiet = np.nansum(units, axis=1) < _BUSY * recorded.sum(axis=1)
+    starts = _on_sale(series, _running_count(shut))
+    series = series._replace(rows=series.rows[: starts[-1]], starts=starts)
+    rows, starts = _filled(series, _running_count((recorded | is_quiet[:, None]) & ~shut))
+    return series._replace(rows=rows, starts=starts)

@@ -1,0 +1,43 @@
+"""What each rung is worth at one state, just as the solver compared them."""
+
+import numpy as np
+
+from perish_solver.engines.ladder.backward import backward
+from perish_solver.engines.ladder.batch import Batch
+from perish_solver.engines.ladder.layout import Scratch, relabel_cost, scratch_for
+from perish_solver.engines.ladder.lot_queue import queue_of
+from perish_solver.engines.ladder.queue_backward import WHOLE_LIFE, blank_values, solve_in_queue
+from perish_solver.engines.ladder.replay import optimal
+from perish_solver.numerics.arrays import Floats
+
+
+def _solve_alone_until(batch: Batch, t: int, work: Scratch) -> None:
+    """Solve the one lot as if its life began at period t."""
+    rest, rungs = batch.lots.copy()[0], batch.rungs[0]
+    rest["periods"] -= t
+    rest["first_markdown"] -= t
+    work.means[: rest["periods"]] = np.outer(batch.traffic[t:], rungs["lift"])
+    backward(rest, rungs, work, None)
+
+
+def _solve_queue_until(batch: Batch, i: int, t: int, work: Scratch) -> None:
+    queue = queue_of(batch.lots, batch.rungs, batch.traffic)
+    policies, values = optimal(queue), blank_values(queue)
+    for later in range(len(batch.lots) - 1, i, -1):
+        solve_in_queue(queue, policies, later, values, work, WHOLE_LIFE)
+    solve_in_queue(queue, policies, i, values, work, t)
+
+
+def action_values(batch: Batch, i: int, t: int, stock: int, shelf: int) -> Floats:
+    """W_t(n, k) − relabel(j, k, n) for each rung k of lot i.
+
+    The batch is one product's lots. In a queue, the values include the lots behind lot i.
+    """
+    lot, work = batch.lots[i], scratch_for(batch.lots, 1)
+    if len(batch.lots) == 1:
+        _solve_alone_until(batch, t, work)
+    else:
+        _solve_queue_until(batch, i, t, work)
+    level = max(1, int(np.ceil(stock * lot["stock_levels"] / lot["stock"] - 0.5))) - 1
+    is_move = np.arange(lot["rungs"]) != shelf
+    return work.action_values[: lot["rungs"], level] - relabel_cost(lot, stock) * is_move

@@ -1,0 +1,137 @@
+"""The ladder engine for many lots in one call. A lot with its own customers allocates nothing."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from perish_solver.engines.ladder.backward import backward, state_value
+from perish_solver.engines.ladder.duplicates import copy_to_duplicates, find_duplicates
+from perish_solver.engines.ladder.forward import forward
+from perish_solver.engines.ladder.layout import Scratch, choice_row, in_queue, scratch_for
+from perish_solver.engines.ladder.lot_queue import queue_of
+from perish_solver.engines.ladder.policy_rows import EXTENT, NO_ROOM, trace_path, write_rows
+from perish_solver.engines.ladder.queue_backward import solve_queue
+from perish_solver.engines.queues import fronts_of
+from perish_solver.engines.results import OUTCOME
+from perish_solver.numerics.arrays import Floats, Integers, Record, Records
+from perish_solver.numerics.jit import inline, kernel, kernel_no_alloc
+
+_MOST_SLOTS = 4  # more distributions than this would crowd the processor's cache
+
+
+class Batch(NamedTuple):
+    """Ladder problems. Mean demand is a period's traffic times a rung's lift."""
+
+    lots: Records  # LOT [lot]
+    rungs: Records  # RUNG [lot, rung]
+    traffic: Floats  # each lot's periods, one lot after another
+    reviews: int  # periods in a day, after which means tend to recur
+
+
+class Solved(NamedTuple):
+    outcomes: Records  # OUTCOME [lot]
+    rows: Integers  # for `unpack_rows`
+    # Laid out like `Batch.traffic`:
+    extents: Records  # EXTENT
+    stock: Floats  # expected at the period's start
+    path: Integers  # the rung on the likely path
+
+
+class Progress(NamedTuple):
+    """How far a kernel came before it finished, or ran out of room for rows."""
+
+    done: int
+    rows_used: int
+
+
+@inline
+def fill_means(lot: Record, rungs: Records, traffic: Floats, work: Scratch) -> None:
+    for t in range(lot.periods):
+        for k in range(lot.rungs):
+            work.means[t, k] = traffic[lot.first_period + t] * rungs[k].lift
+
+
+@inline
+def _solve_lot(lot: Record, rungs: Records, work: Scratch, outcome: Record, stock: Floats) -> None:
+    backward(lot, rungs, work, None)
+    full = lot.stock_levels - 1
+    outcome.value = state_value(lot, rungs, work, full, lot.shelf)
+    one_less = state_value(lot, rungs, work, full - 1, lot.shelf)
+    outcome.marginal_value = (outcome.value - one_less) * lot.stock_levels / lot.stock
+    forward(lot, rungs, work, outcome, stock[lot.first_period :])
+
+
+@inline
+def _record_policy(lot: Record, work: Scratch, solved: Solved, used: int) -> int:
+    trace_path(lot, work, solved.stock, solved.path)
+    return write_rows(lot, work, solved.rows, used, solved.extents)
+
+
+@kernel_no_alloc
+def _solve_lots(
+    batch: Batch, which: Integers, work: Scratch, solved: Solved, used: int
+) -> Progress:
+    """Solve lots that have their customers to themselves."""
+    for done, i in enumerate(which):
+        lot, rungs = batch.lots[i], batch.rungs[i]
+        fill_means(lot, rungs, batch.traffic, work)
+        _solve_lot(lot, rungs, work, solved.outcomes[i], solved.stock)
+        written = _record_policy(lot, work, solved, used)
+        if written == NO_ROOM:
+            return Progress(done, used)
+        used = written
+    return Progress(len(which), used)
+
+
+@kernel
+def _solve_queues(
+    batch: Batch, fronts: Integers, work: Scratch, solved: Solved, used: int
+) -> Progress:
+    """Solve whole queues of lots, each given by its front lot."""
+    for done, start in enumerate(fronts):
+        stop, written = start + batch.lots[start].lots_behind + 1, used
+        queue = queue_of(batch.lots[start:stop], batch.rungs[start:stop], batch.traffic)
+        policies = solve_queue(queue, work, solved.outcomes[start:stop], solved.stock)
+        for i, lot in enumerate(queue.lots):
+            for index in range(choice_row(lot, lot.periods, 0)):
+                work.choice[index] = policies.choices[i, index]
+            written = _record_policy(lot, work, solved, written)
+            if written == NO_ROOM:
+                return Progress(done, used)
+        used = written
+    return Progress(len(fronts), used)
+
+
+def _nothing_solved(lots: Records, periods: int) -> Solved:
+    """With room for two rows a period and rung, which is usually enough."""
+    largest_period = (lots["rungs"] * lots["stock_levels"]).max()
+    return Solved(
+        outcomes=np.zeros(len(lots), OUTCOME),
+        rows=np.empty(2 * (lots["published"] * lots["rungs"]).sum() + largest_period, np.int64),
+        extents=np.zeros(periods, EXTENT),
+        stock=np.zeros(periods),
+        path=np.zeros(periods, np.int64),
+    )
+
+
+def solve_batch(batch: Batch) -> Solved:
+    """Solve every lot: values, expectations, policy rows and likely paths."""
+    lots, queued = batch.lots, in_queue(batch.lots)
+    work = scratch_for(lots, min(batch.reviews, _MOST_SLOTS))
+    duplicate_of = find_duplicates(lots, batch.rungs, batch.traffic, skip=queued)
+    fronts = fronts_of(lots["lots_behind"])
+    to_solve: dict[Callable[..., Progress], Integers] = {
+        _solve_lots: np.flatnonzero(~queued & (duplicate_of == np.arange(len(lots)))),
+        _solve_queues: fronts[queued[fronts]],
+    }
+    solved, used = _nothing_solved(lots, len(batch.traffic)), 0
+    for solver, waiting in to_solve.items():
+        while len(waiting):
+            done, used = solver(batch, waiting, work, solved, used)
+            if len(waiting := waiting[done:]):
+                solved = solved._replace(rows=np.resize(solved.rows, 2 * len(solved.rows)))
+    copy_to_duplicates(
+        lots, duplicate_of, solved.outcomes, solved.extents, solved.stock, solved.path
+    )
+    return solved

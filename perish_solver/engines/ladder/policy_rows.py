@@ -1,0 +1,156 @@
+"""Compress a lot's choices into policy rows, and trace its likely path through them.
+
+A row is a rectangle of stock levels × shelf rungs that share one choice. No threshold shape is
+assumed: each shelf rung's actual runs are found, and a run extends the row above it when the two
+coincide. Say that a period's choices are
+
+    level          0  1  2  3  4
+    shelf rung 0   0  0  2  2  2
+    shelf rung 1   1  1  2  2  2
+    shelf rung 2   2  2  2  2  2
+
+Its rows, as (start, stop, chosen rung, first shelf rung, last shelf rung), are
+
+    (0, 2, 0, 0, 0)   (0, 2, 1, 1, 1)   (0, 5, 2, 2, 2)   (2, 5, 2, 0, 1)
+
+A large chain has a hundred million rows, so until they are published those five fields are packed
+into one integer, in that order from the highest bits. Comparing two rows then sorts them by stock.
+"""
+
+import numpy as np
+
+from perish_solver.engines.ladder.layout import Scratch, choice_row
+from perish_solver.engines.results import PolicyRows
+from perish_solver.numerics.arrays import Floats, Integers, Record, Records
+from perish_solver.numerics.jit import inline, kernel, kernel_no_alloc
+from perish_solver.numerics.vector import BYTE_LANES, run_length
+
+# Where one period's rows are, among all the packed rows of a batch.
+EXTENT = np.dtype([("start", "i8"), ("stop", "i8")])
+NO_ROOM = -1
+
+# The lowest bit of each field. A level takes 22 bits, and a rung 6.
+_START_BIT, _STOP_BIT, _CHOSEN_BIT, _FIRST_SHELF_BIT, _LAST_SHELF_BIT = 40, 18, 12, 6, 0
+
+
+@inline
+def _packed(start: int, stop: int, chosen: int, j: int) -> int:
+    """The row for one run of shelf rung j."""
+    run = start << _START_BIT | stop << _STOP_BIT | int(chosen) << _CHOSEN_BIT
+    return run | j << _FIRST_SHELF_BIT | j << _LAST_SHELF_BIT
+
+
+@inline
+def _level_at(row: int, bit: int) -> int:
+    return (row >> bit) & (2**22 - 1)
+
+
+@inline
+def _rung_at(row: int, bit: int) -> int:
+    return (row >> bit) & (2**6 - 1)
+
+
+@inline
+def _run_of(row: int) -> int:
+    """The start, stop and chosen rung together, without the shelf rungs."""
+    return row >> _CHOSEN_BIT
+
+
+@inline
+def _end_of_run(work: Scratch, at: int, start: int, levels: int) -> int:
+    """The first level past `start` with another choice, in the row of choices at `at`."""
+    chosen, stop, length = work.choice[np.uint64(at + start)], start, BYTE_LANES
+    while length == BYTE_LANES and stop < levels:
+        length = run_length(work.choice, (at + stop,), chosen)
+        stop += length
+    return min(stop, levels)
+
+
+@inline
+def _place_for(new: int, j: int, rows: Integers, cursor: int, used: int) -> int:
+    """The same run in a row that ends at shelf rung j − 1; or else the first row that is later."""
+    while cursor < used and _run_of(rows[np.uint64(cursor)]) <= _run_of(new):
+        row = rows[np.uint64(cursor)]
+        if _run_of(row) == _run_of(new) and _rung_at(row, _LAST_SHELF_BIT) == j - 1:
+            break
+        cursor += 1
+    return cursor
+
+
+@inline
+def _insert(new: int, rows: Integers, place: int, used: int) -> None:
+    for i in range(place, used + 1):
+        rows[np.uint64(i)], new = new, rows[np.uint64(i)]
+
+
+@inline
+def _period_rows(lot: Record, work: Scratch, t: int, rows: Integers, first: int) -> int:
+    """Write the period's rows in order of stock, from `first` on. Return where they end."""
+    used, levels = first, lot.stock_levels
+    for j in range(lot.rungs):
+        at, start, cursor = choice_row(lot, t, j), 0, first
+        while start < levels:
+            stop = _end_of_run(work, at, start, levels)
+            new = _packed(start, stop, work.choice[np.uint64(at + start)], j)
+            cursor = _place_for(new, j, rows, cursor, used)
+            if cursor < used and _run_of(rows[np.uint64(cursor)]) == _run_of(new):
+                rows[np.uint64(cursor)] += 1 << _LAST_SHELF_BIT
+            else:
+                _insert(new, rows, cursor, used)
+                used += 1
+            start, cursor = stop, cursor + 1
+    return used
+
+
+@kernel_no_alloc
+def write_rows(lot: Record, work: Scratch, rows: Integers, used: int, extents: Records) -> int:
+    """Append the lot's rows, and note where each period's are. Return their end, or NO_ROOM."""
+    for t in range(lot.published):
+        if used + lot.rungs * lot.stock_levels > len(rows):
+            return NO_ROOM
+        extent = extents[lot.first_period + t]
+        extent.start = used
+        used = extent.stop = _period_rows(lot, work, t, rows, used)
+    return used
+
+
+@inline
+def _last_unit(lot: Record, levels: int) -> int:
+    """The largest stock that is nearest to one of the first so many levels."""
+    if levels == 0 or lot.stock_levels == lot.stock:
+        return levels
+    return min(lot.stock, int((levels + 0.5) * lot.stock / lot.stock_levels))
+
+
+@kernel
+def unpack_rows(lots: Records, prices: Floats, rows: Integers, extents: Records) -> PolicyRows:
+    """The rows as columns, lot by lot, with `prices[lot, rung]` in place of rungs."""
+    count = (extents["stop"] - extents["start"]).sum()
+    figures = np.empty((5, count))
+    out = PolicyRows(
+        np.empty(count, np.int64), figures[0], figures[1], figures[2], figures[3], figures[4]
+    )
+    i = np.uint64(0)
+    for index, lot in enumerate(lots):
+        ladder = prices[index]
+        for t in range(lot.first_period, lot.first_period + lot.published):
+            for at in range(extents[t].start, extents[t].stop):
+                row = rows[np.uint64(at)]
+                out.period[i] = t
+                out.stock_from[i] = _last_unit(lot, _level_at(row, _START_BIT)) + 1
+                out.stock_to[i] = _last_unit(lot, _level_at(row, _STOP_BIT))
+                out.current_from[i] = ladder[_rung_at(row, _LAST_SHELF_BIT)]
+                out.current_to[i] = ladder[_rung_at(row, _FIRST_SHELF_BIT)]
+                out.price[i] = ladder[_rung_at(row, _CHOSEN_BIT)]
+                i += np.uint64(1)
+    return out
+
+
+@kernel_no_alloc
+def trace_path(lot: Record, work: Scratch, stock: Floats, path: Integers) -> None:
+    """Follow the policy along the expected stock, rounded to a whole level and at least one."""
+    rung = lot.shelf
+    for t in range(lot.periods):
+        period = lot.first_period + t
+        level = max(1, int(stock[period] * lot.stock_levels / lot.stock + 0.5)) - 1
+        rung = path[period] = work.choice[choice_row(lot, t, rung) + level]

@@ -1,0 +1,1 @@
+"""Files for tills and staff."""

@@ -1,0 +1,35 @@
+"""A fixed calendar of markdowns, as a user writes it to compare with our prices."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from perish_solver.errors import Refusal
+from perish_solver.inputs.parsing.percentages import as_cut, read_share
+from perish_solver.inputs.settings import Day, minutes
+
+_STEP = re.compile(r"(?P<days_left>\d{1,3})(?:@(?P<time>\d?\d:\d\d))?=(?P<cut>.+)")
+
+
+@dataclass(frozen=True, order=True)
+class Markdown:
+    """A step of the calendar: this discount, from a time on the day so many before expiry."""
+
+    days_left: int
+    minute: int
+    discount: float
+
+
+def _markdown(text: str) -> Markdown:
+    match = _STEP.fullmatch(text)
+    if match and (share := read_share(match["cut"])) is not None:
+        discount = share if "%" in text else as_cut(share)
+        if discount < 1:
+            time = (match["time"] or "0:00").zfill(5)
+            return Markdown(int(match["days_left"]), minutes(time), discount)
+    raise Refusal(f"--calendar {text!r}: write DAYS_LEFT[@TIME]=DISCOUNT, as in 0@18:00=50%.")
+
+
+def parse_calendar(steps: Sequence[str], day: Day) -> list[Markdown]:
+    """The default is 30% off on the last day, and 50% off from its last review."""
+    return [_markdown(step) for step in steps or ("0=30%", f"0@{day.review_times[-1]}=50%")]

@@ -1,0 +1,1 @@
+"""Cells → numbers, dates and words, as tills and spreadsheets write them."""

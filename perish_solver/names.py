@@ -1,0 +1,13 @@
+"""Names that every layer shares. This imports nothing heavy, so the command line can use it too."""
+
+from typing import Literal
+
+TableName = Literal["regions", "stores", "products", "inventory", "demand", "sales"]
+WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+
+# A shelf is one store's stock of one product. Its lots share their customers.
+SHELF_KEY = ("store_id", "sku")
+LOT_KEY = (*SHELF_KEY, "lot_id")
+DAY_KEY = (*SHELF_KEY, "date")
+# Lots are always kept in this order: shelf by shelf, and the oldest first.
+LOT_ORDER = (*SHELF_KEY, "expiry_date", "lot_id")

@@ -1,0 +1,1 @@
+"""Compilation, vectors and count distributions. Nothing here knows about prices."""

@@ -1,0 +1,24 @@
+"""Names for the kinds of array in use, and arithmetic on groups that are laid end to end."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+# A structured array, and one element of it. Kernels read an element's fields as attributes.
+Records = NDArray[Any]
+Record = Any
+
+
+def starts_of(sizes: Integers) -> Integers:
+    """Where each group starts: sizes 2, 3, 1 give 0, 2, 5."""
+    return sizes.cumsum() - sizes
+
+
+def group_and_place(sizes: Integers) -> tuple[Integers, Integers]:
+    """Each item's group, and its place in it: sizes 2, 3 give 0, 0, 1, 1, 1 and 0, 1, 0, 1, 2."""
+    group = np.repeat(np.arange(len(sizes)), sizes)
+    return group, np.arange(len(group)) - starts_of(sizes)[group]

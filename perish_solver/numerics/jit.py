@@ -1,0 +1,76 @@
+"""How kernels are compiled: without the GIL, and cached on disk wherever that is possible.
+
+Numba drops a cached kernel when its own file changes, but not when a file that it calls does. So
+each kernel is named after a checksum of its module and of all that the module imports from this
+package, however indirectly. A change to any of them gives a new name, and a new compilation.
+"""
+
+import re
+import zlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.extending import register_jitable
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_ROOT = Path(__file__).parents[2]
+# A module, and the names taken from it. Parsing each file in full would slow every start-up.
+_IMPORT = re.compile(r"^\s*(?:from|import) (perish_solver[\w.]*)(?: import (\([^)]*|.*))?", re.M)
+_WORD = re.compile(r"\w+")
+
+
+def _file_of(module: str) -> Path:
+    return _ROOT / f"{module.replace('.', '/')}.py"
+
+
+@cache
+def _imported_by(file: Path) -> frozenset[Path]:
+    """The package's files that this one imports. A name taken from a folder may be a module."""
+    modules = []
+    for module, names in _IMPORT.findall(file.read_text("utf-8")):
+        modules += [module, *(f"{module}.{name}" for name in ["__init__", *_WORD.findall(names)])]
+    return frozenset(filter(Path.is_file, map(_file_of, modules)))
+
+
+@cache
+def _checksum(file: Path) -> int:
+    found, waiting = {file}, [file]
+    while waiting:
+        new = _imported_by(waiting.pop()) - found
+        found |= new
+        waiting += new
+    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(found)))
+
+
+def _compile(function: F, **options: Any) -> F:
+    function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename)):x}"
+    options |= {"nogil": True, "error_model": "numpy"}
+    try:
+        # Numba caches beside the source or, if that is read-only, in the user's cache folder.
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # neither can be written
+        return numba.njit(**options)(function)
+
+
+def kernel(function: F) -> F:
+    """Compile a function that may allocate arrays."""
+    return _compile(function, _nrt=True)
+
+
+def kernel_no_alloc(function: F) -> F:
+    """Compile a function that allocates nothing, so that it need not count references."""
+    return _compile(function, _nrt=False)
+
+
+def inline(function: F) -> F:
+    """Compile a small `kernel_no_alloc` function into each of its callers."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
+def formula(function: F) -> F:
+    """Leave a function as it is for Python to call, and let kernels inline it as well."""
+    return register_jitable(forceinline=True, error_model="numpy", _nrt=False)(function)

@@ -1,0 +1,54 @@
+"""Reasons to refuse a whole night before any lot is priced."""
+
+import polars as pl
+
+from perish_solver.errors import Refusal, place
+from perish_solver.planning.plan import Plan
+from perish_solver.runs.reading import Run
+
+
+def rejected_lines(rejected: pl.DataFrame, each: int = 5) -> list[str]:
+    """The first few faulty rows of each table and reason, as messages."""
+    faults = rejected.filter("fault")
+    shown = faults.filter(pl.int_range(pl.len()).over("table_name", "reason") < each)
+    lines = [f"{place(f, line)}: {why}" for f, line, why in shown["file", "line", "detail"].rows()]
+    if faults.height > shown.height:
+        lines.append(f"… and {faults.height - shown.height:,} more rows like these.")
+    return lines
+
+
+def check_plan(plan: Plan, *, allow_stale: bool = False) -> None:
+    """Refuse a night whose inventory is mostly faulty, out of date, or has nothing to price."""
+    settings, faulty = plan.settings, plan.inventory_rejected.filter("fault").height
+    if faulty > settings.max_rejected_share * plan.inventory_rows + 1e-9:
+        mostly = plan.inventory_rejected.filter("fault")["reason"].mode().sort()[0]
+        raise Refusal(
+            *rejected_lines(plan.rejected),
+            f"{faulty:,} of {plan.inventory_rows:,} inventory rows are faulty (mostly {mostly}), "
+            f"more than max_rejected_share = {settings.max_rejected_share:g} allows. "
+            "Mend them, or raise it.",
+        )
+    if plan.lots.is_empty():
+        reasons = plan.inventory_rejected["reason"].value_counts(sort=True).rows()
+        why = ", ".join(f"{count:,} {reason}" for reason, count in reasons) or "it has no rows"
+        raise Refusal(f"inventory: no lot can be priced on {plan.date} ({why}). Check the date.")
+    age = (plan.date - pl.col("counted_on")).dt.total_days()
+    stale = plan.lots.filter(age > settings.run.max_count_age_days).sort("counted_on", "line")
+    if stale.height and not allow_stale:
+        oldest = stale.row(0, named=True)
+        raise Refusal(
+            f"{place(oldest['file'], oldest['line'])}: counted_on is {oldest['counted_on']}, which "
+            f"is stale on {plan.date} (rows like it: {stale.height:,}). Export the stock again, "
+            "pass --allow-stale, or raise max_count_age_days under [run]."
+        )
+
+
+def check_size(plan: Plan, previous: Run | None) -> None:
+    """Refuse an inventory far smaller than the last, which is most often a cut-off export."""
+    before = previous.manifest["inventory_rows"] if previous else 0
+    if plan.inventory_rows < plan.settings.run.min_inventory_share * before:
+        raise Refusal(
+            f"The inventory has {plan.inventory_rows:,} rows, against {before:,} in the published "
+            "run, so the export may have been cut off. If it is whole, pass --allow-shrink, or "
+            "lower min_inventory_share under [run]."
+        )

@@ -1,0 +1,86 @@
+"""Set aside the lots that cannot be priced, each with its reason."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+import polars as pl
+
+from perish_solver import limits
+from perish_solver.inputs.rows import Rows, figure
+from perish_solver.inputs.settings import Settings
+from perish_solver.names import SHELF_KEY
+from perish_solver.planning.calendar import days_on_sale
+from perish_solver.planning.rules import in_sale_units, rule
+
+
+@dataclass(frozen=True)
+class WorkLimit:
+    """How large a lot an engine will take."""
+
+    states: pl.Expr  # the size of each lot's table of states, which measures its work
+    most: int
+    remedy: str
+
+
+def _by_dates(rows: Rows, date: dt.date) -> Rows:
+    expiry = pl.col("expiry_date")
+    rows = rows.reject(
+        expiry < date, "expired", pl.format("it expired on {}.", expiry), fault=False
+    )
+    rows = rows.reject(
+        days_on_sale(date) > limits.MAX_DAYS + 1,
+        "expiry_too_far",
+        pl.format(f"expiry_date is {{}}, past the limit of {limits.MAX_DAYS} days ahead.", expiry),
+    )
+    return rows.reject(
+        expiry < pl.col("opens"),
+        "store_closed",
+        "the store is closed until it expires.",
+        fault=False,
+    )
+
+
+def _by_units(rows: Rows) -> Rows:
+    for column, limit in (("on_hand", limits.MAX_UNITS), ("received", 1000 * limits.MAX_UNITS)):
+        detail = f"{column} is {{}}, past the limit of {limit:,} units in a lot."
+        rows = rows.reject(
+            in_sale_units(column) > limit, "too_many_units", pl.format(detail, figure(column))
+        )
+    for column in ("on_hand", "received"):
+        detail = (
+            f"{column} is {{}}, not a whole number. If it is a weight, set the product's sale_unit."
+        )
+        is_fraction = pl.col("sale_unit").is_null() & (pl.col(column).round(6) % 1 != 0)
+        rows = rows.reject(is_fraction, "invalid_value", pl.format(detail, figure(column)))
+    return rows
+
+
+def _by_what_is_known(rows: Rows, settings: Settings) -> Rows:
+    rows = rows.reject(
+        pl.col("curve_row").is_null(),
+        "no_demand",
+        "no usable demand row or sales cover this product. Add a row to demand.",
+    )
+    return rows.reject(
+        rule(settings, lambda rules: rules.restocked, pl.Boolean) & pl.col("unit_cost").is_null(),
+        "missing_value",
+        "the product is restocked, which needs its unit_cost. Fill that in.",
+    )
+
+
+def _by_work(rows: Rows, limit: WorkLimit) -> Rows:
+    detail = f"the lot has {{}} states, past the limit of {limit.most:,}. {limit.remedy}"
+    rows = rows.reject(limit.states > limit.most, "too_much_work", pl.format(detail, limit.states))
+    # The lots are sorted, so a lot is one too many if the one that far back has the same key.
+    most, key = limits.MAX_LOTS_OF_PRODUCT, pl.col(SHELF_KEY)
+    return rows.reject(
+        pl.all_horizontal(key == key.shift(most)),
+        "too_many_lots",
+        f"the store has more than the limit of {most} lots of this product.",
+    )
+
+
+def screen_lots(lots: pl.DataFrame, settings: Settings, date: dt.date, limit: WorkLimit) -> Rows:
+    """A lot with several faults is listed under the first."""
+    rows = _by_units(_by_dates(Rows("inventory", lots), date))
+    return _by_work(_by_what_is_known(rows, settings), limit)

@@ -1,0 +1,1 @@
+"""Shards → a run → the gate → the pointer."""

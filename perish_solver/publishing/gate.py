@@ -1,0 +1,122 @@
+"""The gate: read a part back from disk, and prove it fit to publish."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from perish_solver.errors import Refusal
+from perish_solver.names import LOT_KEY
+from perish_solver.numerics.arrays import Flags, Integers
+from perish_solver.publishing import policy_check
+from perish_solver.publishing.policy_check import EPSILON, FAULTS, RowFigures, RowPeriods
+from perish_solver.runs.parts import scan
+from perish_solver.runs.schemas import LOTS_SHOWN, PARTED
+
+_FIGURES = [name for name in LOTS_SHOWN if name.startswith(("expected_", "baseline_"))]
+_FIGURES += ["value", "marginal_value", "opening_price", "alpha", "allowance"]
+_BATCH_ROWS = 2**18
+_DAY = 86_400_000_000  # in microseconds
+_OUT_OF_ORDER = -1
+
+
+def check_part(files: Mapping[str, Path]) -> int:
+    """Refuse a part that is not fit to publish. Return its number of lots."""
+    for name, schema in PARTED.items():
+        if scan(files[name]).collect_schema() != schema:
+            raise Refusal(f"The new {name} table has the wrong columns. Please report this.")
+    lots = scan(files["lots"]).collect()
+    _check_lots(lots)
+    periods = _check_schedule(files["schedule"], lots)
+    if len(periods.lot):
+        _check_policy(files["policy"], lots, periods)
+    return lots.height
+
+
+def _refusal(lots: pl.DataFrame, lot: int, fault: str) -> Refusal:
+    named = ", ".join(f"{key} {lots[key][int(lot)]!r}" for key in LOT_KEY)
+    return Refusal(f"The new tables failed their check at {named}: {fault}. Please report this.")
+
+
+def _check_lots(lots: pl.DataFrame) -> None:
+    is_finite = pl.all_horizontal(pl.col(_FIGURES).is_finite().fill_null(False))
+    wrong = (lots.select(~is_finite).to_series() | lots.select(LOT_KEY).is_duplicated()).arg_true()
+    if len(wrong):
+        raise _refusal(lots, wrong[0], "it is there twice, or a figure is not a number")
+
+
+def _first_rows_of_lots(batch: pa.RecordBatch) -> Integers:
+    codes = [batch[key].indices.to_numpy() for key in LOT_KEY]
+    changes = np.logical_or.reduce([code[1:] != code[:-1] for code in codes])
+    return np.append(0, np.flatnonzero(changes) + 1)
+
+
+def _batches(path: Path, lots: pl.DataFrame) -> Iterator[tuple[RowPeriods, pa.RecordBatch]]:
+    """The file's rows, with the lot and period of each.
+
+    The lots must come in the order of `lots`, so only each one's first row needs its text read.
+    """
+    expected = lots.with_row_index("lot").filter(pl.col("periods") > 0)
+    numbers, names = expected["lot"].to_numpy().astype(np.int64), expected.select(LOT_KEY)
+    lots_seen = 0
+    file = pq.ParquetFile(path, read_dictionary=LOT_KEY)
+    for batch in file.iter_batches(_BATCH_ROWS, use_threads=False):
+        firsts = _first_rows_of_lots(batch)
+        keys = pl.DataFrame({key: batch[key].take(firsts).dictionary_decode() for key in LOT_KEY})
+        if lots_seen and keys.row(0) == names.row(min(lots_seen, names.height) - 1):
+            lots_seen -= 1  # the last batch ended in the middle of this lot
+        if keys.equals(names.slice(lots_seen, keys.height)):
+            found = numbers[lots_seen : lots_seen + keys.height]
+        else:
+            found = np.full(keys.height, _OUT_OF_ORDER)
+        lots_seen += keys.height
+        lot = np.repeat(found, np.diff(firsts, append=len(batch)))
+        lot.flags.writeable = False  # like the file's own columns, so that one compilation serves
+        times = (batch[name].to_numpy().view(np.int64) for name in ("starts_at", "ends_at"))
+        yield RowPeriods(lot, *times), batch
+
+
+def _is_out_of_step(periods: RowPeriods) -> Flags:
+    """A lot's periods must follow each other, with no break within a day."""
+    lot, starts, ends = periods
+    same_lot = np.append(False, lot[1:] == lot[:-1])
+    same_day = same_lot & (starts // _DAY == np.roll(starts // _DAY, 1))
+    pause = starts - np.roll(ends, 1)
+    return (ends <= starts) | (same_lot & (pause < 0)) | (same_day & (pause != 0))
+
+
+def _check_schedule(path: Path, lots: pl.DataFrame) -> RowPeriods:
+    """Return its periods, once they are known to be sound."""
+    columns = [
+        (*keys, batch["price"].to_numpy(), batch["expected_stock"].to_numpy())
+        for keys, batch in _batches(path, lots)
+    ]
+    no_rows = [np.zeros(0, np.int64)] * 5
+    lot, starts, ends, price, stock = map(np.concatenate, zip(no_rows, *columns, strict=True))
+    if (lot == _OUT_OF_ORDER).any():
+        raise Refusal("The new schedule does not hold the same lots as `lots`. Please report this.")
+    periods = RowPeriods(lot, starts, ends)
+    least = lots.select("floor_price", "regular_price", "current_price").min_horizontal().to_numpy()
+    in_bounds = (price >= least[lot] - EPSILON) & (price <= lots["regular_price"].to_numpy()[lot])
+    wrong_rows = _is_out_of_step(periods) | ~in_bounds | ~np.isfinite(stock)
+    miscounted = np.bincount(lot, minlength=lots.height) != lots["periods"].to_numpy()
+    wrong = np.append(lot[wrong_rows], np.flatnonzero(miscounted))
+    if len(wrong):
+        raise _refusal(
+            lots, wrong[0], "its schedule has a gap, an overlap or a price out of bounds"
+        )
+    return periods
+
+
+def _check_policy(path: Path, lots: pl.DataFrame, periods: RowPeriods) -> None:
+    check, period = policy_check.checklist(lots, periods), 0
+    for keys, batch in _batches(path, lots):
+        figures = RowFigures(*(batch[name].to_numpy() for name in RowFigures._fields))
+        period, fault = policy_check.walk(check, keys, figures, period)
+        if fault != policy_check.SOUND:
+            raise _refusal(lots, periods.lot[period], FAULTS[fault])
+    if period != len(periods.lot) - 1 or not policy_check.close_period(check, period):
+        raise _refusal(lots, periods.lot[period], FAULTS[policy_check.COVERAGE])

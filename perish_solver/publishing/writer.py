@@ -1,0 +1,148 @@
+"""Change an output folder: one writer at a time, and one atomic move of the pointer."""
+
+import datetime as dt
+import json
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from perish_solver.errors import Refusal
+from perish_solver.runs.disk import replace_file, sync, sync_tree
+from perish_solver.runs.reading import (
+    MANIFEST,
+    POINTER,
+    REPORT,
+    NewerFormat,
+    Run,
+    published_run,
+    read_pointer,
+)
+from perish_solver.runs.schemas import FORMAT_VERSION
+from perish_solver.runs.views import VIEWS, views_sql
+
+_WORK = ".work"
+
+
+@contextmanager
+def _locked(out: Path) -> Iterator[None]:
+    """The system frees this lock when its holder ends, however it ends."""
+    lock = FileLock(out / ".lock", timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise Refusal(f"Another run is writing to {out}. Try again when it has finished.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+@dataclass(frozen=True)
+class Writer:
+    """The right to write to an output folder."""
+
+    out: Path
+    previous: Run | None
+
+    def staging_dir(self, date: dt.date) -> Path:
+        """Where shards are made. Those of this date that outlived a crash are still there."""
+        folder = self.out / _WORK / date.isoformat()
+        folder.mkdir(parents=True, exist_ok=True)
+        for leftover in [*folder.parent.iterdir(), *folder.glob("draft-*")]:
+            if leftover != folder:
+                shutil.rmtree(leftover, ignore_errors=True)
+        return folder
+
+    def clear_staging(self) -> None:
+        shutil.rmtree(self.out / _WORK, ignore_errors=True)
+
+    def new_run_folder(self, date: dt.date) -> Path:
+        run_id = f"{date}_{dt.datetime.now(dt.UTC):%Y%m%dT%H%M%S}_{uuid.uuid4().hex[:4]}"
+        folder = self.out / _WORK / run_id
+        folder.mkdir(parents=True)
+        return folder
+
+    def check_date(self, date: dt.date) -> None:
+        if self.previous and date < self.previous.date:
+            raise Refusal(
+                f"{self.out} has the prices for {self.previous.date}, and {date} is older. "
+                "Use `perish rollback` to go back, or another --out to price a past date."
+            )
+
+    def publish(self, draft: Run, keep_runs: int) -> Run:
+        """Move a finished run into place, then point to it."""
+        run = Run(self.out / "runs" / draft.run_id, draft.manifest)
+        sync_tree(draft.folder)
+        run.folder.parent.mkdir(exist_ok=True)
+        draft.folder.rename(run.folder)
+        sync(run.folder.parent)
+        runs = _whole_runs(self.out)
+        spared = {run.run_id, self.previous and self.previous.run_id}
+        old = [other for other in runs if other.run_id not in spared]
+        pruned = old[: max(0, len(runs) - keep_runs)]
+        _point_to(self.out, run, [other for other in runs if other not in pruned])
+        with suppress(OSError):  # the prices are out; the next run tries again
+            for other in pruned:
+                other.folder.rename(self.out / _WORK / other.run_id)
+        self.clear_staging()
+        return run
+
+
+@contextmanager
+def writing(out: Path) -> Iterator[Writer]:
+    if out.exists() and not out.is_dir():
+        raise Refusal(f"{out} is a file. The output must be a folder.")
+    out.mkdir(parents=True, exist_ok=True)
+    with _locked(out):
+        yield Writer(out, published_run(out))
+
+
+def _whole_runs(out: Path) -> list[Run]:
+    """Oldest first. A folder that is not a run of ours is never listed, and so never pruned."""
+    runs = []
+    for manifest in (out / "runs").glob(f"*/{MANIFEST}"):
+        with suppress(Refusal, KeyError):
+            if (run := Run.at(manifest.parent)).run_id == manifest.parent.name:
+                runs.append(run)
+    return sorted(runs, key=lambda run: run.manifest["created_at"])
+
+
+def _point_to(out: Path, run: Run, kept: list[Run]) -> None:
+    listed = ("run_id", "business_date", "kind", "created_at")
+    pointer = {
+        "format_version": FORMAT_VERSION,
+        "run_id": run.run_id,
+        "runs": [{key: other.manifest[key] for key in listed} for other in kept],
+    }
+    replace_file(out / VIEWS, views_sql(out).encode())
+    replace_file(out / POINTER, json.dumps(pointer, indent=1).encode())
+    with suppress(OSError):  # only a handy copy, which must not be left showing another run
+        (out / REPORT).unlink(missing_ok=True)
+        replace_file(out / REPORT, (run.folder / REPORT).read_bytes())
+
+
+def roll_back(out: Path, run_id: str | None = None) -> Run:
+    """Publish a kept run again: by default, the one that the published run replaced."""
+    if not (out / "runs").is_dir():
+        raise Refusal(f"Nothing is published in {out}. Check --out.")
+    with _locked(out):
+        runs = _whole_runs(out)
+        try:
+            read_pointer(out)
+        except NewerFormat:
+            raise
+        except Refusal:  # a damaged pointer is mended by naming a run
+            pass
+        if run_id is None and (current := published_run(out)):
+            run_id = current.manifest["previous_run_id"]
+        for run in runs:
+            if run.run_id == run_id:
+                _point_to(out, run, runs)
+                return run
+    missing = f"no run {run_id!r}" if run_id else "no earlier run to go back to"
+    raise Refusal(f"{out} keeps {missing}. It has: {', '.join(run.run_id for run in runs)}.")

@@ -1,0 +1,61 @@
+"""Each lot's policy as a heat map of time × stock, with its likely path drawn through it."""
+
+from pathlib import Path
+
+import polars as pl
+
+from perish_solver.names import LOT_KEY, SHELF_KEY
+from perish_solver.runs.parts import part_files, scan
+from perish_solver.runs.reading import Run
+
+_MOST_COLUMNS = 42  # a lot with more periods is thinned to this
+
+
+def _near(file: Path, lots: pl.DataFrame) -> pl.LazyFrame:
+    """Naming the stores and products lets the scan skip most of the file."""
+    return scan(file).filter(pl.col(key).is_in(lots[key].unique().to_list()) for key in SHELF_KEY)
+
+
+def _paths(schedule: Path, lots: pl.DataFrame) -> pl.DataFrame:
+    """The periods that get a column, each with the shelf price that it starts from."""
+    index = pl.int_range(pl.len()).over(LOT_KEY)
+    every = (pl.len().over(LOT_KEY) - 1) // _MOST_COLUMNS + 1
+    return (
+        _near(schedule, lots)
+        .join(lots.lazy().select(*LOT_KEY, "current_price"), on=LOT_KEY, maintain_order="left")
+        .with_columns(
+            shelf=pl.col("price").shift().over(LOT_KEY).fill_null(pl.col("current_price"))
+        )
+        .filter(index % every == 0)
+        .with_columns(column=index)
+        .collect()
+    )
+
+
+def _rectangles(policy: Path, lots: pl.DataFrame, paths: pl.DataFrame) -> pl.DataFrame:
+    """The policy's rows for the shelf price along each path."""
+    period = [*LOT_KEY, "starts_at"]
+    return (
+        _near(policy, lots)
+        .join(paths.lazy().select(*period, "shelf", "column"), on=period)
+        .filter(pl.col("shelf").is_between("current_from", "current_to"))
+        .sort("column", "stock_from")
+        .group_by(LOT_KEY)
+        .agg(rectangles=pl.concat_list("column", "stock_from", "stock_to", "price"))
+        .collect()
+    )
+
+
+def heat_maps(run: Run, lots: pl.DataFrame, stores: pl.DataFrame) -> pl.DataFrame:
+    """A row for each lot that has a published period."""
+    maps, placed = [], lots.join(stores.select("store_id", "part"), on="store_id")
+    for (part,), own in placed.group_by("part"):
+        files = part_files(run.folder, part)
+        paths = _paths(files["schedule"], own)
+        drawn = paths.group_by(LOT_KEY).agg(
+            times=pl.col("starts_at").dt.strftime("%a %d %H:%M"),
+            path="price",
+            stock=pl.col("expected_stock").round(2),
+        )
+        maps.append(drawn.join(_rectangles(files["policy"], own, paths), on=LOT_KEY))
+    return pl.concat(maps)

@@ -1,0 +1,44 @@
+"""A run in a few small tables, for the terminal, Prefect's artifacts and the report."""
+
+import polars as pl
+
+from perish_solver.runs.reading import Run
+
+MARKED_DOWN = pl.col("opening_price") < pl.min_horizontal("current_price", "regular_price")
+TOTALS = (
+    pl.len().alias("lots"),
+    MARKED_DOWN.sum().alias("marked_down"),
+    pl.col("on_hand", "expected_revenue", "expected_sold", "expected_waste").sum(),
+    pl.col("expected_penalty", "expected_displaced_margin", "expected_relabel_cost").sum(),
+    pl.col("baseline_revenue", "baseline_waste").sum(),
+)
+
+
+def by_region(lots: pl.LazyFrame, regions: pl.LazyFrame) -> pl.DataFrame:
+    totals = lots.group_by("region_id").agg(pl.col("store_id").n_unique().alias("stores"), *TOTALS)
+    named = regions.with_columns(pl.col("name").fill_null(pl.col("region_id")))
+    return named.join(totals, on="region_id").sort("consumption_level", "region_id").collect()
+
+
+def region_totals(run: Run) -> pl.DataFrame:
+    return by_region(run.table("lots"), run.table("regions"))
+
+
+def stores_in_trouble(run: Run) -> pl.DataFrame:
+    stores = run.table("stores").filter(pl.col("status").is_in(["carried", "failed"]))
+    return stores.select("store_id", "status", "priced_on", "detail").collect()
+
+
+def by_reason(rejected: pl.LazyFrame) -> pl.DataFrame:
+    """How many rows were set aside for each reason, with the first of them."""
+    reasons = rejected.group_by("table_name", "reason", "fault").agg(
+        pl.len().alias("rows"), pl.col("file", "line", "detail").sort_by("file", "line").first()
+    )
+    return reasons.sort("fault", "rows", "reason", descending=[True, True, False]).collect()
+
+
+def as_plain_rows(table: pl.DataFrame) -> list[dict[str, object]]:
+    """Rows that JSON can hold, with figures rounded for reading."""
+    return table.with_columns(
+        pl.col(pl.Float64).round(4), pl.col(pl.Date).cast(pl.String)
+    ).to_dicts()

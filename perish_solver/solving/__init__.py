@@ -1,0 +1,1 @@
+"""Lots → engine calls → result tables."""

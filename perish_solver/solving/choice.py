@@ -1,0 +1,17 @@
+"""The one place that picks an engine."""
+
+from collections.abc import Callable
+
+from perish_solver.inputs.settings import Settings
+from perish_solver.solving.continuous import ContinuousEngine
+from perish_solver.solving.ladder import LadderEngine
+from perish_solver.solving.protocol import Engine
+
+_ENGINES: dict[str, Callable[[Settings], Engine]] = {
+    "ladder": LadderEngine,
+    "continuous": ContinuousEngine,
+}
+
+
+def engine_for(settings: Settings) -> Engine:
+    return _ENGINES[settings.engine](settings)

@@ -1,0 +1,16 @@
+"""The night's first steps in one call, for commands that run no flow."""
+
+import datetime as dt
+
+from perish_solver.demand.estimate import estimate_demand
+from perish_solver.inputs.chain import Chain
+from perish_solver.planning.alpha import map_alpha
+from perish_solver.planning.plan import Plan, plan_lots
+from perish_solver.solving.choice import engine_for
+
+
+def plan_chain(chain: Chain, date: dt.date | None) -> Plan:
+    date = date or chain.settings.business_date()
+    regions = map_alpha(chain.regions, chain.settings.alpha)
+    demand = estimate_demand(chain, date)
+    return plan_lots(chain, regions, demand, date, engine_for(chain.settings))

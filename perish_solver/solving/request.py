@@ -1,0 +1,89 @@
+"""Price a frame of lots, a chunk at a time so that memory stays bounded."""
+
+import datetime as dt
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import polars as pl
+
+from perish_solver.inputs.settings import Settings
+from perish_solver.names import SHELF_KEY
+from perish_solver.planning.calendar import Periods, days_on_sale, periods_of
+from perish_solver.planning.plan import Plan
+from perish_solver.runs.schemas import Priced
+from perish_solver.runs.shards import as_arrow
+from perish_solver.solving.choice import engine_for
+from perish_solver.solving.protocol import Engine
+from perish_solver.solving.result_tables import lots_table, policy_table, schedule_table
+
+_CHUNK_PERIODS = 60_000
+
+
+@dataclass(frozen=True)
+class PricingRequest:
+    """All that it takes to price some whole shelves of lots, on any machine."""
+
+    lot_inputs: pl.DataFrame
+    settings: Settings
+    date: dt.date
+
+    @classmethod
+    def for_plan(cls, plan: Plan, lots: pl.DataFrame | None = None) -> Self:
+        """For some of the plan's lots, or by default all."""
+        return cls(plan.lot_inputs(plan.lots if lots is None else lots), plan.settings, plan.date)
+
+    @property
+    def engine(self) -> Engine:
+        return engine_for(self.settings)
+
+    def with_inputs(self, *columns: pl.Expr, **named: pl.Expr | float) -> Self:
+        return replace(self, lot_inputs=self.lot_inputs.with_columns(*columns, **named))
+
+    def lots(self) -> pl.DataFrame:
+        """The lots with their rules."""
+        return self.engine.with_rules(self.lot_inputs).with_columns(priced_on=self.date)
+
+    def periods(self, lots: pl.DataFrame) -> Periods:
+        return periods_of(lots, self.settings, self.date, self.engine.day_periods())
+
+    def priced(self) -> Iterator[Priced]:
+        """The `lots`, `policy` and `schedule` rows, in the order of the lots."""
+        for lots in self._chunks():
+            periods = self.periods(lots)
+            result = self.engine.solve(lots, periods)
+            yield Priced(
+                lots=as_arrow(lots_table(lots, periods, result)),
+                policy=policy_table(lots, periods, result.rows),
+                schedule=schedule_table(lots, periods, result),
+            )
+
+    def valued(self) -> pl.DataFrame:
+        """The `lots` rows alone, for questions that publish nothing."""
+        tables = []
+        for lots in self._chunks():
+            periods = self.periods(lots)
+            periods = replace(periods, published=periods.published * 0)
+            tables.append(lots_table(lots, periods, self.engine.solve(lots, periods)))
+        return pl.concat(tables)
+
+    def tables(self, *names: str) -> list[pl.DataFrame]:
+        """Any of `lots`, `policy` and `schedule`, each as one frame."""
+        as_text = pl.col(pl.Categorical).cast(pl.String)
+        chunks = [
+            [pl.DataFrame(getattr(chunk, name)).with_columns(as_text) for name in names]
+            for chunk in self.priced()
+        ]
+        return [pl.concat(frames) for frames in zip(*chunks, strict=True)]
+
+    def _chunks(self) -> Iterator[pl.DataFrame]:
+        """Each lot goes to the chunk in which its shelf's first period falls."""
+        lots = self.lots()
+        periods = days_on_sale(self.date) * len(self.engine.day_periods().shares)
+        first_period = periods.cum_sum() - periods
+        starts_shelf = pl.struct(SHELF_KEY).rle_id().diff().fill_null(1) > 0
+        chunk = pl.when(starts_shelf).then(first_period // _CHUNK_PERIODS).forward_fill()
+        start = 0
+        for size in lots.select(chunk.rle().struct.field("len")).to_series():
+            yield lots.slice(start, size)
+            start += size

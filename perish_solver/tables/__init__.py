@@ -1,1 +1,0 @@
-"""The output folder: writing, checking, publishing and reading runs."""

@@ -1,0 +1,102 @@
+import shutil
+
+import polars as pl
+import pytest
+from scipy import stats
+
+from testbed.chains import DATE, lot, same, snapshot, sql, write_chain
+from testbed.histories import chain_of, simulate
+
+
+def test_the_real_chain_is_priced_from_its_sales_alone(orange_juice, run, tmp_path):
+    shutil.copytree(orange_juice, tmp_path / "data", ignore=shutil.ignore_patterns("demand.*"))
+    run(tmp_path / "data", tmp_path / "out", date="1992-10-08")
+    sources = sql(tmp_path / "out", "SELECT demand_source, count(*) FROM lots GROUP BY ALL")
+    assert sources.rows() == [("fit:store", 913)]
+
+
+@pytest.fixture
+def data(tmp_path):
+    inventory = [
+        lot("S0", "P0", 40),
+        lot("S0", "P0", 30, 3),
+        lot("S1", "P1", 400),
+        lot("S1", "P0", 3),
+    ]
+    chain_of(tmp_path / "data", simulate(stores=2, products=2, days=120)[0], inventory=inventory)
+    return tmp_path / "data"
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx", "parquet"])
+def test_a_fitted_table_fed_back_gives_the_same_prices(data, run, perish, tmp_path, suffix):
+    run(data, tmp_path / "fitted")
+    used = sql(tmp_path / "fitted", "SELECT store_id, sku, source FROM demand ORDER BY ALL")
+    assert used.rows() == [
+        ("S0", "P0", "fit:store"),
+        ("S1", "P0", "fit:store"),
+        ("S1", "P1", "fit:store"),
+    ]
+    # History holds no cut past 40%, and only the glut of 400 needs one.
+    assert sql(tmp_path / "fitted", "SELECT on_hand FROM lots WHERE extrapolated").item() == 400
+
+    (data / "inventory.csv").rename(tmp_path / "inventory.csv")
+    assert (
+        perish("fit", "--data", data, "--date", DATE, "--to", data / f"demand.{suffix}").status == 0
+    )
+    (tmp_path / "inventory.csv").rename(data / "inventory.csv")
+    assert run(data, tmp_path / "fed").err == ""
+    assert same(snapshot(tmp_path / "fed")[1:], snapshot(tmp_path / "fitted")[1:])
+
+
+def test_a_demand_row_wins_over_the_fit(data, run, tmp_path):
+    (data / "demand.csv").write_text("sku,daily_units\nP1,7\n")
+    run(data, tmp_path / "out")
+    found = sql(tmp_path / "out", "SELECT DISTINCT sku, demand_source FROM lots ORDER BY ALL")
+    assert found.rows() == [("P0", "fit:store"), ("P1", "table:all_stores+prior")]
+
+
+def test_the_backtest_agrees_with_the_published_run(data, run, perish, tmp_path):
+    run(data, tmp_path / "out")
+    found = perish("backtest", "--data", data, "--date", DATE, "--windows", 2, "--json").json
+    assert len(found["forecast"]["windows"]) == 2
+    policies = pl.DataFrame(found["policies"], strict=False)
+    assert policies.shape[0] == 5 * 6
+    given = {row["policy"]: row for row in policies.filter(demand="as given").to_dicts()}
+    totals = sql(tmp_path / "out", "SELECT sum(expected_revenue), sum(baseline_revenue) FROM lots")
+    assert (given["ours"]["revenue"], given["no markdown"]["revenue"]) == pytest.approx(
+        totals.row(0)
+    )
+    assert given["ours"]["value"] >= given["ours, α = 1"]["value"] - 1e-6
+    assert (
+        given["ours"]["value"] > given["best single price"]["value"] > given["no markdown"]["value"]
+    )
+    assert "modelled" in perish("backtest", "--data", data, "--date", DATE, "--windows", 1).out
+
+
+def test_a_calendar_is_valued_as_by_hand_also_under_other_demand(perish, tmp_path):
+    write_chain(tmp_path, inventory=[lot(on_hand=500, days=1), lot("B", on_hand=10, days=0)])
+    command = "backtest", "--data", tmp_path, "--date", DATE, "--json", "--calendar"
+    rows = pl.DataFrame(perish(*command, "0=25%", "0@18:00=0.4").json["policies"], strict=False)
+
+    def revenue(level, elasticity):
+        def mean(price, hours):
+            return level * hours / 14 * (price / 2.99) ** elasticity
+
+        def sold(total):
+            return stats.poisson.sf(range(10), total).sum()
+
+        early, late = mean(2.24, 10), mean(1.79, 4)
+        small = 2.24 * sold(early) + 1.79 * (sold(early + late) - sold(early))
+        return small + 2.99 * level + 2.24 * early + 1.79 * late
+
+    wanted = [
+        revenue(5, -2),
+        revenue(5, -1.4),
+        revenue(5, -2.6),
+        revenue(3.5, -2),
+        revenue(6.5, -2),
+    ]
+    assert rows.filter(policy="fixed calendar")["revenue"].to_list() == pytest.approx(
+        wanted, rel=1e-9
+    )
+    assert "DAYS_LEFT" in perish(*command, "soon").err

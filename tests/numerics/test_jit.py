@@ -1,0 +1,67 @@
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from testbed.chains import ROOT
+
+FILES = {
+    "far/constants.py": "FACTOR = 2",
+    "far/inner.py": """
+from perish_solver.numerics.jit import inline
+from perish_solver.far.constants import (
+    FACTOR,
+)
+@inline
+def scaled(x):
+    return FACTOR * x
+""",
+    "outer.py": """
+from perish_solver.numerics.jit import kernel
+from perish_solver.far import inner
+@kernel
+def calls(x):
+    return inner.scaled(x) + 1
+""",
+    "unrelated.py": "",
+}
+SCRIPT = "from perish_solver.outer import calls; print(calls(10), len(calls.stats.cache_hits))"
+
+
+@pytest.fixture
+def package(tmp_path):
+    """A copy of the package, with a kernel that calls another from a distant folder."""
+    copy = shutil.copytree(
+        ROOT / "perish_solver",
+        tmp_path / "perish_solver",
+        ignore=shutil.ignore_patterns("__pycache__"),
+    )
+    (copy / "far").mkdir()
+    for name, text in FILES.items():
+        (copy / name).write_text(text)
+    return copy
+
+
+def result_and_hits(package, user_cache):
+    env = os.environ | {"XDG_CACHE_HOME": str(user_cache), "HOME": str(user_cache)}
+    env.pop("NUMBA_CACHE_DIR", None)
+    command = [sys.executable, "-c", SCRIPT]
+    done = subprocess.run(command, cwd=package.parent, env=env, capture_output=True, check=True)
+    return tuple(map(int, done.stdout.split()))
+
+
+def test_a_kernel_is_compiled_again_just_when_a_file_that_it_uses_changes(package, tmp_path):
+    assert result_and_hits(package, tmp_path) == (21, 0)
+    (package / "unrelated.py").write_text("CHANGED = True")
+    assert result_and_hits(package, tmp_path) == (21, 1)
+    (package / "far/constants.py").write_text("FACTOR = 300")
+    assert result_and_hits(package, tmp_path) == (3001, 0)
+
+
+def test_kernels_are_cached_when_the_packages_folder_cannot_be_written(package, tmp_path):
+    (package / "__pycache__").touch()  # a file in its way stops root too
+    assert result_and_hits(package, tmp_path / "cache") == (21, 0)
+    assert result_and_hits(package, tmp_path / "cache") == (21, 1)
+    assert result_and_hits(package, package / "py.typed") == (21, 0)  # nowhere to write

@@ -1,0 +1,63 @@
+"""Fixtures for the tests of pages and exports."""
+
+import shutil
+from contextlib import contextmanager
+
+import pytest
+
+from testbed.chains import lot, write_chain
+
+NAMES = [
+    "<script>alert(1)</script><img src=x onerror=alert(2)>",
+    "=1+1",
+    "五花肉",
+    "\x1b[31m[red]{=2}",
+]
+
+
+@pytest.fixture(scope="session")
+def visit():
+    """Opens a file in headless Chromium with the network off, and fails on any complaint."""
+    from playwright.sync_api import sync_playwright
+
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("these tests need chromium on PATH")
+
+    @contextmanager
+    def visit(path, width=1280):
+        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+        with sync_playwright() as playwright:
+            browser, complaints = (
+                playwright.chromium.launch(executable_path=chromium, args=quiet),
+                [],
+            )
+            page = browser.new_page(offline=True, viewport={"width": width, "height": 800})
+            page.on("console", lambda message: complaints.append(message.text))
+            page.on("pageerror", complaints.append)
+            page.on("dialog", lambda dialog: (complaints.append(dialog.message), dialog.dismiss()))
+            page.on(
+                "request", lambda r: r.url.startswith(("file:", "data:")) or complaints.append(r)
+            )
+            page.goto(path.as_uri())
+            yield page
+            assert complaints == []
+
+    return visit
+
+
+@pytest.fixture(scope="session")
+def hostile(run, tmp_path_factory):
+    """A published chain whose names look like code, and whose identifiers look like numbers."""
+    folder = tmp_path_factory.mktemp("hostile")
+    write_chain(
+        folder / "data",
+        regions=[{"region_id": "poor", "consumption_level": 100, "name": NAMES[0]}],
+        stores=[{"store_id": "007", "region_id": "poor", "name": NAMES[0]}],
+        products=[
+            {"sku": f"00{i}", "regular_price": 3, "name": name} for i, name in enumerate(NAMES)
+        ],
+        inventory=[lot("007", f"00{i}", 40) for i in range(4)],
+        demand=[{"sku": f"00{i}", "daily_units": 5, "elasticity": -2} for i in range(4)],
+    )
+    run(folder / "data", folder / "out")
+    return folder / "out"

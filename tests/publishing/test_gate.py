@@ -1,0 +1,70 @@
+import polars as pl
+import pytest
+
+from perish_solver.errors import Refusal
+from perish_solver.publishing.gate import check_part
+from testbed.chains import price, write_chain
+
+ROW = pl.int_range(pl.len())
+HELD = (pl.col("current_to") == 2.69) & (pl.col("price") == 2.69)
+
+
+def setting(column, value, where=ROW == 0):
+    return lambda table: table.with_columns(
+        pl.when(where).then(value).otherwise(column).alias(column)
+    )
+
+
+DAMAGE = {
+    "a row is lost": ("policy", lambda t: t.filter(ROW != 5), "gap or overlap"),
+    "the last row is lost": ("policy", lambda t: t.head(-1), "gap or overlap"),
+    "a row is doubled": ("policy", lambda t: pl.concat([t.head(1), t]), "gap or overlap"),
+    "a lot is lost": (
+        "policy",
+        lambda t: t.filter(pl.col("store_id") != "B"),
+        "different periods",
+    ),
+    "a range is short": ("policy", setting("stock_from", 2.0), "gap or overlap"),
+    "a price is NaN": ("policy", setting("price", float("nan")), "not a positive number"),
+    "a price is too high": ("policy", setting("price", 9.0), "above the regular"),
+    "a price is off the ladder": ("policy", setting("price", 1.51), "not on its ladder"),
+    "a price rises": ("policy", setting("price", 2.99, HELD), "rises"),
+    "a price is below the floor": ("policy", setting("price", 0.001), "below the floor"),
+    "the floor is higher": ("lots", setting("floor_price", 2.9), "its schedule .* out of bounds"),
+    "a column is lost": ("schedule", lambda t: t.drop("discount"), "wrong columns"),
+    "the step is smaller": ("lots", setting("max_cut", 0.1), "max_step"),
+    "the window is later": ("lots", setting("markdown_from", pl.date(2027, 3, 3)), "markdown_days"),
+    "a figure is NaN": ("lots", setting("expected_waste", float("nan")), "not a number"),
+    "a period is lost": ("schedule", lambda t: t.filter(ROW != 1), "gap"),
+}
+
+
+@pytest.fixture(scope="module")
+def sound(tmp_path_factory):
+    tables = price(write_chain(tmp_path_factory.mktemp("data")))
+    return dict(zip(("lots", "policy", "schedule"), tables, strict=True))
+
+
+def check(tables, folder):
+    for name, table in tables.items():
+        table.write_parquet(folder / name)
+    return check_part({name: folder / name for name in tables})
+
+
+def test_the_gate_passes_sound_tables(sound, tmp_path):
+    assert check(sound, tmp_path) == 6
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_the_gate_refuses(sound, tmp_path, damage):
+    damaged, change, message = DAMAGE[damage]
+    with pytest.raises(Refusal, match=message):
+        check(sound | {damaged: change(sound[damaged])}, tmp_path)
+
+
+def test_the_policy_is_held_to_a_floor_that_its_likely_path_never_reaches(sound, tmp_path):
+    lowest = sound["schedule"].group_by("store_id", "sku").agg(floor=pl.col("price").min())
+    lots = sound["lots"].join(lowest, on=["store_id", "sku"], maintain_order="left")
+    damaged = sound | {"lots": lots.with_columns(floor_price="floor").drop("floor")}
+    with pytest.raises(Refusal, match="a price is below the floor"):
+        check(damaged, tmp_path)
