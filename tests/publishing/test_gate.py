@@ -22,6 +22,11 @@ DAMAGE = {
     "a lot is lost": (
         "policy",
         lambda t: t.filter(pl.col("store_id") != "B"),
+        "gap or overlap",
+    ),
+    "a period ends at once": (
+        "policy",
+        setting("ends_at", pl.col("starts_at")),
         "different periods",
     ),
     "a range is short": ("policy", setting("stock_from", 2.0), "gap or overlap"),
