@@ -16,16 +16,9 @@ from perish_solver.runs.lookup import look_up
 from perish_solver.runs.reading import open_run
 from perish_solver.runs.views import connect
 from testbed.chains import DATE
-from testbed.drawn_lots import ALPHA, DISCOUNTS, Lots, as_batch, draw_lots
+from testbed.drawn_lots import ALPHA, SETTINGS, Lots, as_batch, draw_lots
 
 LOTS_A_STORE, SAMPLE = 500, 3000
-SETTINGS = f"""
-[day]
-review_times = ["08:00", "12:00", "16:00"]
-closes = "20:00"
-[prices]
-discounts = {DISCOUNTS[1:].tolist()}
-"""
 
 
 def write_chain(folder, stores):

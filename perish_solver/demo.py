@@ -1,4 +1,4 @@
-"""The demo: a small synthetic chain, with its dates moved to today."""
+"""The demo: a small synthetic chain that is restocked, with its dates moved to today."""
 
 import datetime as dt
 import re
@@ -8,11 +8,12 @@ import polars as pl
 
 from perish_solver.errors import Refusal
 from perish_solver.inputs.settings_file import read_settings
+from perish_solver.names import LOT_KEY, LOT_ORDER
 from perish_solver.runs.reading import Run
 
 # The business date that the files are written for.
 TEMPLATE_DATE = dt.date(2027, 3, 1)
-_SHOWN_SKU = "TOFU-400"
+_SHOWN_SKU, _SHOWN_STORE = "TOFU-400", "XN01"
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
@@ -44,15 +45,35 @@ def write_demo(folder: Path, date: dt.date | None = None) -> dt.date:
     return date
 
 
+def _first_day(run: Run) -> pl.LazyFrame:
+    """Each lot's likely `price` at each of the day's reviews."""
+    today = run.table("schedule").filter(pl.col("starts_at").dt.date() == run.date)
+    return today.group_by(LOT_KEY).agg(pl.col("price").sort_by("starts_at"))
+
+
 def same_lot_by_region(run: Run) -> tuple[str, list[tuple]]:
     """One overstocked lot that every store has: each region's α, first day's prices, and waste."""
-    lots = run.table("lots").filter(sku=_SHOWN_SKU).collect().unique("region_id", keep="first")
-    first_day = run.table("schedule").filter(
-        pl.col("starts_at").dt.date() == run.date, sku=_SHOWN_SKU
+    lots = (
+        run.table("lots")
+        .filter(sku=_SHOWN_SKU, expiry_date=run.date)
+        .join(_first_day(run), on=LOT_KEY)
+        .sort("store_id")
+        .collect()
+        .unique("region_id", keep="first")
     )
-    paths = first_day.group_by("store_id").agg(pl.col("price").sort_by("starts_at")).collect()
     regions = run.table("regions").select("region_id", "consumption_level", region="name").collect()
-    rows = lots.join(paths, on="store_id").join(regions, on="region_id").sort("consumption_level")
+    rows = lots.join(regions, on="region_id").sort("consumption_level")
     lot = lots.row(0, named=True)
-    title = "The same {on_hand:g} packs of {name}, regular price {regular_price:.2f}:".format(**lot)
-    return title, rows.select("region", "alpha", "price", "expected_waste").rows()
+    title = "The same {on_hand:g} packs of {name} at {regular_price:.2f}, on their last day:"
+    return title.format(**lot), rows.select("region", "alpha", "price", "expected_waste").rows()
+
+
+def moving_prices(run: Run) -> tuple[str, list[tuple]]:
+    """One store's lots that are cut today: each one's name, stock, days left and likely prices."""
+    lots = run.table("lots").filter(store_id=_SHOWN_STORE)
+    rows = lots.join(_first_day(run), on=LOT_KEY).filter(
+        pl.col("price").list.min() < pl.col("regular_price")
+    )
+    days_left = (pl.col("expiry_date") - run.date).dt.total_days()
+    shown = rows.sort(LOT_ORDER).select("name", "on_hand", days_left, "regular_price", "price")
+    return f"Today's likely markdowns in store {_SHOWN_STORE}:", shown.collect().rows()

@@ -2,7 +2,9 @@
 
 from typing import Literal
 
-TableName = Literal["regions", "stores", "products", "inventory", "demand", "sales"]
+TableName = Literal[
+    "regions", "stores", "products", "inventory", "demand", "sales", "deliveries", "waste"
+]
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 # A shelf is one store's stock of one product. Its lots share their customers.
@@ -11,3 +13,7 @@ LOT_KEY = (*SHELF_KEY, "lot_id")
 DAY_KEY = (*SHELF_KEY, "date")
 # Lots are always kept in this order: shelf by shelf, and the oldest first.
 LOT_ORDER = (*SHELF_KEY, "expiry_date", "lot_id")
+
+# The habits of a restocked shelf's shoppers. The main ones have a standard error and a source.
+HABITS = ("freshest_share", "switch_cut", "switch_ageing", "sticker_elasticity")
+MAIN_HABITS = ("freshest_share", "switch_cut", "sticker_elasticity")

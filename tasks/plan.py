@@ -3,15 +3,15 @@ import datetime as dt
 from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 
+from perish_solver.demand.estimate import Demand
 from perish_solver.inputs.chain import Chain
-from perish_solver.inputs.rows import Rows
 from perish_solver.planning.alpha import Regions
 from perish_solver.planning.plan import Plan, plan_lots
 from perish_solver.solving.choice import engine_for
 
 
 @task(name="plan", cache_policy=NO_CACHE, persist_result=False)
-def make_plan(chain: Chain, regions: Regions, demand: Rows, date: dt.date) -> Plan:
+def make_plan(chain: Chain, regions: Regions, demand: Demand, date: dt.date) -> Plan:
     """Find which lots can be priced, and all that is known of each."""
     plan = plan_lots(chain, regions, demand, date, engine_for(chain.settings))
     for warning in plan.warnings:

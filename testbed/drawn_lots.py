@@ -14,6 +14,13 @@ from perish_solver.engines.ladder.layout import LOT, RUNG
 DISCOUNTS = np.array([0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.7])
 REVIEWS = 3
 ALPHA, PENALTY_SHARE = 0.3, 0.5
+SETTINGS = f"""
+[day]
+review_times = ["08:00", "12:00", "16:00"]
+closes = "20:00"
+[prices]
+discounts = {DISCOUNTS[1:].tolist()}
+"""
 
 
 @dataclass(frozen=True)

@@ -86,8 +86,6 @@ def problem_of(rules, product, lot, demand, alpha, closed=(), traffic=(6 / 14, 4
         )
 
     prices = [float(price) * step for price in shelves]
-    margin = (float(regular) - product["unit_cost"]) * step * rules.get("restocked", False)
-    anyway = sales[shelves.index(regular)]
     problem = Problem(
         stock=round(lot["on_hand"] / step),
         prices=prices,
@@ -100,7 +98,6 @@ def problem_of(rules, product, lot, demand, alpha, closed=(), traffic=(6 / 14, 4
         change_cost=rules.get("change_cost", 0),
         sticker_cost=rules.get("sticker_cost", 0),
         shelf=shelves.index(current),
-        rewards=[p - margin * anyway / s if s else p for p, s in zip(prices, sales, strict=True)],
     )
     return problem, [float(price) for price in shelves]
 

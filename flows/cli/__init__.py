@@ -7,7 +7,7 @@ from collections.abc import Callable
 from cyclopts import App, CycloptsError, Group
 
 import perish_solver
-from flows.cli import evidence, explain, paper, pricing, reading, shipping, whatif
+from flows.cli import evidence, explain, paper, pricing, reading, shipping, simulate, whatif
 from flows.cli.memory import reserve_less
 from flows.cli.terminal import FAILED, WRONG_USAGE, print_err
 from perish_solver.errors import Refusal
@@ -28,7 +28,14 @@ _GROUPS: dict[str, tuple[Callable[..., object], ...]] = {
         pricing.rollback,
     ),
     "Read": (reading.query, reading.price, shipping.report, shipping.export),
-    "Question": (explain.explain, whatif.whatif, evidence.fit, evidence.backtest, paper.paper),
+    "Question": (
+        explain.explain,
+        whatif.whatif,
+        evidence.fit,
+        evidence.backtest,
+        simulate.simulate,
+        paper.paper,
+    ),
 }
 for name, commands in _GROUPS.items():
     group = Group.create_ordered(name)

@@ -1,10 +1,32 @@
 """Commands that learn demand from sales, and test it."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from flows.cli.options import Data, Date, Flag, Several
 from flows.cli.terminal import as_json, print_err, print_out, show_table, warn
 from perish_solver.errors import Refusal, counted
+
+if TYPE_CHECKING:
+    from perish_solver.inputs.chain import Chain
+
+_ONE_OFF = (
+    "These products are restocked, but the policies are compared as if no more stock would come, "
+    "which flatters every markdown. `perish simulate` is the fair comparison."
+)
+
+
+def _with_count_if_sound(data: Path) -> "Chain":
+    """The count helps to learn the shoppers' habits, but a fit can do without it."""
+    from perish_solver.inputs.chain import read_chain
+
+    try:
+        return read_chain(data, skip=("demand",))
+    except Refusal:
+        chain = read_chain(data, skip=("inventory", "demand"))
+    if not chain.deliveries.is_empty():
+        warn(["There is no usable inventory, so little can be learnt from deliveries and waste."])
+    return chain
 
 
 def fit(*, data: Data, to: Path, date: Date = None) -> None:
@@ -15,18 +37,16 @@ def fit(*, data: Data, to: Path, date: Date = None) -> None:
     """
     import polars as pl
 
-    from perish_solver.demand.fit.table import fit_demand
+    from perish_solver.demand.estimate import demand_table
     from perish_solver.exports.files import check_format, write_table
-    from perish_solver.inputs.chain import read_chain
     from perish_solver.planning.checks import rejected_lines
 
     check_format(to, (".csv", ".xlsx", ".parquet"))
-    chain = read_chain(data, skip=("inventory", "demand"))
+    chain = _with_count_if_sound(data)
     warn([*chain.warnings, *rejected_lines(chain.rejected)])
     date = date or chain.settings.business_date()
-    if (table := fit_demand(chain, date)) is None:
+    if (table := demand_table(chain, date)) is None:
         raise Refusal(f"There are no usable sales before {date}. Check the date.")
-    table = table.drop("noise")
     if to.suffix.lower() == ".csv" and chain.settings.files.dialect("demand").decimal == ",":
         table = table.with_columns(
             pl.col(pl.Float64).cast(pl.String).str.replace(".", ",", literal=True)
@@ -48,7 +68,7 @@ def backtest(
     calendar: Several[str] = (),
     json: Flag = False,
 ) -> None:
-    """Test the demand forecast on past sales, and compare our policy with simpler ones.
+    """Test the demand forecast on past sales, and compare policies for one-off stock.
 
     Args:
         windows: How many back-to-back windows to forecast.
@@ -58,7 +78,7 @@ def backtest(
         json: Print a JSON object.
     """
     from perish_solver.analysis.accuracy import forecast_accuracy
-    from perish_solver.analysis.backtest import compare_policies
+    from perish_solver.analysis.backtest import compare_policies, has_restocked_lots
     from perish_solver.inputs.chain import read_chain
     from perish_solver.inputs.markdown_calendar import parse_calendar
     from perish_solver.inputs.sources.files import find_files
@@ -82,6 +102,8 @@ def backtest(
     if has_stock:
         plan = plan_chain(chain, date)
         check_plan(plan, allow_stale=True)
+        if has_restocked_lots(plan):
+            warn([_ONE_OFF])
         results["policies"] = compare_policies(chain, plan, steps, windows * window_days).to_dicts()
     else:
         print_err("There is no inventory, so no policies are compared.")

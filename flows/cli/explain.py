@@ -1,9 +1,20 @@
 """`perish explain`."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from flows.cli.options import Flag, Out, RunId, Where
 from flows.cli.terminal import as_json, print_out, show_table
+from perish_solver.money import money
+
+_HABIT_SOURCES = {
+    "product": "learnt from this product",
+    "category": "learnt from its category",
+    "chain": "learnt from the chain",
+    "prior": "assumed",
+    "table": "from the demand table",
+    "set": "set by hand",
+}
 
 
 def explain(*, where: Where, out: Out, run: RunId = None, json: Flag = False) -> None:
@@ -25,62 +36,98 @@ def explain(*, where: Where, out: Out, run: RunId = None, json: Flag = False) ->
 
 
 def _show(found: dict[str, Any]) -> None:
-    from perish_solver.exports.text import money
-
-    name, demand = found["name"] or found["sku"], found["demand"]
     print_out(
-        f"{name}, store {found['store_id']}, lot {found['lot_id']}: "
+        f"{found['name'] or found['sku']}, store {found['store_id']}, lot {found['lot_id']}: "
         f"{money(found['price'])} {found['currency']}",
         "bold",
     )
-    print_out(
-        f"At {found['starts_at']:%Y-%m-%d %H:%M} the shelf shows {money(found['current_price'])} "
-        f"and holds {found['on_hand']:.15g}.\n"
-        f"At the regular {money(found['regular_price'])}, customers would take about "
-        f"{found['demand_at_regular_price']:,.1f} by closing on {found['expiry_date']}."
-    )
-    if found["stock_ahead"] or found["stock_behind"]:
-        print_out(
-            f"Other lots share them: {found['stock_ahead']:.15g} ahead of it and "
-            f"{found['stock_behind']:.15g} behind, whose value is included below."
-        )
-    slope = (
-        "given as points"
-        if demand["elasticity"] is None
-        else f"elasticity {demand['elasticity']:.2f}"
-    )
-    error = f" ± {demand['elasticity_se']:.2f}" if demand["elasticity_se"] else ""
-    print_out(
-        f"Demand is {demand['daily_units']:.4g} a day at {money(demand['demand_price'])}, "
-        f"{slope}{error},\nfrom {demand['from']}.\n"
-    )
-
+    for line in (*_profit(found), *_stock(found), *_demand(found), ""):
+        print_out(line)
     best = found["rungs"][0]["value"]
     rows = [
         [
             money(rung["price"]),
             f"{rung['customers']:,.2f}",
-            f"{rung['value']:,.2f}",
+            f"{rung['value']:z,.2f}",
             f"{rung['value'] - best:+z,.2f}" if i else "best",
             rung["barred_by"] or "",
         ]
         for i, rung in enumerate(found["rungs"])
     ]
     show_table(["Price", "Demand this period", "Value", "Against best", "Barred by"], rows, left=0)
-    print_out()
-    for bind in found["binding_rules"]:
-        print_out(
-            f"Binding: without {bind['rule']}, the price would be {money(bind['price_without'])}."
-        )
-    if not found["binding_rules"]:
-        print_out("No rule binds: dropping any one of them leaves this price.")
-    neutral = found["price_at_alpha_1"]
-    print_out(
-        f"With α = {found['alpha']:g}, {found['allowance']:.15g} may go unsold "
-        "with no penalty.\n"
-        f"At α = 1 the price would be {money(neutral)}."
+    for line in ("", *_limits(found)):
+        print_out(line)
+
+
+def _profit(found: dict[str, Any]) -> Iterator[str]:
+    yield (
+        f"By expiry it should bring a profit of {found['expected_profit']:z,.2f}, "
+        f"against {found['baseline_profit']:z,.2f} with no markdown."
     )
+    costs = "costs" if found["assumed_cost"] is None else "assumed costs"
+    displaced = (
+        f" and {found['expected_displaced_margin']:z,.2f} of margin taken from fresher stock"
+    )
+    yield (
+        f"That is revenue of {found['expected_revenue']:,.2f}, less {costs}"
+        f"{displaced if found['restocked'] else ''}."
+    )
+
+
+def _stock(found: dict[str, Any]) -> Iterator[str]:
+    yield (
+        f"At {found['starts_at']:%Y-%m-%d %H:%M} the shelf shows {money(found['current_price'])} "
+        f"and holds {found['on_hand']:.15g}."
+    )
+    yield (
+        f"At the regular {money(found['regular_price'])}, customers would take about "
+        f"{found['demand_at_regular_price']:,.1f} by closing on {found['expiry_date']}."
+    )
+    ahead, behind = found["stock_ahead"], found["stock_behind"]
+    if found["restocked"]:
+        yield f"They also see {ahead:.15g} older, {behind:.15g} fresher, and later deliveries."
+    elif ahead or behind:
+        yield (
+            f"Other lots share them: {ahead:.15g} ahead of it and {behind:.15g} behind, "
+            "whose value is included below."
+        )
+
+
+def _habit(shoppers: dict[str, Any], name: str, form: str) -> str:
+    error, source = shoppers[f"{name}_se"], shoppers[f"{name}_source"]
+    spread = f" ± {error:{form}}" if error else ""
+    return f"{shoppers[name]:{form}}{spread} ({_HABIT_SOURCES[source]})"
+
+
+def _demand(found: dict[str, Any]) -> Iterator[str]:
+    demand, shoppers = found["demand"], found["shoppers"]
+    level = f"Demand is {demand['daily_units']:.4g} a day at {money(demand['demand_price'])}"
+    if shoppers:
+        yield f"{level}, from {demand['from']}."
+        yield f"Of its shoppers, {_habit(shoppers, 'freshest_share', '.0%')} take the freshest."
+        yield f"A cut of {_habit(shoppers, 'switch_cut', '.0%')} wins over half of those."
+        yield f"A cut's elasticity is {_habit(shoppers, 'sticker_elasticity', '.2f')}."
+        return
+    slope = (
+        "given as points"
+        if demand["elasticity"] is None
+        else f"elasticity {demand['elasticity']:.2f}"
+    )
+    error = f" ± {demand['elasticity_se']:.2f}" if demand["elasticity_se"] else ""
+    yield f"{level}, {slope}{error},\nfrom {demand['from']}."
+
+
+def _limits(found: dict[str, Any]) -> Iterator[str]:
+    if found["best_price"] != found["price"]:
+        yield f"An earlier release set this price. Today's would be {money(found['best_price'])}."
+    for bind in found["binding_rules"]:
+        rule = "restocking" if bind["rule"] == "restocked" else bind["rule"]
+        yield f"Binding: without {rule}, the price would be {money(bind['price_without'])}."
+    if not found["binding_rules"]:
+        yield "No rule binds: dropping any one of them leaves this price."
+    yield f"With α = {found['alpha']:g}, {found['allowance']:.15g} may go unsold with no penalty."
+    yield f"At α = 1 the price would be {money(found['price_at_alpha_1'])}."
     if found["extrapolated"]:
-        print_out("The likely path leaves the range of prices that demand was estimated on.")
+        yield "The likely path leaves the range of prices that demand was estimated on."
     if found["note"]:
-        print_out(f"Note: {found['note']}.")
+        yield f"Note: {found['note']}."

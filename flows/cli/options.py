@@ -8,6 +8,7 @@ from typing import Annotated, TypeVar
 from cyclopts import Parameter
 
 T = TypeVar("T")
+CHART_FORMATS = (".html", ".png", ".svg", ".pdf")
 
 Data = Annotated[Path, Parameter(help="The folder of input tables.")]
 Out = Annotated[Path, Parameter(help="The output folder.")]

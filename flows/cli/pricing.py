@@ -16,14 +16,18 @@ from perish_solver.names import TableName
 
 def demo(folder: Path = Path("demo"), /) -> int:
     """Write a small synthetic chain to FOLDER/data, and price it into FOLDER/out."""
-    from perish_solver.demo import same_lot_by_region, write_demo
-    from perish_solver.exports.text import money
+    from perish_solver.demo import moving_prices, same_lot_by_region, write_demo
+    from perish_solver.money import money
     from perish_solver.runs.reading import open_run
 
     data, out = folder / "data", folder / "out"
     date = write_demo(data)
-    print_out("This chain is synthetic: its stores, stock and demand are made up.", "yellow")
+    print_out("This chain is synthetic: its stores, stock and sales are made up.", "yellow")
     status = run(data=data, out=out, date=date)
+    title, rows = moving_prices(open_run(out))
+    print_out(f"\n{title}", "bold")
+    shown = [(*lot, money(regular), *map(money, path)) for *lot, regular, path in rows]
+    show_table(["Lot", "Stock", "Days left", "Regular", "08:00", "14:00", "18:00"], shown, left=1)
     title, rows = same_lot_by_region(open_run(out))
     print_out(f"\n{title}", "bold")
     shown = [(name, alpha, *map(money, path), f"{waste:.1f}") for name, alpha, path, waste in rows]

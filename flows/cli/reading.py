@@ -65,7 +65,7 @@ def price(*, where: Where, out: Out, run: RunId = None, json: Flag = False) -> N
     Args:
         json: Print a JSON object.
     """
-    from perish_solver.exports.text import money
+    from perish_solver.money import money
     from perish_solver.runs.lookup import look_up
     from perish_solver.runs.reading import open_run
 

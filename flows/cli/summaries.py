@@ -12,16 +12,29 @@ _MOST = 12
 
 def show_regions(totals: pl.DataFrame, currency: str) -> None:
     def line(name: str, alpha: str, row: dict) -> list[str]:
-        counts = "stores", "lots", "marked_down", "expected_revenue"
-        waste = row["expected_waste"]
-        return [name, alpha, *(f"{row[key]:,.0f}" for key in counts), f"{waste:,.1f}"]
+        counts = (f"{row[key]:,.0f}" for key in ("stores", "lots", "marked_down"))
+        gain = row["expected_profit"] - row["baseline_profit"]
+        money = f"{row['expected_profit']:z,.0f}", f"{gain:+z,.0f}"
+        return [name, alpha, *counts, *money, f"{row['expected_waste']:,.1f}"]
 
     rows = [line(r["name"], f"{r['alpha']:g}", r) for r in totals.head(_MOST).to_dicts()]
     if totals.height > 1:
         rows.append(line(f"All {totals.height}", "", totals.sum().row(0, named=True)))
-    headers = "Region", "α", "Stores", "Lots", "Cut at opening", f"Revenue, {currency}", "Waste"
+    headers = (
+        "Region",
+        "α",
+        "Stores",
+        "Lots",
+        "Cut at opening",
+        f"Profit, {currency}",
+        "Gain",
+        "Waste",
+    )
     show_table(headers, rows, left=1)
-    print_out("Revenue and waste are modelled expectations, until each lot expires.", "dim")
+    print_out("Profit is net of the margin that markdowns take from fresher stock.", "dim")
+    print_out("Gain is over no markdown. All are modelled, until each lot expires.", "dim")
+    if assumed := totals["assumed_costs"].sum():
+        print_out(f"Profit rests on an assumed margin for {counted(int(assumed), 'lot')}.", "dim")
 
 
 def show_rejected(rejected: pl.LazyFrame) -> None:

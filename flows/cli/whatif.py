@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from flows.cli.options import Data, Date, Flag, Out, Several
+from flows.cli.options import CHART_FORMATS, Data, Date, Flag, Out, Several
 from flows.cli.terminal import as_json, print_err, print_out, show_table
 from perish_solver.errors import Refusal
 
@@ -36,12 +36,13 @@ def whatif(
     """
     from perish_solver.analysis import whatif as trials
     from perish_solver.exports.files import check_format
+    from perish_solver.inputs.settings_changes import parse_changes
 
     if not all(0 <= value <= 1 for value in alpha):
         raise Refusal("--alpha must be from 0 to 1.")
     if to:
-        check_format(to, (".html", ".png", ".svg", ".pdf"))
-    share, parsed = _share(waste_target), trials.parse_changes(changes)
+        check_format(to, CHART_FORMATS)
+    share, parsed = _share(waste_target), parse_changes(changes)
     scenario = _scenario(out, data, date)
     tried = scenario.changed(parsed)
     tables = {"current": scenario.totals()}
@@ -99,7 +100,7 @@ def _scenario(out: Path | None, data: Path | None, date: Any) -> Any:
 def _total(rows: Rows) -> dict[str, Any]:
     sums = {
         key: sum(row[key] for row in rows)
-        for key in ("expected_revenue", "expected_waste", "on_hand")
+        for key in ("expected_profit", "expected_revenue", "expected_waste", "on_hand")
     }
     return sums | {"region_id": None, "name": "All"}
 
@@ -113,12 +114,13 @@ def _alpha_text(row: dict[str, Any]) -> str:
 def _figures(row: dict[str, Any], against: dict[str, Any] | None, currency: str) -> dict[str, str]:
     """The row's figures by header, each with its change if there is a row to compare with."""
     figures = {}
-    for name, unit in (("revenue", f", {currency}"), ("waste", "")):
+    for name, unit in (("profit", f", {currency}"), ("waste", "")):
         key = f"expected_{name}"
         figures[name.capitalize() + unit] = f"{row[key]:,.2f}"
         if against:
             figures[f"Δ {name}"] = f"{row[key] - against[key]:+z,.2f}"
-    return figures | {"Of stock": f"{row['expected_waste'] / row['on_hand']:.1%}"}
+    figures["Of stock"] = f"{row['expected_waste'] / row['on_hand']:.1%}"
+    return figures | {"Revenue": f"{row['expected_revenue']:,.2f}"}
 
 
 def _show(results: dict[str, Rows], currency: str, share: float | None) -> None:
@@ -126,7 +128,7 @@ def _show(results: dict[str, Rows], currency: str, share: float | None) -> None:
     titles = {
         "current": "The current settings",
         "changed": "The changed settings",
-        "frontier": "The frontier of revenue against waste",
+        "frontier": "The frontier of profit against waste",
         "target": f"The least costly α that keeps waste within {share or 0:.1%} of stock",
     }
     for name, rows in results.items():

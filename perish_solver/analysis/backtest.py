@@ -1,4 +1,4 @@
-"""Our policy beside simpler ones, under the demand it was given and under demand it was not."""
+"""Our policy for one-off stock beside simpler ones, under the demand it was given and others."""
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from perish_solver.demand.estimate import fitted_curves
+from perish_solver.demand.estimate import Demand, fitted_curves
 from perish_solver.demand.fit.table import fit_demand
 from perish_solver.engines.ladder import replay
 from perish_solver.engines.ladder.batch import Batch
@@ -52,13 +52,14 @@ def _calendar_path(
     periods = periods_of(lots, settings, date, review_periods(settings.day))
     since_midnight = periods.starts_at - periods.starts_at.astype("datetime64[D]")
     minute = since_midnight // np.timedelta64(1, "m")
+    days_left = np.repeat(periods.days.days_left, periods.per_day)
     ladders = ladders_of(lots, settings)
     can_hold = ladders.rungs["holdable"][np.arange(lots.height), ladders.shelf]
     price = np.where(can_hold, lots["current_price"], lots["regular_price"])[periods.lot]
     for step in calendar:
         own = ladders_of(lots, _with_discounts(settings, [step.discount]))
         cut = np.where(own.rungs["offered"], own.prices, np.inf).min(axis=1)
-        begun = periods.days_left < step.days_left + (minute >= step.minute)
+        begun = days_left < step.days_left + (minute >= step.minute)
         price = np.where(begun, np.minimum(price, cut[periods.lot]), price)
     return (ladders.prices[periods.lot] == price[:, None]).argmax(axis=1)
 
@@ -131,17 +132,25 @@ def _refitted(chain: Chain, plan: Plan, keys: pl.DataFrame, days: int) -> list[p
     for source, date in ((chain, split), (later, plan.date)):
         if (table := fit_demand(source, date, keys)) is None:
             return []
-        curves = Rows("demand", fitted_curves(table))
+        curves = Demand(Rows("demand", fitted_curves(table)))
         refit = plan_lots(chain, plan.regions, curves, plan.date, engine_for(plan.settings))
         found.append(refit.lot_inputs(refit.lots))
     return found
+
+
+def _sampled_inputs(plan: Plan) -> pl.DataFrame:
+    return plan.lot_inputs(plan.lots.filter(in_sample(MOST_LOTS, pl.len())))
+
+
+def has_restocked_lots(plan: Plan) -> bool:
+    return with_rules(_sampled_inputs(plan), plan.settings)["restocked"].any()
 
 
 def compare_policies(
     chain: Chain, plan: Plan, calendar: list[Markdown], later_days: int
 ) -> pl.DataFrame:
     """Exact expectations for each policy and case, on a fixed sample of a large chain's lots."""
-    lot_inputs = plan.lot_inputs(plan.lots.filter(in_sample(MOST_LOTS, pl.len())))
+    lot_inputs = _sampled_inputs(plan)
     rows = list(_compare(lot_inputs, _misjudged(lot_inputs), plan, calendar))
     if refitted := _refitted(chain, plan, lot_inputs.select(SHELF_KEY).unique(), later_days):
         rows += _compare(refitted[0], {"later fit": refitted[1]}, plan, calendar)

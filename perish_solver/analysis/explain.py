@@ -11,6 +11,7 @@ from perish_solver.planning.columns import column
 from perish_solver.planning.rungs import daily_sales
 from perish_solver.runs.lookup import Situation, in_state
 from perish_solver.runs.reading import Run
+from perish_solver.runs.schemas import SHOPPERS
 from perish_solver.solving.protocol import LotState
 from perish_solver.solving.request import PricingRequest
 from perish_solver.solving.stored import stored_requests
@@ -26,7 +27,8 @@ _SOURCES = {
 }
 _FROM_LOT = (
     *(*LOT_KEY, "name", "expiry_date", "regular_price"),
-    *("alpha", "allowance", "note", "extrapolated"),
+    *("alpha", "allowance", "note", "extrapolated", "restocked", "assumed_cost"),
+    *("expected_profit", "baseline_profit", "expected_revenue", "expected_displaced_margin"),
 )
 _FROM_DEMAND = ("daily_units", "demand_price", "elasticity", "elasticity_se")
 
@@ -65,8 +67,9 @@ def _relaxations(rules: Rules) -> dict[str, _Change]:
 def _binding_rules(request: PricingRequest, found: Situation) -> list[dict[str, Any]]:
     """Each rule whose removal would change this price, found by solving without it."""
     relaxations = _relaxations(request.settings.rules(found.lot["category"]))
+    as_it_is = _price_if(request, found, _Change())
     prices = {name: _price_if(request, found, change) for name, change in relaxations.items()}
-    return [{"rule": name, "price_without": p} for name, p in prices.items() if p != found.price]
+    return [{"rule": name, "price_without": p} for name, p in prices.items() if p != as_it_is]
 
 
 def _state(request: PricingRequest, found: Situation) -> LotState:
@@ -105,6 +108,7 @@ def explain(run: Run, found: Situation) -> dict[str, Any]:
             "source": lot["demand_source"],
             "from": _SOURCES[lot["demand_source"].removesuffix("+prior")],
         },
+        "shoppers": {key: lot[key] for key in SHOPPERS} if lot["restocked"] else None,
         "rungs": [asdict(each) | {"customers": each.customers * sale_unit} for each in options],
         "binding_rules": _binding_rules(request, found),
         "price_at_alpha_1": _price_if(request, found, _Change(inputs={"alpha": 1.0})),

@@ -1,6 +1,5 @@
-"""Other settings beside the current ones, and the frontier of revenue against waste."""
+"""Other settings beside the current ones, and the frontier of profit against waste."""
 
-import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -9,10 +8,10 @@ import polars as pl
 
 from perish_solver.errors import Refusal
 from perish_solver.inputs.settings import Settings
-from perish_solver.inputs.settings_file import parse_settings
+from perish_solver.inputs.settings_changes import changed_settings
 from perish_solver.planning.alpha import Anchors, map_alpha
 from perish_solver.planning.plan import Plan
-from perish_solver.planning.rules import in_sample, rule
+from perish_solver.planning.rules import in_sample
 from perish_solver.runs.reading import Run
 from perish_solver.runs.summary import by_region
 from perish_solver.solving.choice import engine_for
@@ -20,38 +19,12 @@ from perish_solver.solving.request import PricingRequest
 from perish_solver.solving.stored import stored_requests
 
 ALPHAS = (0.0, 0.05, 0.1, 0.2, 0.3, 0.5, 0.75, 1.0)
-_CHANGEABLE = ("engine", "alpha", "day", "prices", "categories")
-_SCALED = ("expected_revenue", "expected_waste", "expected_penalty", "on_hand")
+_SCALED = ("expected_profit", "expected_revenue", "expected_waste", "expected_penalty", "on_hand")
 
 
 def sample_size(settings: Settings, regions: int) -> int:
     """The lots a region that a sweep solves."""
     return max(10, engine_for(settings).sweep_lots // regions)
-
-
-def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
-    for key, new in changes.items():
-        is_section = isinstance(new, dict) and isinstance(base.get(key), dict)
-        merged[key] = _merged(base[key], new) if is_section else new
-    return merged
-
-
-def parse_changes(assignments: Sequence[str]) -> dict[str, Any]:
-    """Each is KEY=VALUE in TOML, where a word or a percentage may go without quotes."""
-    changes: dict[str, Any] = {}
-    for assignment in assignments:
-        key, _, value = assignment.partition("=")
-        dotted = ".".join('"' + part.strip('" ') + '"' for part in key.split("."))
-        for text in (value, f"'{value}'" if value else ""):
-            try:
-                changes = _merged(changes, tomllib.loads(f"{dotted} = {text}"))
-                break
-            except tomllib.TOMLDecodeError:
-                continue
-        else:
-            raise Refusal(f"--set {assignment!r}: write KEY=VALUE, as in alpha.low_alpha=0.1.")
-    return changes
 
 
 @dataclass(frozen=True)
@@ -122,17 +95,11 @@ class Scenario:
 
 
 def _changed(group: PricingRequest, changes: dict[str, Any]) -> PricingRequest:
-    settings = parse_settings(_merged(group.settings.as_dict(), changes), "--set")
-    for key in changes.keys() - _CHANGEABLE:
-        raise Refusal(f"--set {key}: only these can be tried here: {', '.join(_CHANGEABLE)}.")
+    settings = changed_settings(group.settings, changes)
     limit = engine_for(settings).work_limit(group.date)
-    uncosted = rule(settings, lambda r: r.restocked, pl.Boolean) & pl.col("unit_cost").is_null()
-    for fault, where in {
-        "is restocked with no unit_cost": uncosted,
-        "is too much work": limit.states > limit.most,
-    }.items():
-        for sku in group.lot_inputs.filter(where)["sku"]:
-            raise Refusal(f"With these settings, a lot of {sku!r} {fault}.")
+    too_large = group.lot_inputs.filter(limit.states > limit.most)["sku"]
+    if len(too_large):
+        raise Refusal(f"With these settings, a lot of {too_large[0]!r} is too much work.")
     return replace(group, settings=settings)
 
 
@@ -163,7 +130,7 @@ def frontier(
 
 
 def meet_target(scenario: Scenario, whole: pl.DataFrame, share: float) -> pl.DataFrame:
-    """For each region, the α with the most revenue whose waste is within this share of its stock.
+    """For each region, the α with the most profit whose waste is within this share of its stock.
 
     α is tried in steps of 0.05, then of 0.01 above the best. Where none meets the target, `met` is
     false and the row is that of the least waste.
@@ -172,7 +139,7 @@ def meet_target(scenario: Scenario, whole: pl.DataFrame, share: float) -> pl.Dat
 
     def best(tried: list[pl.DataFrame]) -> pl.DataFrame:
         points = pl.concat(tried).with_columns(met=waste <= share * pl.col("on_hand"))
-        merit = pl.when("met").then("expected_revenue").otherwise(-waste).round(6)
+        merit = pl.when("met").then("expected_profit").otherwise(-waste).round(6)
         ranked = points.sort("met", merit, "alpha", descending=True).unique(
             "region_id", keep="first"
         )

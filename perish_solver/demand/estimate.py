@@ -1,27 +1,85 @@
 """The demand for tonight's lots: the user's rows where there are any, and a fit for the rest."""
 
 import datetime as dt
+from dataclasses import dataclass
 
 import polars as pl
 
 from perish_solver.demand.curves import as_curves, curve_rows, given_curves
 from perish_solver.demand.fit.table import fit_demand
+from perish_solver.demand.shoppers.learning import categories_of, learn_habits
 from perish_solver.inputs.chain import Chain
 from perish_solver.inputs.rows import Rows
+from perish_solver.ledger.books import keep_books
+from perish_solver.ledger.dates import shelf_lives
+from perish_solver.ledger.supply import USUAL_SUPPLY, delivery_days, supply_habits
 from perish_solver.names import SHELF_KEY
 
 
+@dataclass(frozen=True)
+class Restocking:
+    """What the records say of a restocked shop, apart from its level of demand."""
+
+    habits: pl.DataFrame  # by the rows of `products`: `sku`, `shelf_life` and the shoppers' habits
+    supply: pl.DataFrame  # for some shelves: the keys of USUAL_SUPPLY
+    delivery_days: pl.DataFrame  # for some shelves
+
+
+@dataclass(frozen=True)
+class Demand:
+    curves: Rows  # one for each shelf, or for a product in every store
+    restocking: Restocking | None = None  # None where no product is restocked
+
+
 def fitted_curves(table: pl.DataFrame) -> pl.DataFrame:
-    return as_curves(table.with_columns(curve=pl.lit("constant")), pl.col("source"))
+    is_assumed = pl.col("elasticity_source") == "prior"
+    source = pl.when(is_assumed).then(pl.col("source") + "+prior").otherwise("source")
+    return as_curves(table.with_columns(curve=pl.lit("constant")), source)
 
 
-def estimate_demand(chain: Chain, date: dt.date) -> Rows:
-    """One curve a key."""
-    given = given_curves(chain.demand)
-    if chain.sales.is_empty():
-        return given
-    wanted = chain.inventory.select(SHELF_KEY).filter(
-        curve_rows(chain.inventory, given.good).is_null()
+def learn_restocking(chain: Chain, date: dt.date) -> Restocking:
+    lives = shelf_lives(chain, date)
+    books = keep_books(chain, lives, date)
+    if books is None:
+        columns = dict.fromkeys(SHELF_KEY, pl.String) | dict.fromkeys(USUAL_SUPPLY, pl.Float64)
+        supply = pl.DataFrame(schema=columns)
+    else:
+        supply = supply_habits(books, categories_of(chain.products))
+    habits = lives.hstack(learn_habits(chain, books, date))
+    return Restocking(habits, supply, delivery_days(chain, date))
+
+
+def _asks_for_restocking(chain: Chain) -> bool:
+    """Whether anything but a fit to sales could make a product restocked."""
+    categories = None, *chain.settings.categories
+    return (
+        any(chain.settings.rules(name).restocked is True for name in categories)
+        or not chain.deliveries.is_empty()
+        or chain.demand["freshest_share"].is_not_null().any()
     )
-    table = fit_demand(chain, date, wanted.unique()) if wanted.height else None
-    return given if table is None else given.having(pl.concat([given.good, fitted_curves(table)]))
+
+
+def estimate_demand(chain: Chain, date: dt.date, shelves: pl.DataFrame | None = None) -> Demand:
+    """For these shelves, or by default for those in the inventory."""
+    given = given_curves(chain.demand)
+    shelves = (chain.inventory if shelves is None else shelves).select(SHELF_KEY)
+    wanted = shelves.clear()
+    if not chain.sales.is_empty():
+        wanted = shelves.filter(curve_rows(shelves, given.good).is_null()).unique(
+            maintain_order=True
+        )
+    if wanted.is_empty() and not _asks_for_restocking(chain):
+        return Demand(given)
+    restocking = learn_restocking(chain, date)
+    table = fit_demand(chain, date, wanted, restocking.habits) if wanted.height else None
+    if table is None:
+        return Demand(given, restocking)
+    return Demand(given.having(pl.concat([given.good, fitted_curves(table)])), restocking)
+
+
+def demand_table(chain: Chain, date: dt.date) -> pl.DataFrame | None:
+    """The fit for every shelf, with its shoppers' habits, as a `demand` table. None if no sales."""
+    habits = learn_restocking(chain, date).habits
+    if (table := fit_demand(chain, date, habits=habits)) is None:
+        return None
+    return table.drop("noise").join(habits.drop("shelf_life"), on="sku", maintain_order="left")

@@ -5,7 +5,7 @@ from typing import Any
 
 import jinja2
 
-from perish_solver.exports.text import money
+from perish_solver.money import money
 
 
 def _number(value: float, form: str = ",.0f") -> str:

@@ -3,11 +3,6 @@
 import polars as pl
 
 
-def money(amount: float) -> str:
-    """A price with at least two decimals, and all that it has."""
-    return f"{amount:.2f}" if round(amount, 2) == amount else f"{amount:.12g}"
-
-
 def _number(column: pl.Expr) -> pl.Expr:
     """Twelve significant digits, which hides binary noise such as 3.4899999999999998."""
     return column.cast(pl.Float64).round_sig_figs(12).cast(pl.String).str.strip_suffix(".0")

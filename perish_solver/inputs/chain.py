@@ -27,6 +27,8 @@ _REFERENCES = {
     "inventory": ["stores", "products"],
     "demand": ["stores", "products"],
     "sales": ["stores", "products"],
+    "deliveries": ["stores", "products"],
+    "waste": ["stores", "products"],
 }
 
 
@@ -38,7 +40,9 @@ class Chain:
     products: pl.DataFrame
     inventory: pl.DataFrame  # one row a lot
     demand: pl.DataFrame
-    sales: pl.DataFrame  # one row a store, product and date
+    sales: pl.DataFrame  # for each shelf and date, one row with no sticker and one a sticker price
+    deliveries: pl.DataFrame
+    waste: pl.DataFrame
     rejected: pl.DataFrame
     warnings: list[str]
     hashes: dict[str, str]  # SHA-256, by file
@@ -118,11 +122,14 @@ def linked_chain(
     products = tables["products"].good
     tables["inventory"], lot_notes = till.one_row_a_lot(tables["inventory"])
     tables["sales"], sale_notes = till.one_row_a_day(tables["sales"], products)
+    tables["deliveries"] = till.dated_in_order(tables["deliveries"])
+    tables["waste"], waste_notes = till.as_losses(tables["waste"])
+    notes = [*lot_notes, *sale_notes, *waste_notes]
     return Chain(
         settings=settings,
         **{name: rows.good for name, rows in tables.items()},
         rejected=pl.concat(rows.rejected for rows in tables.values()),
-        warnings=[*warnings, *_unused_categories(settings, products), *lot_notes, *sale_notes],
+        warnings=[*warnings, *_unused_categories(settings, products), *notes],
         hashes=hashes,
     )
 

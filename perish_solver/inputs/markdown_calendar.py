@@ -19,6 +19,10 @@ class Markdown:
     minute: int
     discount: float
 
+    def __str__(self) -> str:
+        time = f"@{self.minute // 60:02}:{self.minute % 60:02}" if self.minute else ""
+        return f"{self.days_left}{time}={100 * self.discount:g}%"
+
 
 def _markdown(text: str) -> Markdown:
     match = _STEP.fullmatch(text)

@@ -1,4 +1,4 @@
-"""The one way in for all six tables: files → grids → typed cells → rows that obey the schema."""
+"""The one way in for every table: files → grids → typed cells → rows that obey the schema."""
 
 from pathlib import Path
 
@@ -39,10 +39,15 @@ def read_table(
     return rows.having(_complete(rows.good, table)), warnings
 
 
+def as_rows(table: str, frame: pl.DataFrame) -> Rows:
+    """A frame that is known to obey the table's schema, as if it had been read."""
+    dtypes = {name: spec.dtype for name, spec in columns_of(table).items() if name in frame.columns}
+    numbered = frame.cast(dtypes).with_row_index("line", 1).with_columns(file=pl.lit(table))  # type: ignore[arg-type]
+    return Rows(table, _complete(numbered, table))
+
+
 def no_rows(table: str) -> Rows:
-    return Rows(
-        table, _complete(pl.DataFrame(schema={"file": pl.String, "line": pl.UInt32}), table)
-    )
+    return as_rows(table, pl.DataFrame())
 
 
 def _complete(frame: pl.DataFrame, table: str) -> pl.DataFrame:

@@ -1,4 +1,4 @@
-"""The six input tables: each column's type and rule, declared once."""
+"""The input tables: each column's type and rule, declared once."""
 
 from typing import Any
 
@@ -28,6 +28,21 @@ def _price(*, optional: bool = True) -> Any:
 
 def _share() -> Any:
     return _number(kind="share", min=0, max=1)
+
+
+def _whole(most: int) -> Any:
+    return _number(
+        min=1, max=most, check={"whole": lambda count: count % 1 == 0}, description="a whole number"
+    )
+
+
+def _units() -> Any:
+    """A negative number is a return, or a correction."""
+    return _number(optional=False, min=-1e9, max=1e9)
+
+
+def _flag() -> Any:
+    return dy.Bool(nullable=True, metadata={"kind": "flag"})
 
 
 def _date(*, optional: bool = False) -> Any:
@@ -61,6 +76,7 @@ class Products(dy.Schema):
     min_price = _number(min=0, max=MAX_PRICE)
     salvage_value = _number(min=-MAX_PRICE, max=MAX_PRICE)
     sale_unit = _number(min=0.002, max=1e6)
+    shelf_life = _whole(36_500)
 
 
 class Inventory(dy.Schema):
@@ -91,22 +107,40 @@ class Demand(dy.Schema):
     elasticity_se = _number(min=0)
     lowest_seen = _price()
     highest_seen = _price()
+    freshest_share = _share()
+    switch_cut = _number(kind="share", min=0.001, max=100)
+    switch_ageing = _number(min=0, max=10)
+    sticker_elasticity = _number(min=0, max=10)
 
 
 class Sales(dy.Schema):
     date = _date()
     store_id = _identifier()
     sku = _identifier()
-    units = _number(optional=False, min=-1e9, max=1e9)
+    units = _units()
     # The column is needed, but a day without sales may leave it empty.
     price = dy.Float64(
         nullable=True, min=0, max=MAX_PRICE, metadata={"kind": "number", "needed": 1}
     )
-    days = _number(
-        min=1, max=366, check={"whole": lambda days: days % 1 == 0}, description="a whole number"
-    )
+    days = _whole(366)
     promo = _number(kind="degree", min=0, max=1)
-    sold_out = dy.Bool(nullable=True, metadata={"kind": "flag"})
+    sold_out = _flag()
+    marked_down = _flag()
+
+
+class Deliveries(dy.Schema):
+    date = _date()
+    store_id = _identifier()
+    sku = _identifier()
+    units = _units()
+    expiry_date = _date(optional=True)
+
+
+class Waste(dy.Schema):
+    date = _date()
+    store_id = _identifier()
+    sku = _identifier()
+    units = _units()
 
 
 SCHEMAS: dict[str, type[dy.Schema]] = {
@@ -116,6 +150,8 @@ SCHEMAS: dict[str, type[dy.Schema]] = {
     "inventory": Inventory,
     "demand": Demand,
     "sales": Sales,
+    "deliveries": Deliveries,
+    "waste": Waste,
 }
 
 

@@ -14,6 +14,8 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    TypeAdapter,
+    ValidationError,
     field_validator,
     model_validator,
 )
@@ -74,6 +76,19 @@ def _clock(value: Any) -> Any:
     if not match or (int(match[1]), int(match[2])) > (24, 0):
         raise ValueError('write a time from "00:00" to "24:00", such as "08:30"')
     return f"{int(match[1]):02}:{match[2]}"
+
+
+def _yes_no_or_auto(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().lower() == "auto":
+        return "auto"
+    try:
+        return TypeAdapter(bool).validate_python(value)
+    except ValidationError:
+        raise ValueError('write true, false or "auto"') from None
+
+
+def _either_sign(elasticity: float) -> float:
+    return abs(elasticity)
 
 
 def _zone(name: str) -> str:
@@ -148,6 +163,15 @@ class Day(Section):
             raise ValueError(f"the traffic shares must add up to 1, not {sum(self.traffic):g}")
         return self
 
+    def bounds(self) -> list[int]:
+        """The minute of each review, and then that of closing."""
+        return [minutes(time) for time in (*self.review_times, self.closes)]
+
+    def shares(self) -> list[float]:
+        """Each review period's share of the day's traffic."""
+        weights = self.traffic or [end - start for start, end in pairwise(self.bounds())]
+        return [weight / sum(weights) for weight in weights]
+
 
 class Prices(Section):
     discounts: Discounts = (0.1, 0.2, 0.3, 0.4, 0.5)
@@ -160,10 +184,25 @@ class Prices(Section):
     max_step: Annotated[float, BeforeValidator(_cut), Field(gt=0, le=1)] | None = None
     markdown_days: Annotated[Whole, Field(le=MAX_DAYS)] | None = None
     last_days_appeal: tuple[Factor, ...] = ()
-    restocked: bool = False
+    restocked: Annotated[bool | Literal["auto"], BeforeValidator(_yes_no_or_auto)] = "auto"
+    assumed_margin: Annotated[Share, Field(lt=1)] = 0.35
 
 
-class Rules(Prices):
+class Shoppers(Section):
+    """A restocked shelf's shoppers. What is not set is learnt from the records."""
+
+    freshest_share: Share | None = None
+    switch_cut: Annotated[float, BeforeValidator(_cut), Field(ge=0.001, le=1)] | None = None
+    switch_ageing: Annotated[Amount, Field(le=5)] | None = None
+    sticker_elasticity: (
+        Annotated[
+            float, BeforeValidator(_number), Field(ge=-10, le=10), AfterValidator(_either_sign)
+        ]
+        | None
+    ) = None
+
+
+class Rules(Prices, Shoppers):
     """What governs one category's lots. In the file it holds only the keys that differ."""
 
     penalty_share: Factor = 0.5
@@ -202,6 +241,8 @@ class Files(Dialect):
     inventory: Dialect = Dialect()
     demand: Dialect = Dialect()
     sales: Dialect = Dialect()
+    deliveries: Dialect = Dialect()
+    waste: Dialect = Dialect()
 
     def dialect(self, table: str) -> Dialect:
         own = getattr(self, table)
@@ -217,6 +258,7 @@ class Settings(Section):
     alpha: Alpha = Alpha()
     day: Day = Day()
     prices: Prices = Prices()
+    shoppers: Shoppers = Shoppers()
     categories: dict[str, Rules] = {}
     fit: Fit = Fit()
     run: Run = Run()
@@ -224,8 +266,9 @@ class Settings(Section):
     columns: dict[TableName, dict[str, str]] = {}
 
     def rules(self, category: str | None) -> Rules:
-        """A category's own keys over those of [prices]."""
-        shared: dict[str, Any] = dict(self.prices) | {"penalty_share": self.alpha.penalty_share}
+        """A category's own keys over those of [prices] and [shoppers]."""
+        shared: dict[str, Any] = dict(self.prices) | dict(self.shoppers)
+        shared["penalty_share"] = self.alpha.penalty_share
         own = self.categories.get(category or "")
         return Rules.model_construct(**shared | (own.model_dump(exclude_unset=True) if own else {}))
 

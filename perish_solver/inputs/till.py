@@ -5,6 +5,7 @@ import polars as pl
 from perish_solver.errors import counted
 from perish_solver.inputs.links import repeated
 from perish_solver.inputs.rows import Rows, figure
+from perish_solver.inputs.stickers import with_stickers_marked
 from perish_solver.names import DAY_KEY, LOT_KEY
 
 _MUST_AGREE = ["expiry_date", "current_price", "regular_price"]
@@ -55,7 +56,10 @@ def one_row_a_lot(inventory: Rows) -> tuple[Rows, list[str]]:
 
 
 def one_row_a_day(sales: Rows, products: pl.DataFrame) -> tuple[Rows, list[str]]:
-    """Add up each store, product and date. Returns are netted off, down to no sales at all."""
+    """Add up each shelf's day, but keep each sticker price apart.
+
+    Returns are netted off, down to no sales at all.
+    """
     if sales.good.is_empty():
         return sales, []
     units, price = pl.col("units"), pl.col("price")
@@ -74,23 +78,47 @@ def one_row_a_day(sales: Rows, products: pl.DataFrame) -> tuple[Rows, list[str]]
         ),
         fault=False,
     )
-    rows, notes = sales.good, []
+    (rows, inferred), notes = with_stickers_marked(sales.good), []
+    if inferred:
+        notes.append(
+            f"sales: {counted(inferred, 'row')} taken as short-date markdowns, being below the "
+            "price of the same day or those around it. A marked_down column would settle this."
+        )
     if returns := rows.select((units < 0).sum()).item():
         notes.append(f"sales: {counted(returns, 'return')} netted against the same day's sales.")
-    again = repeated(rows, DAY_KEY)
+    key = [*DAY_KEY]
+    if rows["marked_down"].any():
+        rows = rows.with_columns(sticker_price=pl.when("marked_down").then(price))
+        key += ["marked_down", "sticker_price"]
+    again = repeated(rows, key)
     if again.any():
         sold = units.clip(0)
         merged = (
             rows.filter(again)
-            .group_by(DAY_KEY, maintain_order=True)
+            .group_by(key, maintain_order=True)
             .agg(
                 units.sum(),
                 ((price * sold).sum() / sold.sum()).round(6).fill_nan(price.max()).alias("price"),
                 pl.col("days", "promo", "sold_out").max(),
-                pl.col("file", "line").first(),
+                pl.col({"file", "line", "marked_down"} - {*key}).first(),
             )
         )
         added = int(again.sum()) - merged.height
         notes.append(f"sales: {counted(added, 'row')} added to another of the same day.")
         rows = pl.concat([rows.filter(~again), merged.select(rows.columns)])
-    return sales.having(rows.with_columns(units.clip(0), price.replace(0, None))), notes
+    rows = rows.select(sales.good.columns).with_columns(units.clip(0), price.replace(0, None))
+    return sales.having(rows), notes
+
+
+def dated_in_order(deliveries: Rows) -> Rows:
+    days = (pl.col("expiry_date") - pl.col("date")).dt.total_days()
+    detail = pl.format("expiry_date is {}, before the delivery. Check both dates.", "expiry_date")
+    return deliveries.reject(days < 0, "invalid_value", detail)
+
+
+def as_losses(waste: Rows) -> tuple[Rows, list[str]]:
+    """A stock system books waste as a negative movement. The odd negative row is a correction."""
+    if waste.good["units"].sum() >= 0:
+        return waste, []
+    note = "waste: the units add up to less than 0, so each is taken with the opposite sign."
+    return waste.having(waste.good.with_columns(-pl.col("units"))), [note]

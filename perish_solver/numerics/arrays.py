@@ -1,5 +1,6 @@
 """Names for the kinds of array in use, and arithmetic on groups that are laid end to end."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -22,3 +23,10 @@ def group_and_place(sizes: Integers) -> tuple[Integers, Integers]:
     """Each item's group, and its place in it: sizes 2, 3 give 0, 0, 1, 1, 1 and 0, 1, 0, 1, 2."""
     group = np.repeat(np.arange(len(sizes)), sizes)
     return group, np.arange(len(group)) - starts_of(sizes)[group]
+
+
+def sum_by(values: Floats, group: Integers, count: int) -> Floats:
+    """The sum of each group's rows, whatever their shape."""
+    columns = values.reshape(len(values), math.prod(values.shape[1:])).T
+    sums = np.column_stack([np.bincount(group, column, count) for column in columns])
+    return sums.reshape(count, *values.shape[1:]).astype(float, copy=False)

@@ -2,15 +2,16 @@
 
 import datetime as dt
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from perish_solver.inputs.settings import Day, Settings, minutes
+from perish_solver.inputs.settings import Day, Settings
 from perish_solver.limits import MAX_DAYS
 from perish_solver.names import WEEKDAYS
-from perish_solver.numerics.arrays import Floats, Integers, group_and_place, starts_of
+from perish_solver.numerics.arrays import Flags, Floats, Integers, group_and_place, starts_of
 from perish_solver.planning.rules import by_rules
 
 
@@ -23,9 +24,7 @@ class DayPeriods(NamedTuple):
 
 def review_periods(day: Day) -> DayPeriods:
     """One period from each review to the next."""
-    bounds = np.array([minutes(time) for time in (*day.review_times, day.closes)])
-    shares = np.array(day.traffic or np.diff(bounds), dtype=float)
-    return DayPeriods(bounds, shares / shares.sum())
+    return DayPeriods(np.array(day.bounds()), np.array(day.shares()))
 
 
 def days_on_sale(date: dt.date) -> pl.Expr:
@@ -41,26 +40,61 @@ def open_days(closed_days: str | None, date: dt.date) -> np.ndarray:
     return ~weekly & ~np.isin(days, dates)
 
 
+class Days(NamedTuple):
+    """Every lot's selling days, one lot after another."""
+
+    lot: Integers
+    day: Integers  # counted from the run's date
+    weekday: Integers
+    days_left: Integers  # 0 on the expiry date
+    weekday_factor: Floats
+    appeal: Floats
+
+
 @dataclass(frozen=True)
 class Periods:
     """Every lot's periods, one lot after another."""
 
-    per_day: int
+    shares: Floats  # of a day's traffic, for each of its periods
+    days: Days
     # One for each period:
     lot: Integers
     starts_at: np.ndarray
     ends_at: np.ndarray
     traffic: Floats  # weekday factor × share of the day × appeal
-    days_left: Integers  # 0 on the expiry date
-    is_published: np.ndarray
+    is_published: Flags
     # One for each lot:
-    first: Integers
     count: Integers
     published: Integers
     first_markdown: Integers
 
+    @property
+    def per_day(self) -> int:
+        return len(self.shares)
+
+    @cached_property
+    def first(self) -> Integers:
+        return starts_of(self.count)
+
     def of_lot(self, i: int) -> slice:
         return slice(self.first[i], self.first[i] + self.count[i])
+
+    def only(self, lots: Flags) -> "Periods":
+        """The periods of some of the lots, which are numbered afresh."""
+        kept, number = lots[self.lot], lots.cumsum() - 1
+        days = Days._make(values[lots[self.days.lot]] for values in self.days)
+        return Periods(
+            shares=self.shares,
+            days=days._replace(lot=number[days.lot]),
+            lot=number[self.lot[kept]],
+            starts_at=self.starts_at[kept],
+            ends_at=self.ends_at[kept],
+            traffic=self.traffic[kept],
+            is_published=self.is_published[kept],
+            count=self.count[lots],
+            published=self.published[lots],
+            first_markdown=self.first_markdown[lots],
+        )
 
 
 def _selling_days(lots: pl.DataFrame, date: dt.date) -> tuple[Integers, Integers]:
@@ -90,8 +124,9 @@ def periods_of(
     """From the first review on `date` to closing on each lot's expiry date, but for closed days."""
     lot, day = _selling_days(lots, date)
     days_left = (lots["expiry_date"] - date).dt.total_days().to_numpy()[lot] - day
-    weekday_factor = lots.select(WEEKDAYS).to_numpy()[lot, (date.weekday() + day) % 7]
-    traffic = weekday_factor * _appeal(lots, settings, lot, days_left)
+    weekday = (date.weekday() + day) % 7
+    weekday_factor = lots.select(WEEKDAYS).to_numpy()[lot, weekday]
+    appeal = _appeal(lots, settings, lot, days_left)
 
     per_day = len(day_periods.shares)
     midnight = np.datetime64(date, "us") + day.astype("timedelta64[D]")
@@ -102,17 +137,15 @@ def periods_of(
     def periods_in(days: np.ndarray | slice) -> Integers:
         return np.bincount(lot[days], minlength=lots.height) * per_day
 
-    count = periods_in(slice(None))
     return Periods(
-        per_day=per_day,
+        shares=day_periods.shares,
+        days=Days(lot, day, weekday, days_left, weekday_factor, appeal),
         lot=np.repeat(lot, per_day),
         starts_at=times[:, :-1].ravel(),
         ends_at=times[:, 1:].ravel(),
-        traffic=np.outer(traffic, day_periods.shares).ravel(),
-        days_left=np.repeat(days_left, per_day),
+        traffic=np.outer(weekday_factor * appeal, day_periods.shares).ravel(),
         is_published=np.repeat(is_published, per_day),
-        first=starts_of(count),
-        count=count,
+        count=periods_in(slice(None)),
         published=periods_in(is_published),
         first_markdown=periods_in(day < first_markdown_day[lot]),
     )

@@ -8,12 +8,13 @@ from typing import Protocol
 import polars as pl
 
 from perish_solver.demand.curves import CURVE_COLUMNS, curve_rows
+from perish_solver.demand.estimate import Demand
 from perish_solver.inputs.chain import Chain
-from perish_solver.inputs.rows import Rows
 from perish_solver.inputs.settings import Settings
 from perish_solver.names import LOT_ORDER, WEEKDAYS
 from perish_solver.planning.alpha import Regions
 from perish_solver.planning.calendar import open_days
+from perish_solver.planning.restocking import restocked_shelves
 from perish_solver.planning.rules import rule
 from perish_solver.planning.screening import WorkLimit, screen_lots
 
@@ -40,6 +41,7 @@ class Plan:
     stores: pl.DataFrame
     products: pl.DataFrame
     curves: pl.DataFrame
+    shelves: pl.DataFrame  # RESTOCKING
     lots: pl.DataFrame
     rejected: pl.DataFrame
     warnings: list[str]
@@ -68,6 +70,7 @@ class Plan:
                 *self.stores.select(_FROM_STORE)[lots["store_row"]],
                 *products.select(_FROM_PRODUCT),
                 *self.curves.select(CURVE_COLUMNS)[lots["curve_row"]],
+                *self.shelves[lots["shelf_row"]],
                 regular.fill_null(products["regular_price"]).round(6),
             )
             .with_columns(
@@ -87,7 +90,7 @@ class Plan:
 
 
 def plan_lots(
-    chain: Chain, regions: Regions, demand: Rows, date: dt.date, engine: EngineLimits
+    chain: Chain, regions: Regions, demand: Demand, date: dt.date, engine: EngineLimits
 ) -> Plan:
     stores = (
         chain.stores.drop("file", "line")
@@ -99,14 +102,16 @@ def plan_lots(
     lots = lots.with_columns(
         store_row=_row_in(stores, lots["store_id"]),
         product_row=_row_in(chain.products, lots["sku"]),
-        curve_row=curve_rows(lots, demand.good),
+        curve_row=curve_rows(lots, demand.curves.good),
     )
+    shelves, shelf_row = restocked_shelves(chain, lots, demand, date)
+    lots = lots.with_columns(shelf_row=shelf_row)
     to_screen = lots.with_columns(
         *chain.products.select("category", "unit_cost", "sale_unit")[lots["product_row"]],
         opens=_first_open_days(stores, date).gather(lots["store_row"]),
     )
-    screened = screen_lots(to_screen, chain.settings, date, engine.work_limit(date))
-    rejected = pl.concat([chain.rejected, demand.rejected, screened.rejected])
+    screened = screen_lots(to_screen, date, engine.work_limit(date))
+    rejected = pl.concat([chain.rejected, demand.curves.rejected, screened.rejected])
     # An expired lot needs no price, so nothing that is wrong with its row is a fault.
     rejected = rejected.with_columns(
         pl.col("fault") & (pl.col("expiry_date") >= date).fill_null(True)
@@ -117,7 +122,8 @@ def plan_lots(
         regions=regions,
         stores=stores,
         products=chain.products,
-        curves=demand.good,
+        curves=demand.curves.good,
+        shelves=shelves,
         lots=screened.good.select(lots.columns),
         rejected=rejected.sort("table_name", "file", "line"),
         warnings=[

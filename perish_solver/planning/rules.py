@@ -1,14 +1,17 @@
 """Put each category's rules onto its lots, as columns."""
 
 from collections.abc import Callable, Iterator
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from perish_solver.demand.shoppers.habits import PRIOR_HABITS
 from perish_solver.engines.terminal import allowance
 from perish_solver.inputs.settings import Rules, Settings
-from perish_solver.names import SHELF_KEY
+from perish_solver.names import MAIN_HABITS, SHELF_KEY
+from perish_solver.runs.schemas import SHOPPERS
 
 # The units in one sale. Stock and demand are counted in sales.
 SALE_UNIT = pl.col("sale_unit").fill_null(1.0)
@@ -22,9 +25,9 @@ def in_sale_units(column: str) -> pl.Expr:
 def rule(settings: Settings, value: Callable[[Rules], Any], dtype: Any = pl.Float64) -> pl.Expr:
     """Each lot's value of a rule, by its category."""
     shared = pl.lit(value(settings.rules(None)), dtype)
-    if not settings.categories:
-        return shared
     own = {name: value(settings.rules(name)) for name in settings.categories}
+    if all(each == value(settings.rules(None)) for each in own.values()):
+        return shared
     return pl.col("category").replace_strict(own, default=shared, return_dtype=dtype)
 
 
@@ -39,6 +42,28 @@ def by_rules(lots: pl.DataFrame, settings: Settings) -> Iterator[tuple[Rules, np
         yield settings.rules(None), rest
 
 
+def with_habit(lots: pl.DataFrame, name: str, value: pl.Expr, source: str) -> pl.DataFrame:
+    """Replace one of the shoppers' habits, wherever the value is not null."""
+    changes = {name: pl.coalesce(value, name)}
+    if name in MAIN_HABITS:
+        changes[f"{name}_se"] = pl.when(value.is_null()).then(f"{name}_se")
+        changes[f"{name}_source"] = (
+            pl.when(value.is_null()).then(f"{name}_source").otherwise(pl.lit(source))
+        )
+    return lots.with_columns(**changes)
+
+
+def _with_shoppers(lots: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """Say which lots are restocked. Those get every habit, and the others none."""
+    stated = rule(settings, lambda r: None if r.restocked == "auto" else r.restocked, pl.Boolean)
+    lots = lots.with_columns(restocked=pl.coalesce(stated, "auto_restocked", False))
+    if lots["restocked"].any():
+        for name, prior in PRIOR_HABITS.items():
+            lots = with_habit(lots, name, pl.when(pl.col(name).is_null()).then(prior), "prior")
+            lots = with_habit(lots, name, rule(settings, attrgetter(name)), "set")
+    return lots.with_columns(pl.when("restocked").then(pl.col(SHOPPERS)).name.keep())
+
+
 def with_rules(lots: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     """Add what the rules come to for each lot, in its own money and units."""
     regular = pl.col("regular_price")
@@ -49,7 +74,8 @@ def with_rules(lots: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     window = pl.duration(days=rule(settings, lambda r: r.markdown_days, pl.Int64) - 1)
     counts = lots.select(stock=in_sale_units("on_hand"), received=in_sale_units("received"))
     allowed = pl.Series(allowance(lots["alpha"].to_numpy(), counts["received"].to_numpy()))
-    return lots.with_columns(
+    assumed_cost = (regular * (1 - rule(settings, lambda r: r.assumed_margin))).round(6)
+    return _with_shoppers(lots, settings).with_columns(
         stock=counts["stock"],
         allowance=(allowed * SALE_UNIT).round(6),
         penalty=regular * rule(settings, lambda r: r.penalty_share),
@@ -60,7 +86,7 @@ def with_rules(lots: pl.DataFrame, settings: Settings) -> pl.DataFrame:
         markdown_from=(pl.col("expiry_date") - window).cast(pl.Date),
         change_cost=rule(settings, lambda r: r.change_cost),
         sticker_cost=rule(settings, lambda r: r.sticker_cost),
-        restocked=rule(settings, lambda r: r.restocked, pl.Boolean),
+        assumed_cost=pl.when(pl.col("unit_cost").is_null()).then(assumed_cost),
     )
 
 

@@ -105,16 +105,6 @@ def _with_moves(lots: pl.DataFrame, prices: Floats, offers: Floats) -> Records:
     return rungs
 
 
-def _add_money(rungs: Records, lots: pl.DataFrame, prices: Floats) -> None:
-    sales = daily_sales(lots, np.hstack([column(lots, "regular_price"), prices]))
-    at_regular, at_rung = sales[:, :1], sales[:, 1:]
-    rungs["lift"], rungs["price"] = at_rung, prices * column(lots, SALE_UNIT)
-    margin = (pl.col("regular_price") - pl.col("unit_cost")) * SALE_UNIT
-    displaced = column(lots, pl.when("restocked").then(margin).otherwise(0.0))
-    would_buy = np.divide(at_regular, at_rung, np.ones_like(prices), where=at_rung > 0)
-    rungs["reward"] = rungs["price"] - displaced * would_buy
-
-
 def _is_stuck(lots: pl.DataFrame, prices: Floats, rungs: Records) -> Flags:
     """Whether there are lower rungs, and max_step reaches none of them."""
     opening = np.minimum(column(lots, "current_price"), column(lots, "regular_price"))
@@ -131,7 +121,8 @@ def ladders_of(lots: pl.DataFrame, settings: Settings) -> Ladders:
     offers[column(lots, "markdown_only") & (offers > current)] = np.nan
     prices = _descending(np.hstack([offers, current]))
     rungs = _with_moves(lots, prices, offers)
-    _add_money(rungs, lots, prices)
+    rungs["price"] = rungs["reward"] = prices * column(lots, SALE_UNIT)
+    rungs["lift"] = daily_sales(lots, prices)
     notes = joined_notes(
         lots,
         why_none,

@@ -7,10 +7,9 @@ import polars as pl
 
 from perish_solver import limits
 from perish_solver.inputs.rows import Rows, figure
-from perish_solver.inputs.settings import Settings
 from perish_solver.names import SHELF_KEY
 from perish_solver.planning.calendar import days_on_sale
-from perish_solver.planning.rules import in_sale_units, rule
+from perish_solver.planning.rules import in_sale_units
 
 
 @dataclass(frozen=True)
@@ -55,16 +54,11 @@ def _by_units(rows: Rows) -> Rows:
     return rows
 
 
-def _by_what_is_known(rows: Rows, settings: Settings) -> Rows:
-    rows = rows.reject(
+def _by_demand(rows: Rows) -> Rows:
+    return rows.reject(
         pl.col("curve_row").is_null(),
         "no_demand",
         "no usable demand row or sales cover this product. Add a row to demand.",
-    )
-    return rows.reject(
-        rule(settings, lambda rules: rules.restocked, pl.Boolean) & pl.col("unit_cost").is_null(),
-        "missing_value",
-        "the product is restocked, which needs its unit_cost. Fill that in.",
     )
 
 
@@ -80,7 +74,7 @@ def _by_work(rows: Rows, limit: WorkLimit) -> Rows:
     )
 
 
-def screen_lots(lots: pl.DataFrame, settings: Settings, date: dt.date, limit: WorkLimit) -> Rows:
+def screen_lots(lots: pl.DataFrame, date: dt.date, limit: WorkLimit) -> Rows:
     """A lot with several faults is listed under the first."""
     rows = _by_units(_by_dates(Rows("inventory", lots), date))
-    return _by_work(_by_what_is_known(rows, settings), limit)
+    return _by_work(_by_demand(rows), limit)

@@ -8,6 +8,7 @@ from perish_solver.analysis.whatif import sample_size
 from perish_solver.names import LOT_KEY
 from perish_solver.planning.rules import in_sample
 from perish_solver.runs.reading import Run
+from perish_solver.runs.summary import IS_ELASTICITY_ASSUMED, IS_RESPONSE_ASSUMED
 from perish_solver.solving.request import PricingRequest
 from perish_solver.solving.stored import stored_requests, stored_settings
 
@@ -17,9 +18,8 @@ WEAK_ERROR = 0.6  # the standard error of an elasticity
 
 CUT = 1 - pl.col("opening_price") / pl.col("regular_price")
 # The money that hangs on a lot's prices: what markdowns gain, and the worth of what is still lost.
-AT_STAKE = (pl.col("expected_revenue") - pl.col("baseline_revenue")).abs() + pl.col(
-    "expected_waste"
-) * pl.col("regular_price")
+GAIN = pl.col("expected_profit") - pl.col("baseline_profit")
+AT_STAKE = GAIN.abs() + pl.col("expected_waste") * pl.col("regular_price")
 
 
 @dataclass(frozen=True)
@@ -40,15 +40,17 @@ def _finding(lots: pl.LazyFrame, where: pl.Expr, *ranks: pl.Expr) -> Finding:
 
 
 def findings(lots: pl.LazyFrame, previous: Run | None) -> dict[str, Finding]:
-    source = pl.col("demand_source")
+    source, one_off = pl.col("demand_source"), ~pl.col("restocked")
     weakness = (
-        pl.when(source.str.ends_with("+prior"))
+        pl.when(IS_RESPONSE_ASSUMED)
+        .then(pl.lit("response to a cut assumed"))
+        .when(one_off & IS_ELASTICITY_ASSUMED)
         .then(pl.lit("elasticity assumed"))
-        .when(source.str.starts_with("fit:") & (source != "fit:store"))
+        .when(source.str.starts_with("fit:") & ~source.str.starts_with("fit:store"))
         .then(pl.lit("no sales of its own"))
         .when("extrapolated")
         .then(pl.lit("price outside those seen"))
-        .when(pl.col("elasticity_se") > WEAK_ERROR)
+        .when(one_off & (pl.col("elasticity_se") > WEAK_ERROR))
         .then(pl.lit("elasticity uncertain"))
     )
     found = {
@@ -72,20 +74,20 @@ def _against_alpha_one(request: PricingRequest) -> pl.DataFrame:
     return lots.select(
         *LOT_KEY,
         "region_id",
-        revenue=pl.col("expected_revenue") - neutral_lots["expected_revenue"],
+        profit=pl.col("expected_profit") - neutral_lots["expected_profit"],
         waste=pl.col("expected_waste") - neutral_lots["expected_waste"],
     ).join(changed, on=LOT_KEY, how="left")
 
 
 def alpha_effects(run: Run, lots: pl.LazyFrame, regions: pl.DataFrame) -> pl.DataFrame:
-    """By region, against α = 1: the share of lots whose likely path differs, and the revenue and
+    """By region, against α = 1: the share of lots whose likely path differs, and the profit and
     waste that this makes. A large region is measured on a sample of `tried` lots.
     """
     most = sample_size(stored_settings(run), regions.height)
     count = pl.col("region_id").replace_strict(regions["region_id"], regions["lots"])
     sample = lots.filter(in_sample(most, count), pl.col("alpha") < 1).collect()
     empty = pl.DataFrame(
-        schema={"region_id": pl.String, "changed": pl.Boolean, "revenue": float, "waste": float}
+        schema={"region_id": pl.String, "changed": pl.Boolean, "profit": float, "waste": float}
     )
     effects = pl.concat(
         [
@@ -97,7 +99,7 @@ def alpha_effects(run: Run, lots: pl.LazyFrame, regions: pl.DataFrame) -> pl.Dat
     return regions.join(means, on="region_id", how="left").select(
         "region_id",
         alpha_share=pl.col("changed").fill_null(0),
-        alpha_revenue=pl.col("revenue").fill_null(0) * pl.col("lots"),
+        alpha_profit=pl.col("profit").fill_null(0) * pl.col("lots"),
         alpha_waste=pl.col("waste").fill_null(0) * pl.col("lots"),
         alpha_sampled=(pl.col("tried") < pl.col("lots")).fill_null(False),
     )

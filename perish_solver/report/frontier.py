@@ -1,18 +1,16 @@
-"""The chart of revenue against waste."""
+"""The chart of profit against waste."""
 
 from pathlib import Path
 
 import altair as alt
 import polars as pl
 
-from perish_solver.exports.files import whole_or_not_at_all
-from perish_solver.exports.html import render
-from perish_solver.report.chart_library import chart_library
+from perish_solver.report.charts import write_chart
 
 
 def write_frontier(points: pl.DataFrame, current: pl.DataFrame, currency: str, path: Path) -> None:
     """A panel for each region: the sweep as a line, and the current settings as a diamond."""
-    columns = "name", "alpha", "expected_revenue", "expected_waste"
+    columns = "name", "alpha", "expected_profit", "expected_waste"
     sweep = points.select(*columns, "penalty_share", kind=pl.lit("sweep"))
     rows = pl.concat([sweep, current.select(*columns, kind=pl.lit("current"))], how="diagonal")
     swept = (
@@ -23,8 +21,8 @@ def write_frontier(points: pl.DataFrame, current: pl.DataFrame, currency: str, p
     scale = alt.Scale(zero=False, padding=14)
     base = alt.Chart().encode(
         x=alt.X("expected_waste:Q", title="Expected waste, units", scale=scale),
-        y=alt.Y("expected_revenue:Q", title=f"Expected revenue, {currency}", scale=scale),
-        tooltip=["alpha:Q", "penalty_share:Q", "expected_revenue:Q", "expected_waste:Q"],
+        y=alt.Y("expected_profit:Q", title=f"Expected profit, {currency}", scale=scale),
+        tooltip=["alpha:Q", "penalty_share:Q", "expected_profit:Q", "expected_waste:Q"],
     )
     on_sweep = base.transform_filter(alt.datum.kind == "sweep")
     line = on_sweep.mark_line(color="#9aa5b1").encode(order=f"{swept}:Q")
@@ -42,19 +40,7 @@ def write_frontier(points: pl.DataFrame, current: pl.DataFrame, currency: str, p
         .facet(alt.Facet("name:N", title=None, sort=current["name"].to_list()), columns=3)
         .resolve_scale(x="independent", y="independent")
         .properties(
-            title="Revenue against waste (modelled). The diamond marks the current settings."
+            title="Profit against waste (modelled). The diamond marks the current settings."
         )
     )
-    with whole_or_not_at_all(path) as draft:
-        if path.suffix.lower() == ".html":
-            draft.write_text(
-                render(
-                    "perish_solver.report",
-                    "chart.html",
-                    spec=chart.to_dict(),
-                    library=chart_library(),
-                ),
-                "utf-8",
-            )
-        else:
-            chart.save(draft, format=path.suffix.lower()[1:], scale_factor=2)
+    write_chart(chart, path)

@@ -21,11 +21,13 @@ from perish_solver.solving.stored import stored_settings
 # A chain with more lots than fit shows only this many, and the first of each region.
 _LEADING = 150
 _LOT_BYTES, _MOST_STORES = 5_000_000, 20_000
-_STORE_FIGURES = ["lots", "marked_down", "expected_revenue", "baseline_revenue", "expected_waste"]
+_STORE_FIGURES = ["lots", "marked_down", "expected_profit", "baseline_profit", "expected_waste"]
+_FOR_FINDINGS = ["extrapolated", "elasticity_se", "switch_cut_source", "sticker_elasticity_source"]
 _LOT_FIELDS = [
     *(*LOT_KEY, "name", "expiry_date", "on_hand", "sale_unit", "alpha", "allowance", "note"),
     *("regular_price", "current_price", "opening_price", "demand_source", "approximate"),
-    *("expected_revenue", "baseline_revenue", "expected_waste", "baseline_waste"),
+    *("expected_profit", "baseline_profit", "expected_waste", "baseline_waste"),
+    *("expected_revenue", "expected_displaced_margin", "restocked", "assumed_cost"),
 ]
 
 
@@ -73,7 +75,7 @@ def write_report(run: Run, previous: Run | None, path: Path, store_id: str | Non
     store = run.store(store_id) if store_id else None
     mine = pl.col("store_id") == store_id if store else pl.lit(True)
     stored = run.store_table("lots", store) if store else run.table("lots")
-    lots = stored.select(*_LOT_FIELDS, "region_id", "extrapolated", "elasticity_se")
+    lots = stored.select(*_LOT_FIELDS, "region_id", *_FOR_FINDINGS)
     regions = summary.by_region(stored, run.table("regions"))
     if store and regions.is_empty():
         raise Refusal(f"Store {store_id!r} is {store['status']}, and has no priced lots to show.")

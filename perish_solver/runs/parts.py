@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 
 from perish_solver.names import LOT_KEY
 from perish_solver.runs.disk import link_or_copy
+from perish_solver.runs.formats import lots_of_today
 from perish_solver.runs.schemas import LOTS, PARTED, Priced
 from perish_solver.runs.shards import ROW_GROUP, Shard, as_arrow, write_tables
 
@@ -26,7 +27,9 @@ class Stretch(NamedTuple):
 
     @property
     def is_whole_shard(self) -> bool:
-        return self.stores == self.shard.stores and self.shard.since is None
+        """Whether the shard's files can serve as they are."""
+        is_current = scan(self.shard.files["lots"]).collect_schema() == LOTS
+        return self.stores == self.shard.stores and self.shard.since is None and is_current
 
 
 def part_files(run_folder: Path, part: str) -> dict[str, Path]:
@@ -36,6 +39,11 @@ def part_files(run_folder: Path, part: str) -> dict[str, Path]:
 def scan(path: Path | list[Path]) -> pl.LazyFrame:
     """Scan Parquet whose path is taken as it is, even with `*` or `=` in a folder's name."""
     return pl.scan_parquet(path, glob=False, hive_partitioning=False)
+
+
+def scan_table(name: str, path: Path | list[Path]) -> pl.LazyFrame:
+    """The same for one of a run's parted tables, in whichever format it was stored."""
+    return lots_of_today(scan(path)) if name == "lots" else scan(path)
 
 
 def write_parts(run_folder: Path, sources: Mapping[str, Shard]) -> dict[str, str]:
@@ -73,7 +81,7 @@ def _groups(sources: Mapping[str, Shard]) -> Iterator[list[Stretch]]:
 def _read(shard: Shard, stores: tuple[str, ...]) -> list[pl.DataFrame]:
     within = pl.col("store_id").is_between(pl.lit(stores[0]), pl.lit(stores[-1]))
     within &= pl.col("store_id").is_in(stores)
-    lots, policy, schedule = (scan(shard.files[name]).filter(within) for name in PARTED)
+    lots, policy, schedule = (scan_table(name, shard.files[name]).filter(within) for name in PARTED)
     if shard.since:
         to_come = pl.col("starts_at") >= dt.datetime.combine(shard.since, dt.time())
         policy, schedule = policy.filter(to_come), schedule.filter(to_come)

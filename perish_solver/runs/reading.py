@@ -14,7 +14,7 @@ from typing import Any
 import polars as pl
 
 from perish_solver.errors import Refusal, suggestion
-from perish_solver.runs.parts import part_files, scan
+from perish_solver.runs.parts import part_files, scan, scan_table
 from perish_solver.runs.schemas import FORMAT_VERSION, PARTED
 
 POINTER = "published.json"
@@ -67,7 +67,9 @@ class Run:
 
     def table(self, name: str) -> pl.LazyFrame:
         if name in PARTED:
-            return scan([part_files(self.folder, part)[name] for part in self.manifest["parts"]])
+            return scan_table(
+                name, [part_files(self.folder, part)[name] for part in self.manifest["parts"]]
+            )
         return scan(self.folder / f"{name}.parquet")
 
     def store(self, store_id: str) -> dict[str, Any]:
@@ -85,7 +87,7 @@ class Run:
     def store_table(self, name: str, store: dict[str, Any]) -> pl.LazyFrame:
         """One store's rows, from the one part that holds them."""
         part = store["part"] or self.manifest["parts"][0]
-        rows = scan(part_files(self.folder, part)[name])
+        rows = scan_table(name, part_files(self.folder, part)[name])
         return rows.filter(pl.col("store_id") == store["store_id"])
 
     def predecessor(self) -> "Run | None":

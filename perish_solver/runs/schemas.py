@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from perish_solver.names import LOT_KEY, WEEKDAYS
+from perish_solver.names import HABITS, LOT_KEY, MAIN_HABITS, WEEKDAYS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # The stock ranges of a weighed product meet at this many grains to the unit: grams to the kilo.
 GRAIN = 1000
 
@@ -37,7 +37,26 @@ LOTS_SHOWN = {
     "approximate": pl.Boolean,
     "note": pl.String,
     "priced_on": pl.Date,
+    "restocked": pl.Boolean,
+    **_numbers("expected_profit", "baseline_profit", "assumed_cost"),
 }
+# What the `demand` view shows of a restocked shelf's shoppers.
+SHOPPERS = {
+    **_numbers(*HABITS, *(f"{name}_se" for name in MAIN_HABITS)),
+    **_texts(*(f"{name}_source" for name in MAIN_HABITS)),
+}
+# All that is known of a restocked shelf. `ledger.supply` explains the second part.
+RESTOCKING = pl.Schema(
+    {
+        **SHOPPERS,
+        "auto_restocked": pl.Boolean,  # what `restocked = "auto"` comes to
+        "shelf_life": pl.Int64,
+        "delivery_days": pl.Int64,
+        "deliveries_due": pl.List(pl.Float64),
+        **_numbers("surplus", "usual_stock", "delivery_spread", "order_response"),
+        **_numbers("order_echo", "waste_days"),
+    }
+)
 # The file also holds what it takes to check a lot's policy, and to solve the lot again.
 LOTS = pl.Schema(
     {
@@ -50,6 +69,7 @@ LOTS = pl.Schema(
         "markdown_only": pl.Boolean,
         "markdown_from": pl.Date,
         "periods": pl.Int64,
+        **RESTOCKING,
     }
 )
 # One row says: in this period, with such a stock and shelf price, show this price.

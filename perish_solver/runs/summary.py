@@ -5,12 +5,17 @@ import polars as pl
 from perish_solver.runs.reading import Run
 
 MARKED_DOWN = pl.col("opening_price") < pl.min_horizontal("current_price", "regular_price")
+IS_ELASTICITY_ASSUMED = pl.col("demand_source").str.ends_with("+prior")
+IS_RESPONSE_ASSUMED = pl.all_horizontal(
+    pl.col("switch_cut_source", "sticker_elasticity_source").eq_missing("prior")
+)
 TOTALS = (
     pl.len().alias("lots"),
     MARKED_DOWN.sum().alias("marked_down"),
     pl.col("on_hand", "expected_revenue", "expected_sold", "expected_waste").sum(),
     pl.col("expected_penalty", "expected_displaced_margin", "expected_relabel_cost").sum(),
-    pl.col("baseline_revenue", "baseline_waste").sum(),
+    pl.col("baseline_revenue", "baseline_waste", "expected_profit", "baseline_profit").sum(),
+    pl.col("assumed_cost").count().alias("assumed_costs"),
 )
 
 

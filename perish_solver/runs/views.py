@@ -5,12 +5,21 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from perish_solver.runs.reading import POINTER, open_run
-from perish_solver.runs.schemas import LOTS_SHOWN
+from perish_solver.runs.schemas import LOTS_SHOWN, SHOPPERS
 
 if TYPE_CHECKING:
     import duckdb
 
 VIEWS = "views.sql"
+
+# A run in format 1 lacks these columns of `lots`, and may be rolled back to. They are then null.
+_ADDED = {
+    "restocked": "BOOLEAN",
+    **dict.fromkeys(("expected_profit", "baseline_profit", "assumed_cost"), "DOUBLE"),
+    **{name: "VARCHAR" if name.endswith("_source") else "DOUBLE" for name in SHOPPERS},
+}
+_NULLS = ", ".join(f"NULL::{kind} AS {name}" for name, kind in _ADDED.items())
+_LATER_COLUMNS = f"SELECT {_NULLS} WHERE false"
 
 _TEMPLATE = """\
 -- Views over the prices that perish-solver has published. In DuckDB:  .read views.sql
@@ -31,7 +40,8 @@ CREATE OR REPLACE VIEW demand AS SELECT DISTINCT
     unnest(coalesce(point_units, [daily_units])) AS daily_units,
     unnest(coalesce(point_prices, [demand_price])) AS price,
     elasticity, curve, dispersion, mon, tue, wed, thu, fri, sat, sun,
-    elasticity_se, lowest_seen, highest_seen, demand_source AS source
+    elasticity_se, lowest_seen, highest_seen, demand_source AS source,
+    {shoppers}
 FROM {lots};
 CREATE OR REPLACE VIEW regions AS SELECT * EXCLUDE (alpha_given) FROM {regions};
 CREATE OR REPLACE VIEW stores AS SELECT * EXCLUDE (part) FROM {stores};
@@ -59,7 +69,9 @@ def views_sql(out: Path, run_id: str | None = None) -> str:
         pointer=POINTER,
         run=_text(run_id) if run_id else "(getvariable('perish_pointer') ->> 'run_id')",
         shown=", ".join(LOTS_SHOWN),
-        **{name: source(f"{name}/*.parquet") for name in ("policy", "schedule", "lots")},
+        shoppers=", ".join(SHOPPERS),
+        lots=f"(FROM {source('lots/*.parquet')} UNION ALL BY NAME {_LATER_COLUMNS})",
+        **{name: source(f"{name}/*.parquet") for name in ("policy", "schedule")},
         **{name: source(f"{name}.parquet") for name in ("regions", "stores", "rejected")},
     )
 

@@ -3,9 +3,11 @@
 from collections.abc import Callable
 
 from perish_solver.inputs.settings import Settings
+from perish_solver.solving.by_restocking import ByRestocking
 from perish_solver.solving.continuous import ContinuousEngine
 from perish_solver.solving.ladder import LadderEngine
 from perish_solver.solving.protocol import Engine
+from perish_solver.solving.restocked import RestockedShelf
 
 _ENGINES: dict[str, Callable[[Settings], Engine]] = {
     "ladder": LadderEngine,
@@ -14,4 +16,4 @@ _ENGINES: dict[str, Callable[[Settings], Engine]] = {
 
 
 def engine_for(settings: Settings) -> Engine:
-    return _ENGINES[settings.engine](settings)
+    return ByRestocking(_ENGINES[settings.engine](settings), RestockedShelf(settings))

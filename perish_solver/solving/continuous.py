@@ -107,7 +107,7 @@ class ContinuousEngine:
         if_unsold, if_sold = tables.values[t + 1, n], tables.values[t + 1, n - 1]
         options = []
         for price, chance in zip(prices, chances, strict=True):
-            gain = min(1, chance) * (price - (if_unsold - if_sold)) - lot.tolls[t]
+            gain = min(1, chance) * (price - (if_unsold - if_sold))
             barred = "one customer a slot" if chance > 1 + 1e-9 and price < regular else None
             options.append(PriceOption(price, chance, (if_unsold + gain) * lot.sale_unit, barred))
         return ranked(options)
@@ -135,12 +135,11 @@ def _segments(lot: Lot, sale_unit: float) -> Records:
 
 
 def _problems(lots: pl.DataFrame, periods: Periods) -> list[ContinuousLot]:
-    at_regular, problems = _at_regular(lots), []
+    problems = []
     for i, lot in enumerate(lots.iter_rows(named=True)):
         sale_unit, regular = lot["sale_unit"] or 1.0, lot["regular_price"]
         rates = periods.traffic[periods.of_lot(i)]
         too_early = np.arange(len(rates)) < periods.first_markdown[i]
-        margin = regular - lot["unit_cost"] if lot["restocked"] else 0.0
         problems.append(
             ContinuousLot(
                 stock=lot["stock"],
@@ -152,7 +151,6 @@ def _problems(lots: pl.DataFrame, periods: Periods) -> list[ContinuousLot]:
                 salvage=lot["salvage_value"],
                 rates=rates,
                 floors=np.where(too_early, regular, lot["floor_price"]),
-                tolls=margin * np.minimum(1, rates * at_regular[i]),
             )
         )
     return problems

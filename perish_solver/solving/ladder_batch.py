@@ -68,18 +68,18 @@ def affordable_levels(batch: Batch) -> Integers:
     return np.where(over_queue(np.logical_and, is_exact), lots["stock"], coarse)
 
 
-def at_first_price(lots: Records, rungs: Records) -> tuple[Records, Records]:
-    """The same lots with one rung each: the first price that they may show, held to the end."""
+def at_first_price(lots: Records, rungs: Records) -> tuple[Records, Records, Integers]:
+    """The same lots with one rung each, and which it was: the first price that they may show."""
     lots, index, shelf = lots.copy(), np.arange(len(lots)), lots["shelf"]
     first = np.where(rungs["holdable"][index, shelf], shelf, rungs["regular"].argmax(axis=1))
     held = rungs[index, first, None]
     held["first_move"], held["last_move"] = 1, 0
     lots["rungs"], lots["shelf"], lots["published"] = 1, 0, 0
-    return lots, held
+    return lots, held, first
 
 
 def without_markdowns(batch: Batch) -> Batch:
-    lots, rungs = at_first_price(batch.lots, batch.rungs)
+    lots, rungs, _ = at_first_price(batch.lots, batch.rungs)
     # At one price, the periods of a lot that has its customers to itself add up to one period.
     alone, first, traffic = ~in_queue(lots), lots["first_period"], batch.traffic.copy()
     traffic[first[alone]] = np.add.reduceat(batch.traffic, first)[alone]

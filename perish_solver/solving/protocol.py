@@ -60,8 +60,18 @@ def ranked(
     return sorted(options, key=rank)
 
 
-class Engine(EngineLimits, Protocol):
-    """One way to price lots, made for one set of settings."""
+class Solver(Protocol):
+    """One model of a shelf."""
+
+    def solve(self, lots: pl.DataFrame, periods: Periods) -> EngineResult:
+        """Price whole shelves of lots."""
+
+    def options(self, state: LotState) -> list[PriceOption]:
+        """The prices that it weighed in this state, its own choice first."""
+
+
+class Engine(Solver, EngineLimits, Protocol):
+    """A solver that also sets the day's periods, made for one set of settings."""
 
     sweep_lots: int  # how many lots it can solve again and again while someone waits
     report_lots: int  # how many lots' policies a report has room for
@@ -71,9 +81,3 @@ class Engine(EngineLimits, Protocol):
 
     def with_rules(self, lot_inputs: pl.DataFrame) -> pl.DataFrame:
         """The lots with the rules that it holds them to, which the gate will check."""
-
-    def solve(self, lots: pl.DataFrame, periods: Periods) -> EngineResult:
-        """Price whole shelves of lots."""
-
-    def options(self, state: LotState) -> list[PriceOption]:
-        """The prices that it weighed in this state, its own choice first."""

@@ -10,7 +10,9 @@ from perish_solver.numerics.arrays import Floats, Integers
 from perish_solver.planning.calendar import Periods
 from perish_solver.planning.columns import joined_notes, note_where
 from perish_solver.planning.rules import SALE_UNIT
+from perish_solver.runs.profit import PROFITS
 from perish_solver.runs.schemas import GRAIN, LOTS, POLICY, SCHEDULE
+from perish_solver.runs.summary import IS_ELASTICITY_ASSUMED, IS_RESPONSE_ASSUMED
 from perish_solver.solving.protocol import EngineResult
 
 
@@ -47,23 +49,26 @@ def _expectations(result: EngineResult) -> dict[str, pl.Series | pl.Expr]:
 def lots_table(lots: pl.DataFrame, periods: Periods, result: EngineResult) -> pl.DataFrame:
     lowest, highest = _price_range(periods, result)
     is_rounded = (pl.col("stock") * SALE_UNIT / pl.col("on_hand") - 1).abs() > 0.05
+    restocked = pl.col("restocked")
     notes = joined_notes(
         lots,
         result.notes,
         note_where(is_rounded, "the stock is rounded by over 5% to whole sale units"),
-        note_where(pl.col("demand_source").str.ends_with("+prior"), "the elasticity is assumed"),
+        note_where(~restocked & IS_ELASTICITY_ASSUMED, "the elasticity is assumed"),
+        note_where(IS_RESPONSE_ASSUMED, "the shoppers' response to a cut is assumed"),
+        note_where(restocked & pl.col("unit_cost").is_null(), "the unit cost is assumed"),
     )
     table = lots.with_columns(
         **_expectations(result),
         opening_price=result.path[periods.first],
         lowest_price=lowest,
-        extrapolated=_is_extrapolated(lowest, highest),
+        extrapolated=~restocked & _is_extrapolated(lowest, highest),
         approximate=is_rounded | pl.Series(result.approximate),
         note=notes,
         shelf_prices=result.shelf_prices,
         periods=periods.published,
     )
-    return table.select(LOTS.names()).cast(LOTS)
+    return table.with_columns(**PROFITS).select(LOTS.names()).cast(LOTS)
 
 
 def _period_table(

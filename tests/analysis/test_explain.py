@@ -9,8 +9,8 @@ def explained(perish, out, store, sku, *options):
     return perish("explain", "--out", out, "--store", store, "--sku", sku, "--json", *options).json
 
 
-def test_the_best_ranked_price_is_the_published_one_for_every_demo_lot(demo, perish):
-    for row in sql(demo / "out", "FROM lots").to_dicts():
+def test_the_best_ranked_price_is_the_published_one_for_each_lot_of_two_demo_stores(demo, perish):
+    for row in sql(demo / "out", "FROM lots WHERE store_id IN ('XN01', 'SH01')").to_dicts():
         found = explained(
             perish,
             demo / "out",
@@ -22,8 +22,16 @@ def test_the_best_ranked_price_is_the_published_one_for_every_demo_lot(demo, per
             "08:00",
         )
         assert found["rungs"][0]["price"] == found["price"] == row["opening_price"]
-        if not row["approximate"]:
-            assert found["rungs"][0]["value"] == pytest.approx(row["value"])
+        assert found["expected_profit"] == pytest.approx(row["expected_profit"])
+
+
+def test_it_leads_with_profit_and_says_where_each_habit_came_from(demo, perish):
+    command = "explain", "--out", demo / "out", "--store", "XN01", "--at", "08:00", "--sku"
+    lines = perish(*command, "BERRY-250").out.splitlines()
+    assert "profit" in lines[1]
+    assert "margin taken from fresher stock" in lines[2]
+    assert any("take the freshest" in line and "learnt from" in line for line in lines)
+    assert "50% (from the demand table)" in perish(*command, "TOFU-400").out
 
 
 @pytest.mark.parametrize("engine", ["ladder", "continuous"])

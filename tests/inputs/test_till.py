@@ -15,12 +15,12 @@ def test_each_habit_has_one_treatment_and_is_counted(run, tmp_path):
         lot("B", current_price=2.0),
         lot("B", "rye"),
     ]
-    sales = [sale(-3, 3), sale(-3, 1, 1.0), sale(-3, -1), sale(-2, -4), sale(-1, 0, None)]
+    sales = [sale(-3, 3), sale(-3, 1, 1.92), sale(-3, -1), sale(-2, -4), sale(-1, 0, None)]
     data = write_chain(
         tmp_path / "data", "max_rejected_share = 0.4", inventory=inventory, sales=sales
     )
     assert read_chain(data).sales.sort("date")["units", "price"].rows() == [
-        (3, 1.75),
+        (3, 1.98),
         (0, 2),
         (0, None),
     ]
@@ -42,3 +42,36 @@ def test_each_habit_has_one_treatment_and_is_counted(run, tmp_path):
         "2 rows added",
     ):
         assert words in result.out + result.err
+
+
+def days_and_stickers(folder, sales):
+    chain = read_chain(write_chain(folder, sales=sales))
+    rows = chain.sales.sort("date", "price", descending=[False, True])
+    return rows["units", "price", "marked_down"].rows(), " ".join(chain.warnings)
+
+
+def test_stickered_sales_are_kept_apart_by_price(tmp_path):
+    lines = [(3, 2.0, "no"), (1, 1.4, "yes"), (2, 1.4, "yes"), (1, 1.0, "yes"), (1, 1.0, "")]
+    sales = [sale(-1, units, price) | {"marked_down": flag} for units, price, flag in lines]
+    found, warnings = days_and_stickers(tmp_path, sales)
+    assert found == [(4, 1.75, False), (3, 1.4, True), (1, 1.0, True)]
+    assert "taken as short-date" not in warnings
+
+
+def test_without_the_column_stickers_are_told_from_promotions(tmp_path):
+    prices = [2.0, 2.0, 1.4, 2.0, 1.4, 1.4, 1.4, 2.0, 1.6, 2.0, 1.4, 2.0]
+    sales = [sale(i - 20, 5, price) for i, price in enumerate(prices)] + [sale(-19, 2, 1.4)]
+    sales[10]["promo"] = 1
+    found, warnings = days_and_stickers(tmp_path, sales)
+    # Beside a higher price, and alone for a day. Not for three days, at a new price, or promoted.
+    assert [i for i, (*_, marked) in enumerate(found) if marked] == [2, 3]
+    assert "2 rows taken as short-date markdowns" in warnings
+
+
+def test_a_delivery_that_expired_before_it_came_is_rejected(tmp_path):
+    deliveries = [sale(0, 6) | {"expiry_date": day(offset)} for offset in (0, -1)]
+    chain = read_chain(write_chain(tmp_path, deliveries=deliveries))
+    assert chain.rejected["table_name", "line", "reason"].rows() == [
+        ("deliveries", 3, "invalid_value")
+    ]
+    assert chain.deliveries.height == 1

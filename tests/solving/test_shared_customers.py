@@ -56,13 +56,12 @@ def test_a_products_lots_never_sell_more_than_its_customers_could_buy(tmp_path, 
 def test_one_lot_cut_in_three_is_worth_the_same(tmp_path, engine):
     inventory = [lot("B", on_hand=30), *(lot("A", on_hand=10, lot_id=name) for name in "abc")]
     stores = [{"store_id": store, "region_id": "rich"} for store in "AB"]
-    settings = f'engine = "{engine}"\n[prices]\ndiscounts = []\nrestocked = true'
+    settings = f'engine = "{engine}"\n[prices]\ndiscounts = []'
     lots, _, _ = price(write_chain(tmp_path, settings, stores=stores, inventory=inventory))
     figures = (
         "value",
         "expected_revenue",
         "expected_waste",
-        "expected_displaced_margin",
         "baseline_revenue",
     )
     cut, whole = (

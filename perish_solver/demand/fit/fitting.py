@@ -8,10 +8,10 @@ from functools import cache
 import numpy as np
 
 from perish_solver.demand.fit.level import Memory
-from perish_solver.demand.fit.pooling import Pooled, Tree, pool, sum_by, tree_of
+from perish_solver.demand.fit.pooling import Pooled, Tree, pool, tree_of
 from perish_solver.demand.fit.series import Series
 from perish_solver.demand.fit.tracking import MODEL, track
-from perish_solver.numerics.arrays import Floats, Integers, Records
+from perish_solver.numerics.arrays import Floats, Integers, Records, sum_by
 from perish_solver.numerics.jit import kernel
 
 # Stated standard deviations of elasticity and of the log promotion effect: among a product's

@@ -8,6 +8,7 @@ import polars as pl
 
 from perish_solver.demand.fit.series import ROW, Series
 from perish_solver.demand.fit.zeros import with_true_zeros
+from perish_solver.demand.regulars import sales_to_regulars
 from perish_solver.inputs.chain import Chain
 from perish_solver.numerics.arrays import Integers, Record, Records
 from perish_solver.numerics.jit import kernel
@@ -54,11 +55,13 @@ def row_numbers(values: pl.Series, table: pl.Series) -> pl.Series:
     return values.cast(pl.Enum(table)).to_physical().cast(pl.UInt32)
 
 
-def history_before(chain: Chain, date: dt.date) -> History | None:
+def history_before(
+    chain: Chain, date: dt.date, habits: pl.DataFrame | None = None
+) -> History | None:
     """The sales that were complete before the date, or None if there are none."""
     days = pl.col("days").fill_null(1).cast(pl.Int32)
     ends = pl.col("date").to_physical() + days
-    sales = chain.sales.drop("file", "line").filter(ends <= pl.lit(date).to_physical())
+    sales = sales_to_regulars(chain, habits).filter(ends <= pl.lit(date).to_physical())
     if not (sales["units"] > 0).any():
         return None
     last = sales.select(ends.max().cast(pl.Date)).item()

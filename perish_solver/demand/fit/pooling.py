@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perish_solver.numerics.arrays import Floats, Integers
+from perish_solver.numerics.arrays import Floats, Integers, sum_by
 
 # The stated spread counts as this many well-measured children when a spread is estimated.
 _PRIOR_CHILDREN = 3
@@ -57,12 +57,6 @@ def _apply(matrices: Floats, vectors: Floats) -> Floats:
 
 def _diagonal(matrices: Floats) -> Floats:
     return np.einsum("nii->ni", matrices)
-
-
-def sum_by(values: Floats, parent: Integers, count: int) -> Floats:
-    columns = values.reshape(len(values), -1).T
-    sums = np.column_stack([np.bincount(parent, column, count) for column in columns])
-    return sums.reshape(count, *values.shape[1:]).astype(float, copy=False)
 
 
 def _spread(j: Floats, h: Floats, parent: Integers, count: int, stated: Floats) -> Floats:

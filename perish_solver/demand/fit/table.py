@@ -7,6 +7,7 @@ import polars as pl
 
 from perish_solver.demand.fit.fitting import FLATTEST, STEEPEST, Fitted, fit_series
 from perish_solver.demand.fit.history import History, history_before, row_numbers
+from perish_solver.demand.shoppers.learning import categories_of
 from perish_solver.inputs.chain import Chain
 from perish_solver.limits import MAX_DAILY_UNITS
 from perish_solver.names import WEEKDAYS
@@ -63,7 +64,7 @@ def _with_levels(rows: pl.DataFrame, known: pl.DataFrame) -> pl.DataFrame:
 
 def _table(chain: Chain, history: History, wanted: pl.DataFrame) -> pl.DataFrame:
     series, products = history.series, chain.products
-    group = products["category"].fill_null("").rank("dense").cast(pl.Int64).to_numpy() - 1
+    group = categories_of(products)
     fitted = fit_series(series, group, chain.settings.fit.prior_elasticity)
     of_chain = _effects(fitted, 3, pl.Series(["prior"]))
     of_group = _effects(fitted, 2, of_chain["elasticity_source"].gather([0] * (group.max() + 1)))
@@ -134,14 +135,17 @@ def _table(chain: Chain, history: History, wanted: pl.DataFrame) -> pl.DataFrame
 
 
 def fit_demand(
-    chain: Chain, date: dt.date, wanted: pl.DataFrame | None = None
+    chain: Chain,
+    date: dt.date,
+    wanted: pl.DataFrame | None = None,
+    habits: pl.DataFrame | None = None,
 ) -> pl.DataFrame | None:
     """A row for each wanted store and product; None if there are no sales before the date.
 
     By default that is every pair, and an every-store row for each product. In a chain with
-    millions of pairs, it is only those that have sales.
+    millions of pairs, it is only those that have sales. `habits` is for `sales_to_regulars`.
     """
-    history = history_before(chain, date)
+    history = history_before(chain, date, habits)
     if history is None:
         return None
     if wanted is None:

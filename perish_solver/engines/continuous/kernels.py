@@ -173,14 +173,10 @@ def _best_prices(
 
 
 @kernel_no_alloc
-def _fill_values(
-    continuation: Floats, prices: Floats, chances: Floats, toll: float, values: Floats
-) -> None:
+def _fill_values(continuation: Floats, prices: Floats, chances: Floats, values: Floats) -> None:
     for n in range(1, len(continuation)):
-        values[n] = (
-            continuation[n]
-            + chances[n] * (prices[n] - (continuation[n] - continuation[n - 1]))
-            - toll
+        values[n] = continuation[n] + chances[n] * (
+            prices[n] - (continuation[n] - continuation[n - 1])
         )
 
 
@@ -189,24 +185,22 @@ def solve_curve(
     segments: Records,
     rates: Floats,
     floors: Floats,
-    tolls: Floats,
     ticks: float,
     tables: Tables,
 ) -> None:
-    """Fill the tables, for each period's rate, lowest price and toll.
+    """Fill the tables, for each period's rate and lowest price.
 
-    Prices lie on `ticks` steps to the unit of money, or anywhere if that is 0. A period's toll is
-    paid while any stock is left, whatever the price.
+    Prices lie on `ticks` steps to the unit of money, or anywhere if that is 0.
     """
     values, prices, chances = tables
     for t in range(len(rates) - 1, -1, -1):
         _best_prices(segments, rates[t], floors[t], ticks, values[t + 1], prices[t], chances[t])
-        _fill_values(values[t + 1], prices[t], chances[t], tolls[t], values[t])
+        _fill_values(values[t + 1], prices[t], chances[t], values[t])
 
 
 @kernel_no_alloc
 def solve_exponential(segment: Record, rates: Floats, tables: Tables) -> None:
-    """`solve_curve` in vectors, for the paper's case: one exponential segment, no ticks or tolls.
+    """`solve_curve` in vectors, for the paper's case: one exponential segment, no ticks.
 
     It needs at least LANES units, and rates above 0.
     """
@@ -238,7 +232,7 @@ def solve_period_on_grid(grid: Floats, demand: Floats, tables: Tables, t: int) -
             gain = demand[i] * (grid[i] - marginal)
             if gain >= best:
                 best, prices[n], chances[n] = gain, grid[i], demand[i]
-    _fill_values(continuation, prices, chances, 0.0, tables.values[t])
+    _fill_values(continuation, prices, chances, tables.values[t])
 
 
 @kernel

@@ -27,7 +27,6 @@ class ContinuousLot:
     # One for each period:
     rates: Floats
     floors: Floats
-    tolls: Floats  # the margin displaced, which is the same at every price
 
 
 def solve_queue(queue: list[ContinuousLot]) -> list[Tables]:
@@ -38,7 +37,7 @@ def solve_queue(queue: list[ContinuousLot]) -> list[Tables]:
         when_empty = solved[0].values[:times, -1] if solved else np.zeros(times)
         terminal = terminal_value(np.arange(lot.stock + 1), lot.allowance, lot.penalty, lot.salvage)
         tables = Tables.ending_in(terminal, when_empty)
-        solve_curve(lot.segments, lot.rates, lot.floors, lot.tolls, lot.ticks, tables)
+        solve_curve(lot.segments, lot.rates, lot.floors, lot.ticks, tables)
         solved.insert(0, tables)
     return solved
 
@@ -53,14 +52,12 @@ def follow_queue(
         entries[: len(handed_on)] = handed_on
         revenue, sold, sells_out, final = follow(tables, entries)
         final[-1] += entries[-1]  # it never reached the front
-        on_sale = entries[:-1].cumsum() - sells_out.cumsum() + sells_out
-        waste, displaced = lot.stock - sold.sum(), on_sale @ lot.tolls
+        waste = lot.stock - sold.sum()
         penalty = final @ (lot.penalty * penalised_units(np.arange(lot.stock + 1), lot.allowance))
         money = {
-            "value": revenue - displaced + lot.salvage * waste - penalty,
+            "value": revenue + lot.salvage * waste - penalty,
             "marginal_value": entries @ (tables.values[:, -1] - tables.values[:, -2]),
             "revenue": revenue,
-            "displaced": displaced,
             "penalty": penalty,
         }
         for name, amount in money.items():

@@ -92,8 +92,8 @@ def _solve_curve(curve: Curve, low: float, high: float, tick: float | None, tabl
     if curve.kind == "exponential" and not tick and size > LANES and rates.all():
         solve_exponential(segments[0], rates, tables)
     else:
-        zeros, ticks = np.zeros(periods), 1 / tick if tick else 0.0
-        solve_curve(segments, rates, zeros, zeros, ticks, tables)
+        floors, ticks = np.zeros(periods), 1 / tick if tick else 0.0
+        solve_curve(segments, rates, floors, ticks, tables)
 
 
 def _grid(low: float, high: float, tick: float | None) -> Floats:

@@ -8,7 +8,7 @@ from perish_solver.engines.ladder.layout import Scratch, relabel_cost, scratch_f
 from perish_solver.engines.ladder.lot_queue import queue_of
 from perish_solver.engines.ladder.queue_backward import WHOLE_LIFE, blank_values, solve_in_queue
 from perish_solver.engines.ladder.replay import optimal
-from perish_solver.numerics.arrays import Floats
+from perish_solver.numerics.arrays import Floats, Record
 
 
 def _solve_alone_until(batch: Batch, t: int, work: Scratch) -> None:
@@ -28,8 +28,15 @@ def _solve_queue_until(batch: Batch, i: int, t: int, work: Scratch) -> None:
     solve_in_queue(queue, policies, i, values, work, t)
 
 
+def net_of_relabel(lot: Record, work: Scratch, stock: int, shelf: int) -> Floats:
+    """W(n, k) − relabel(j, k, n) for each rung k, from the W that the scratch holds."""
+    level = max(1, int(np.ceil(stock * lot["stock_levels"] / lot["stock"] - 0.5))) - 1
+    is_move = np.arange(lot["rungs"]) != shelf
+    return work.action_values[: lot["rungs"], level] - relabel_cost(lot, stock) * is_move
+
+
 def action_values(batch: Batch, i: int, t: int, stock: int, shelf: int) -> Floats:
-    """W_t(n, k) − relabel(j, k, n) for each rung k of lot i.
+    """What each rung of lot i is worth in period t.
 
     The batch is one product's lots. In a queue, the values include the lots behind lot i.
     """
@@ -38,6 +45,4 @@ def action_values(batch: Batch, i: int, t: int, stock: int, shelf: int) -> Float
         _solve_alone_until(batch, t, work)
     else:
         _solve_queue_until(batch, i, t, work)
-    level = max(1, int(np.ceil(stock * lot["stock_levels"] / lot["stock"] - 0.5))) - 1
-    is_move = np.arange(lot["rungs"]) != shelf
-    return work.action_values[: lot["rungs"], level] - relabel_cost(lot, stock) * is_move
+    return net_of_relabel(lot, work, stock, shelf)

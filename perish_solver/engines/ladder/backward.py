@@ -64,8 +64,9 @@ def tie_slack(lot: Record, rungs: Records) -> float:
 
 
 @inline
-def _fill_action_values(lot: Record, rungs: Records, work: Scratch, t: int) -> None:
-    slot, levels, per_level = slot_for(work, t), lot.stock_levels, units_per_level(lot)
+def fill_action_values(lot: Record, rungs: Records, work: Scratch, slot: int, t: int) -> None:
+    """W_t, from the continuation."""
+    levels, per_level = lot.stock_levels, units_per_level(lot)
     for k in range(lot.rungs):
         pmf, start, stop = customers(lot, work, slot, t, k)
         continuation = work.continuation[np.uint64(k)]
@@ -174,7 +175,7 @@ def backward(lot: Record, rungs: Records, work: Scratch, values: Floats | None) 
     """Solve one lot for `work.means`. `values[t, level + 1, j]` gets V, if given."""
     start_at_expiry(lot, rungs, work)
     for t in range(lot.periods - 1, -1, -1):
-        _fill_action_values(lot, rungs, work, t)
+        fill_action_values(lot, rungs, work, slot_for(work, t), t)
         choose(lot, rungs, work, t)
         if values is not None:
             for level in range(lot.stock_levels):

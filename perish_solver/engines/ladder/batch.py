@@ -1,6 +1,7 @@
 """The ladder engine for many lots in one call. A lot with its own customers allocates nothing."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,10 @@ class Progress(NamedTuple):
     rows_used: int
 
 
+# A kernel, and the lots to give it.
+Task = tuple[Callable[[Integers, Solved, int], Progress], Integers]
+
+
 @inline
 def fill_means(lot: Record, rungs: Records, traffic: Floats, work: Scratch) -> None:
     for t in range(lot.periods):
@@ -53,31 +58,33 @@ def fill_means(lot: Record, rungs: Records, traffic: Floats, work: Scratch) -> N
 
 
 @inline
-def _solve_lot(lot: Record, rungs: Records, work: Scratch, outcome: Record, stock: Floats) -> None:
-    backward(lot, rungs, work, None)
+def record_value(lot: Record, rungs: Records, work: Scratch, outcome: Record) -> None:
+    """After the backward pass."""
     full = lot.stock_levels - 1
     outcome.value = state_value(lot, rungs, work, full, lot.shelf)
     one_less = state_value(lot, rungs, work, full - 1, lot.shelf)
     outcome.marginal_value = (outcome.value - one_less) * lot.stock_levels / lot.stock
-    forward(lot, rungs, work, outcome, stock[lot.first_period :])
 
 
 @inline
-def _record_policy(lot: Record, work: Scratch, solved: Solved, used: int) -> int:
+def record_policy(lot: Record, work: Scratch, solved: Solved, used: int) -> int:
+    """After the forward pass. Return the rows now used, or NO_ROOM."""
     trace_path(lot, work, solved.stock, solved.path)
     return write_rows(lot, work, solved.rows, used, solved.extents)
 
 
 @kernel_no_alloc
 def _solve_lots(
-    batch: Batch, which: Integers, work: Scratch, solved: Solved, used: int
+    batch: Batch, work: Scratch, which: Integers, solved: Solved, used: int
 ) -> Progress:
     """Solve lots that have their customers to themselves."""
     for done, i in enumerate(which):
         lot, rungs = batch.lots[i], batch.rungs[i]
         fill_means(lot, rungs, batch.traffic, work)
-        _solve_lot(lot, rungs, work, solved.outcomes[i], solved.stock)
-        written = _record_policy(lot, work, solved, used)
+        backward(lot, rungs, work, None)
+        record_value(lot, rungs, work, solved.outcomes[i])
+        forward(lot, rungs, work, solved.outcomes[i], solved.stock[lot.first_period :])
+        written = record_policy(lot, work, solved, used)
         if written == NO_ROOM:
             return Progress(done, used)
         used = written
@@ -86,7 +93,7 @@ def _solve_lots(
 
 @kernel
 def _solve_queues(
-    batch: Batch, fronts: Integers, work: Scratch, solved: Solved, used: int
+    batch: Batch, work: Scratch, fronts: Integers, solved: Solved, used: int
 ) -> Progress:
     """Solve whole queues of lots, each given by its front lot."""
     for done, start in enumerate(fronts):
@@ -96,14 +103,14 @@ def _solve_queues(
         for i, lot in enumerate(queue.lots):
             for index in range(choice_row(lot, lot.periods, 0)):
                 work.choice[index] = policies.choices[i, index]
-            written = _record_policy(lot, work, solved, written)
+            written = record_policy(lot, work, solved, written)
             if written == NO_ROOM:
                 return Progress(done, used)
         used = written
     return Progress(len(fronts), used)
 
 
-def _nothing_solved(lots: Records, periods: int) -> Solved:
+def nothing_solved(lots: Records, periods: int) -> Solved:
     """With room for two rows a period and rung, which is usually enough."""
     largest_period = (lots["rungs"] * lots["stock_levels"]).max()
     return Solved(
@@ -115,22 +122,29 @@ def _nothing_solved(lots: Records, periods: int) -> Solved:
     )
 
 
+def solve_with_room(tasks: list[Task], solved: Solved) -> Solved:
+    """Carry out each task, and double the room for rows whenever a kernel runs out of it."""
+    used = 0
+    for solver, waiting in tasks:
+        while len(waiting):
+            done, used = solver(waiting, solved, used)
+            if len(waiting := waiting[done:]):
+                solved = solved._replace(rows=np.resize(solved.rows, 2 * len(solved.rows)))
+    return solved
+
+
 def solve_batch(batch: Batch) -> Solved:
     """Solve every lot: values, expectations, policy rows and likely paths."""
     lots, queued = batch.lots, in_queue(batch.lots)
     work = scratch_for(lots, min(batch.reviews, _MOST_SLOTS))
     duplicate_of = find_duplicates(lots, batch.rungs, batch.traffic, skip=queued)
     fronts = fronts_of(lots["lots_behind"])
-    to_solve: dict[Callable[..., Progress], Integers] = {
-        _solve_lots: np.flatnonzero(~queued & (duplicate_of == np.arange(len(lots)))),
-        _solve_queues: fronts[queued[fronts]],
-    }
-    solved, used = _nothing_solved(lots, len(batch.traffic)), 0
-    for solver, waiting in to_solve.items():
-        while len(waiting):
-            done, used = solver(batch, waiting, work, solved, used)
-            if len(waiting := waiting[done:]):
-                solved = solved._replace(rows=np.resize(solved.rows, 2 * len(solved.rows)))
+    alone = np.flatnonzero(~queued & (duplicate_of == np.arange(len(lots))))
+    tasks: list[Task] = [
+        (partial(_solve_lots, batch, work), alone),
+        (partial(_solve_queues, batch, work), fronts[queued[fronts]]),
+    ]
+    solved = solve_with_room(tasks, nothing_solved(lots, len(batch.traffic)))
     copy_to_duplicates(
         lots, duplicate_of, solved.outcomes, solved.extents, solved.stock, solved.path
     )

@@ -38,7 +38,7 @@ def customers(lot: Record, work: Scratch, slot: int, t: int, k: int) -> tuple[Fl
     if kept.mean != mean:
         kept.mean = mean
         kept.start, kept.stop = fill_counts(
-            mean, lot.dispersion, units_per_level(lot), pmf[LANES:], lot.stock_levels
+            mean, lot.dispersion, units_per_level(lot), pmf[LANES:], lot.stock_levels, work.tail
         )
         # The convolution reads up to two vectors past the end.
         store(pmf, (LANES + kept.stop,), 0.0)

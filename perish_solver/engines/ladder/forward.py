@@ -48,7 +48,7 @@ def _move_levels(
 
 
 @inline
-def _reprice(lot: Record, work: Scratch, t: int, j: int) -> float:
+def _reprice_rung(lot: Record, work: Scratch, t: int, j: int) -> float:
     """Empty shelf rung j's mass into `moved`, a run of like choices at a time. Return the cost."""
     row, shelf, cost = choice_row(lot, t, j), work.in_use[j], repeat(0.0)
     start, end = shelf.mass_start, min(shelf.mass_stop, lot.stock_levels)
@@ -62,7 +62,18 @@ def _reprice(lot: Record, work: Scratch, t: int, j: int) -> float:
 
 
 @inline
-def _sell(lot: Record, work: Scratch, slot: int, t: int, k: int) -> tuple[Vector, Vector]:
+def reprice(lot: Record, work: Scratch, t: int, cost: float) -> float:
+    """Empty `mass` into `moved`. Return `cost`, with that of this period's changes added."""
+    for k in range(lot.rungs):
+        work.in_use[k].moved_start, work.in_use[k].moved_stop = lot.stock_levels, 0
+    for j in range(lot.rungs):
+        if work.in_use[j].mass_stop > work.in_use[j].mass_start:
+            cost += _reprice_rung(lot, work, t, j)
+    return cost
+
+
+@inline
+def sell(lot: Record, work: Scratch, slot: int, t: int, k: int) -> tuple[Vector, Vector]:
     """Empty rung k's `moved` into `mass`. Return the expected levels before and after the sales."""
     pmf, fewest, most = customers(lot, work, slot, t, k)
     moved, mass, in_use = work.moved[k], work.mass[k], work.in_use[k]
@@ -83,7 +94,7 @@ def _sell(lot: Record, work: Scratch, slot: int, t: int, k: int) -> tuple[Vector
 
 
 @inline
-def _start_full(lot: Record, work: Scratch) -> None:
+def start_full(lot: Record, work: Scratch) -> None:
     for k in range(lot.rungs):
         work.in_use[k].mass_start = work.in_use[k].mass_stop = 0
     work.mass[lot.shelf, lot.stock_levels - 1] = 1
@@ -92,7 +103,7 @@ def _start_full(lot: Record, work: Scratch) -> None:
 
 
 @inline
-def _expire(lot: Record, work: Scratch) -> float:
+def expire(lot: Record, work: Scratch) -> float:
     """Empty `mass`. Return the expected penalty."""
     excess = repeat(0.0)
     for k in range(lot.rungs):
@@ -109,25 +120,19 @@ def forward(lot: Record, rungs: Records, work: Scratch, outcome: Record, stock: 
 
     `mass` and `moved` are all zero on entry and on exit.
     """
-    _start_full(lot, work)
+    start_full(lot, work)
     per_level, left, relabel = units_per_level(lot), float(lot.stock), 0.0
-    revenue = reward = repeat(0.0)
+    revenue = repeat(0.0)
     for t in range(lot.periods):
         stock[t] = left
-        for k in range(lot.rungs):
-            work.in_use[k].moved_start, work.in_use[k].moved_stop = lot.stock_levels, 0
-        for j in range(lot.rungs):
-            if work.in_use[j].mass_stop > work.in_use[j].mass_start:
-                relabel += _reprice(lot, work, t, j)
+        relabel = reprice(lot, work, t, relabel)
         slot, remaining = slot_for(work, t), repeat(0.0)
         for k in range(lot.rungs):
             if work.in_use[k].moved_stop:
-                before, after = _sell(lot, work, slot, t, k)
+                before, after = sell(lot, work, slot, t, k)
                 remaining = remaining + after
                 revenue = fma(before - after, rungs[k].price, revenue)
-                reward = fma(before - after, rungs[k].reward, reward)
         left = total(remaining) * per_level
     outcome.revenue = total(revenue) * per_level
-    outcome.displaced = total(revenue - reward) * per_level
     outcome.sold, outcome.waste = lot.stock - left, left
-    outcome.relabel, outcome.penalty = relabel, _expire(lot, work)
+    outcome.relabel, outcome.penalty = relabel, expire(lot, work)

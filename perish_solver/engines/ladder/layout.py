@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from perish_solver.numerics.arrays import Flags, Floats, Integers, Record, Records
+from perish_solver.numerics.counts import EXACT_TAIL
 from perish_solver.numerics.jit import formula, inline
 from perish_solver.numerics.vector import LANES, multiply_add
 
@@ -74,6 +75,7 @@ class Scratch(NamedTuple):
     mass: Floats  # [rung, level]: the chance of each state
     moved: Floats  # the same, after this period's price change
     in_use: Records  # IN_USE [rung]
+    tail: float  # the chance that may be dropped from each end of a distribution
 
 
 @inline
@@ -117,7 +119,7 @@ def _aligned(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray:
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
-def scratch_for(lots: Records, slots: int) -> Scratch:
+def scratch_for(lots: Records, slots: int, tail: float = EXACT_TAIL) -> Scratch:
     """Scratch for any of these lots. `slots` is the number of periods after which means recur."""
     rungs, width = int(lots["rungs"].max()), int(_padded(lots["stock_levels"].max()))
     choices = int((lots["periods"] * lots["rungs"] * _padded(lots["stock_levels"])).max())
@@ -131,4 +133,5 @@ def scratch_for(lots: Records, slots: int) -> Scratch:
         mass=_aligned((rungs, width + 3 * PAD)),
         moved=_aligned((rungs, width + 3 * PAD)),
         in_use=np.zeros(rungs, IN_USE),
+        tail=tail,
     )

@@ -46,7 +46,7 @@ def _start_full(queue: LotQueue, outcomes: Records) -> _Walk:
     rungs, size = queue.rungs.shape[1], queue.full_at[0] + 1
     shape = len(queue.lots), queue.lots[-1].periods + 1
     for outcome in outcomes:
-        outcome.revenue = outcome.displaced = outcome.sold = 0
+        outcome.revenue = outcome.sold = 0
         outcome.waste = outcome.penalty = outcome.relabel = 0
     walk = _Walk(
         mass=np.zeros((rungs, size)),
@@ -123,7 +123,6 @@ def _sell(queue: LotQueue, policies: Policies, walk: _Walk, front: int, t: int, 
         units, rung = levels_sold * units_per_level(lot), queue.rungs[i, shown]
         outcome.sold += units
         outcome.revenue += units * rung.price
-        outcome.displaced += units * (rung.price - rung.reward)
         walk.standing.spilt[i, t] += levels_sold if i > front else 0.0
         for m in range(queue.empty_at[i] + 1, queue.full_at[i] + 1):
             walk.mass[shown, m] += after[m]
@@ -143,7 +142,7 @@ def _expire(queue: LotQueue, policies: Policies, walk: _Walk, i: int) -> None:
             walk.mass[j, m] = 0
     if i + 1 < len(queue.lots):
         walk.mass[policies.untouched[i + 1, lot.periods], queue.empty_at[i]] += unsold
-    earned = outcome.revenue - outcome.displaced - outcome.relabel
+    earned = outcome.revenue - outcome.relabel
     outcome.value = earned + lot.salvage * outcome.waste - outcome.penalty
 
 

@@ -8,7 +8,7 @@ const stores = data.stores.store_id.map((_, i) =>
 const storeIndex = new Map(stores.map((store, i) => [store.store_id, i]));
 
 const number = (value, least = 0, most = least) =>
-  value.toLocaleString("en", { minimumFractionDigits: least, maximumFractionDigits: most });
+  value.toLocaleString("en", { minimumFractionDigits: least, maximumFractionDigits: most, signDisplay: "negative" });
 const money = (value) => number(value, 2, 4);
 const amount = (value) => number(value, 0, 3);
 
@@ -48,9 +48,9 @@ function card(title, figure, text) {
 function lotTable(wanted, withStore) {
   const rows = lots.flatMap((lot, i) => (wanted(lot) ? [[
     link(`#lot/${i}`, lot.name ?? lot.sku), ...(withStore ? [lot.store_id] : []), money(lot.opening_price),
-    money(lot.regular_price), amount(lot.on_hand), lot.expiry_date, number(lot.expected_revenue), number(lot.expected_waste, 1),
+    money(lot.regular_price), amount(lot.on_hand), lot.expiry_date, number(lot.expected_profit), number(lot.expected_waste, 1),
   ]] : []));
-  const headers = ["Lot", ...(withStore ? ["Store"] : []), "Opens at", "Regular", "Stock", "Expires", "Revenue", "Waste"];
+  const headers = ["Lot", ...(withStore ? ["Store"] : []), "Opens at", "Regular", "Stock", "Expires", "Profit", "Waste"];
   return { count: rows.length, nodes: rows.length ? [table("lots", headers, withStore ? rows.slice(0, 20) : rows)] : [] };
 }
 
@@ -58,14 +58,14 @@ function regionPage(region) {
   const own = stores.filter((store) => store.region_id === region.region_id);
   const rows = own.map((store) => [
     storeLink(store.store_id), store.status, number(store.lots), number(store.marked_down),
-    number(store.expected_revenue), number(store.baseline_revenue), number(store.expected_waste, 1),
+    number(store.expected_profit), number(store.baseline_profit), number(store.expected_waste, 1),
   ]);
   const ids = new Set(own.map((store) => store.store_id));
   const leading = lotTable((lot) => ids.has(lot.store_id), true);
   return [
     ...heading(region.name),
     note(`A consumption level of ${amount(region.consumption_level)}, and α = ${region.alpha}.`),
-    table("stores", ["Store", "Status", "Lots", "Marked down", "Revenue", "With no markdown", "Waste"], rows),
+    table("stores", ["Store", "Status", "Lots", "Marked down", "Profit", "With no markdown", "Waste"], rows),
     ...(leading.count ? [element("h2", {}, "Lots with most at stake"), ...leading.nodes] : []),
   ];
 }
@@ -80,11 +80,17 @@ function storePage(store) {
   ];
 }
 
+function profitParts(lot) {
+  const cost = lot.assumed_cost === null ? "costs" : "assumed costs";
+  const displaced = lot.restocked ? ` and ${number(lot.expected_displaced_margin, 2)} of margin taken from fresher stock` : "";
+  return `Revenue of ${number(lot.expected_revenue, 2)}, less ${cost}${displaced}.`;
+}
+
 function lotPage(lot) {
   const store = stores[storeIndex.get(lot.store_id)];
   const summary = `${lot.sku}, lot ${lot.lot_id}: ${amount(lot.on_hand)} in stock, expiring on ${lot.expiry_date}. ` +
     `With α = ${lot.alpha}, ${amount(lot.allowance)} may go unsold with no penalty. Demand: ${lot.demand_source}.`;
-  const caveat = lot.note ?? (lot.approximate ? "it shares its customers with other lots of the product" : null);
+  const caveat = lot.note ?? (lot.approximate && !lot.restocked ? "it shares its customers with other lots of the product" : null);
   const policy = lot.rectangles ? [
     element("h2", {}, "The price for each time and stock"),
     element("div", { className: "card" }, element("div", { className: "chart", id: "policy-chart" })),
@@ -95,7 +101,7 @@ function lotPage(lot) {
     note(summary + (caveat ? ` Note: ${caveat}.` : "")),
     element("div", { className: "cards" },
       card(`Opening price, ${data.currency}`, money(lot.opening_price), `regular ${money(lot.regular_price)}, on the shelf ${money(lot.current_price)}`),
-      card("Expected revenue", number(lot.expected_revenue, 2), `against ${number(lot.baseline_revenue, 2)} with no markdown`),
+      card("Expected profit", number(lot.expected_profit, 2), `against ${number(lot.baseline_profit, 2)} with no markdown. ${profitParts(lot)}`),
       card("Expected waste", number(lot.expected_waste, 1), `against ${number(lot.baseline_waste, 1)} with no markdown`)),
     ...policy,
   ];

@@ -15,6 +15,11 @@ def test_the_real_chain_is_priced_from_its_sales_alone(orange_juice, run, tmp_pa
     assert sources.rows() == [("fit:store", 913)]
 
 
+def set_restocked(data, value):
+    with (data / "pricing.toml").open("a") as settings:
+        settings.write(f"[prices]\nrestocked = {value}\n")
+
+
 @pytest.fixture
 def data(tmp_path):
     inventory = [
@@ -27,8 +32,14 @@ def data(tmp_path):
     return tmp_path / "data"
 
 
-@pytest.mark.parametrize("suffix", ["csv", "xlsx", "parquet"])
-def test_a_fitted_table_fed_back_gives_the_same_prices(data, run, perish, tmp_path, suffix):
+@pytest.mark.parametrize(
+    ("suffix", "restocked"),
+    [("csv", "false"), ("csv", '"auto"'), ("xlsx", '"auto"'), ("parquet", '"auto"')],
+)
+def test_a_fitted_table_fed_back_gives_the_same_prices(
+    data, run, perish, tmp_path, suffix, restocked
+):
+    set_restocked(data, restocked)
     run(data, tmp_path / "fitted")
     used = sql(tmp_path / "fitted", "SELECT store_id, sku, source FROM demand ORDER BY ALL")
     assert used.rows() == [
@@ -37,7 +48,8 @@ def test_a_fitted_table_fed_back_gives_the_same_prices(data, run, perish, tmp_pa
         ("S1", "P1", "fit:store"),
     ]
     # History holds no cut past 40%, and only the glut of 400 needs one.
-    assert sql(tmp_path / "fitted", "SELECT on_hand FROM lots WHERE extrapolated").item() == 400
+    extrapolated = sql(tmp_path / "fitted", "SELECT on_hand FROM lots WHERE extrapolated")
+    assert extrapolated["on_hand"].to_list() == ([400] if restocked == "false" else [])
 
     (data / "inventory.csv").rename(tmp_path / "inventory.csv")
     assert (
@@ -56,6 +68,11 @@ def test_a_demand_row_wins_over_the_fit(data, run, tmp_path):
 
 
 def test_the_backtest_agrees_with_the_published_run(data, run, perish, tmp_path):
+    assert (
+        "`perish simulate`"
+        in perish("backtest", "--data", data, "--date", DATE, "--windows", 1).err
+    )
+    set_restocked(data, "false")
     run(data, tmp_path / "out")
     found = perish("backtest", "--data", data, "--date", DATE, "--windows", 2, "--json").json
     assert len(found["forecast"]["windows"]) == 2

@@ -1,0 +1,148 @@
+"""Learn each product's habits, pooled from product to category to chain to the stated prior.
+
+The three kinds of evidence each lean on the other habits, so they take scoring steps in turn.
+"""
+
+import datetime as dt
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from perish_solver.demand.fit.pooling import Pooled, pool, tree_of
+from perish_solver.demand.shoppers import freshest, switching
+from perish_solver.demand.shoppers.evidence import Evidence
+from perish_solver.demand.shoppers.habits import PRIOR_HABITS, Habits
+from perish_solver.demand.shoppers.newcomers import evidence_of_totals
+from perish_solver.inputs.chain import Chain
+from perish_solver.ledger.ageing import expiring_stock
+from perish_solver.ledger.books import Books
+from perish_solver.names import MAIN_HABITS
+from perish_solver.numerics.arrays import Floats, Integers
+
+_ROUNDS = 8
+_LEVELS = ("product", "category", "chain")
+_OWN_SHARE = 0.5  # a level is named as the source if it supplies this share of the estimate
+
+
+@dataclass(frozen=True)
+class _Belief:
+    """About some effects. The bounds keep any evidence from ruling markdowns out for good."""
+
+    spreads: list[list[float]]  # among products, among categories, and about the prior
+    lowest: list[float]
+    highest: list[float]
+    longest_step: float
+
+
+_FRESHEST = _Belief([[0.08], [0.1], [0.3]], [0.0], [1.0], 0.3)
+_SWITCHING = _Belief(
+    [[0.25, 0.02], [0.2, 0.08], [0.6, 0.4]], [-math.log(0.8), 0.0], [-math.log(0.02), 1.5], 0.5
+)
+_NEWCOMERS = _Belief([[0.25], [0.25], [0.6]], [0.15], [4.0], 0.7)
+
+
+def categories_of(products: pl.DataFrame) -> Integers:
+    return products["category"].fill_null("").rank("dense").cast(pl.Int64).to_numpy() - 1
+
+
+def stated_habits(chain: Chain) -> pl.DataFrame:
+    """By the rows of `products`: what the settings say of each habit, or null."""
+    categories = chain.products["category"]
+    rules = {name: chain.settings.rules(name) for name in categories.unique()}
+    return pl.DataFrame(
+        [
+            pl.Series(habit, [getattr(rules[name], habit) for name in categories], pl.Float64)
+            for habit in PRIOR_HABITS
+        ]
+    )
+
+
+def _prior(count: int) -> Habits:
+    return Habits(**{name: np.full(count, value) for name, value in PRIOR_HABITS.items()})
+
+
+class _Learner:
+    def __init__(self, chain: Chain) -> None:
+        self.category = categories_of(chain.products)
+        self.stated = stated_habits(chain)
+        self.habits = _prior(len(self.category))
+        self.pooled: dict[str, Pooled] = {}
+        self._update()
+
+    def _update(self, **found: Floats) -> None:
+        """What the settings state always stands."""
+        self.habits = replace(self.habits, **found)
+        stated = {name: self.stated[name].to_numpy() for name in PRIOR_HABITS}
+        self.habits = Habits(
+            **{
+                name: np.where(np.isnan(given), getattr(self.habits, name), given)
+                for name, given in stated.items()
+            }
+        )
+
+    def _step(
+        self, name: str, evidence: Evidence, now: Floats, prior: Floats, belief: _Belief
+    ) -> Floats:
+        total = np.einsum("nij,nj->ni", evidence.information, now) + evidence.score
+        parents = tree_of(np.zeros(0, np.int64), self.category)[1:]
+        pooled = pool(evidence.information, total, parents, prior, np.array(belief.spreads))
+        self.pooled[name] = pooled
+        step = np.clip(pooled.means[0] - now, -belief.longest_step, belief.longest_step)
+        return np.clip(now + step, belief.lowest, belief.highest)
+
+    def step_one(self, name: str, evidence: Evidence, belief: _Belief) -> None:
+        now, prior = getattr(self.habits, name)[:, None], np.array([PRIOR_HABITS[name]])
+        self._update(**{name: self._step(name, evidence, now, prior, belief)[:, 0]})
+
+    def step_switching(self, evidence: Evidence) -> None:
+        now, prior = switching.as_effects(self.habits), switching.as_effects(_prior(1))[0]
+        effects = self._step("switch_cut", evidence, now, prior, _SWITCHING)
+        self._update(**switching.from_effects(effects))
+
+    def _source(self, name: str) -> pl.Series:
+        source = np.full(len(self.category), "prior", object)
+        nodes = np.arange(len(self.category)), self.category, np.zeros_like(self.category)
+        for level in reversed(range(len(_LEVELS))):
+            is_own = self.pooled[name].own_share[level][nodes[level], 0] >= _OWN_SHARE
+            source[is_own] = _LEVELS[level]
+        source[self.stated[name].is_not_null().to_numpy()] = "set"
+        return pl.Series(f"{name}_source", source.tolist(), pl.String)
+
+    def table(self) -> pl.DataFrame:
+        errors = {name: self.pooled[name].errors[0][:, 0] for name in MAIN_HABITS}
+        # That of `switch_cut` was for its logarithm.
+        errors["switch_cut"] *= self.habits.switch_cut
+        table = pl.DataFrame(vars(self.habits))
+        for name in MAIN_HABITS:
+            error = pl.when(self.stated[name].is_null()).then(pl.Series(errors[name]))
+            table = table.with_columns(error.alias(f"{name}_se"), self._source(name))
+        return table.with_columns(pl.col(pl.Float64).round(4))
+
+
+def _no_evidence(products: int, habits: int) -> Evidence:
+    return Evidence(np.zeros((products, habits)), np.zeros((products, habits, habits)))
+
+
+def learn_habits(chain: Chain, books: Books | None, date: dt.date) -> pl.DataFrame:
+    """By the rows of `products`: each habit, and the standard error and source of the main ones."""
+    learner, count = _Learner(chain), chain.products.height
+    if books is None:
+        learner.step_one("freshest_share", _no_evidence(count, 1), _FRESHEST)
+        learner.step_switching(_no_evidence(count, 2))
+        learner.step_one("sticker_elasticity", _no_evidence(count, 1), _NEWCOMERS)
+        return learner.table()
+    counted = freshest.yesterdays_lots(chain, books, date)
+    for _ in range(_ROUNDS):
+        of_waste = freshest.evidence_of_waste(books, learner.habits)
+        of_count = freshest.evidence_of_count(counted, learner.habits)
+        learner.step_one("freshest_share", of_waste + of_count, _FRESHEST)
+        expiring, _ = expiring_stock(
+            books, freshest.freshest_share_at_full_price(books, learner.habits)
+        )
+        of_totals = evidence_of_totals(books, expiring, learner.habits, learner.category)
+        learner.step_one("sticker_elasticity", of_totals, _NEWCOMERS)
+        days = switching.sticker_days(books, expiring)
+        learner.step_switching(switching.evidence_of_stickers(days, learner.habits))
+    return learner.table()

@@ -1,0 +1,90 @@
+"""Evidence of g, the shoppers that a sticker brings who would not otherwise have bought.
+
+Take the newcomers out of each day's sales, and what is left must not depend on whether there were
+stickers. But stickers follow slow sales, so the days cannot be sorted by the stickers themselves.
+They are sorted by how much stock opened on its last day, which is settled before any shopper
+comes. And each is compared with the week after it, since the week before is what made that stock.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from perish_solver.demand.shoppers.evidence import Evidence
+from perish_solver.demand.shoppers.habits import Habits
+from perish_solver.ledger.books import Books
+from perish_solver.numerics.arrays import Flags, Floats, Integers
+from perish_solver.numerics.jit import kernel
+from perish_solver.numerics.normal import positive
+
+_WEEK = 7
+_NUDGE = 0.1
+_NOISE = 0.04  # a day's variance is taken as mean + this · mean²
+
+
+def _newcomers(books: Books, habits: Habits) -> Floats:
+    own = habits[books.product[:, None]]
+    return books.stickered * own.sticker_buyers(books.cut, books.shelf_life[:, None] - 1).new
+
+
+def _usual_demand(books: Books, regulars: Floats, used: np.ndarray, category: Integers) -> Floats:
+    """[shelf, day]: the shelf's mean, times its category's weekday factor."""
+    mean = (regulars * used).sum(axis=1, keepdims=True) / np.maximum(1, used.sum(axis=1))[:, None]
+    group = category[books.product][:, None] * _WEEK + books.weekday
+    found, expected = (
+        np.bincount(group.ravel(), (part * used).ravel()) for part in (regulars, mean)
+    )
+    return mean * ((found + 1) / (expected + 1))[group]
+
+
+@kernel
+def _served(demand: Floats, stock: Floats) -> Floats:
+    """The sales to expect from this demand and opening stock."""
+    served = demand.copy()
+    for shelf in range(len(demand)):
+        for day, mean in enumerate(demand[shelf]):
+            served[shelf, day] -= positive(mean - stock[shelf, day], mean + _NOISE * mean**2).mean
+    return np.maximum(0, served)
+
+
+def _week_after(values: Floats) -> Floats:
+    so_far = values.cumsum(axis=1)
+    return np.pad(so_far, ((0, 0), (0, _WEEK)), "edge")[:, _WEEK:] - so_far
+
+
+def _centred(values: Floats, used: Flags) -> Floats:
+    """Less each shelf's mean over the days that are used, and 0 on the others."""
+    values = np.where(used, values, 0.0)
+    return values - used * (values.sum(axis=1) / np.maximum(1, used.sum(axis=1)))[:, None]
+
+
+def evidence_of_totals(
+    books: Books, expiring: Floats, habits: Habits, category: Integers
+) -> Evidence:
+    """About `sticker_elasticity`. `expiring` is the stock that opened on its last day."""
+    new = _newcomers(books, habits)
+    nudged = replace(habits, sticker_elasticity=habits.sticker_elasticity + _NUDGE)
+    regulars = books.full_price + books.stickered - new
+    used = books.is_ordinary & np.isfinite(expiring)
+    demand = _usual_demand(books, regulars, used, category)
+    served = _served(demand, np.nan_to_num(books.opening)) * used
+    served_after = _week_after(served)
+    is_compared = used & (served > 0.95 * demand) & (served_after > 3 * demand)
+    is_compared &= books.stickered.sum(axis=0) > 0
+
+    def against_next_week(values: Floats) -> Floats:
+        usual = served * _week_after(values * used) / np.maximum(served_after, 1e-9)
+        return np.where(is_compared, values - usual, 0.0)
+
+    # Packs beyond a day's demand cannot all sell, so they bring no more newcomers.
+    likely = _centred(np.minimum(expiring, demand), is_compared)
+    weight = likely / (demand + _NOISE * demand**2 + 1e-9)
+    surprise = weight * against_next_week(regulars)
+    # How the surprises move with the elasticity is measured over all shelves, since it is noisy.
+    reach = (weight * likely).sum(axis=1)
+    sensitivity = (weight * against_next_week(_newcomers(books, nudged) - new)).sum() / _NUDGE
+    per_reach = max(0.0, sensitivity) / (reach.sum() + 1e-9)
+    dispersion = max(1.0, (surprise**2).sum() / (reach.sum() + 1e-9))
+    score, information = per_reach * surprise.sum(axis=1), per_reach**2 * reach
+    count = len(habits.sticker_elasticity)
+    return Evidence.summed(score / dispersion, information / dispersion, books.product, count)

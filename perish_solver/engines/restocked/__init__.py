@@ -1,0 +1,1 @@
+"""The restocked shelf: a lot among older and fresher ones, with more deliveries to come."""

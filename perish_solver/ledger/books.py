@@ -1,0 +1,193 @@
+"""Some shelves' books: what came, sold and was thrown out each day, and so what stood there."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from perish_solver.inputs.chain import Chain
+from perish_solver.ledger.dates import delivered_until
+from perish_solver.names import SHELF_KEY
+from perish_solver.numerics.arrays import Flags, Floats, Integers
+
+MOST_DAYS = 182
+MOST_SHELVES = 5000
+_PRICE_NOISE = 0.02
+
+
+@dataclass(frozen=True)
+class Books:
+    """Quantities are in sale units. Day 0 is `first`, and the last day is the eve of the run."""
+
+    first: dt.date
+    # One for each shelf:
+    shelves: pl.DataFrame  # store_id and sku
+    product: Integers  # its row in `products`
+    shelf_life: Integers
+    # Each [shelf, day]:
+    full_price: Floats  # sales with no sticker
+    stickered: Floats
+    cut: Floats  # the stickers' mean, as a share of the price beside them
+    is_ordinary: Flags  # the store traded, at the shelf's usual price and with no promotion
+    delivered: Floats
+    days_left: Integers  # on that delivery, 0 if it expires that day
+    wasted: Floats  # at closing
+    has_deliveries: Flags  # whether they were being recorded
+    has_waste: Flags
+    closing: Floats  # the stock overnight; NaN unless both were
+
+    @property
+    def weekday(self) -> Integers:
+        return (self.first.weekday() + np.arange(self.closing.shape[1])) % 7
+
+    @property
+    def opening(self) -> Floats:
+        """The stock once the day's delivery is in."""
+        return self.closing + self.full_price + self.stickered + self.wasted
+
+
+class _Grid:
+    """Lays a table's rows out as [shelf, day]."""
+
+    def __init__(self, shelves: pl.DataFrame, first: dt.date, days: int) -> None:
+        self.shelves, self.first, self.shape = shelves, first, (shelves.height, days)
+
+    def rows(self, table: pl.DataFrame) -> pl.DataFrame:
+        placed = table.join(self.shelves, on=SHELF_KEY).with_columns(
+            pl.col("units") / pl.col("sale_unit"),
+            day=(pl.col("date") - self.first).dt.total_days(),
+        )
+        return placed.filter(pl.col("day").is_between(0, self.shape[1] - 1))
+
+    def sums(self, rows: pl.DataFrame, value: pl.Expr | str = "units") -> Floats:
+        places = rows.select(at=pl.col("shelf") * self.shape[1] + pl.col("day"), value=value)
+        at, values = places.drop_nulls().sort("at", "value")  # the same sum in any row order
+        return np.bincount(at, values, np.prod(self.shape)).reshape(self.shape).astype(float)
+
+    def recorded(self, table: pl.DataFrame, key: list[str]) -> Flags:
+        """From the first row with the shelf's key on."""
+        firsts = table.group_by(key).agg(pl.col("date").min())
+        since = self.shelves.join(firsts, on=key, how="left", maintain_order="left")["date"]
+        start = (since - self.first).dt.total_days().fill_null(self.shape[1]).to_numpy()
+        return np.arange(self.shape[1]) >= start[:, None]
+
+
+def _sample(chain: Chain, sales: pl.DataFrame, lives: pl.DataFrame) -> pl.DataFrame:
+    """The shelves to keep books of. In a large chain, each product gives the same few stores."""
+    products = chain.products.select("sku", "regular_price", pl.col("sale_unit").fill_null(1.0))
+    products = products.with_columns(lives["shelf_life"]).with_row_index("product")
+    shelves = sales.select(SHELF_KEY).unique().join(products.drop_nulls(), on="sku")
+    luck = pl.struct(SHELF_KEY).hash(0)
+    chosen = shelves.sort(luck.rank("ordinal").over("sku"), luck).head(MOST_SHELVES)
+    numbered = chosen.sort("product", "store_id").with_row_index("shelf")
+    return numbered.cast({"shelf": pl.Int64, "product": pl.Int64})
+
+
+def _ratio(top: Floats, bottom: Floats) -> Floats:
+    return np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom > 0)
+
+
+def _prices_beside_stickers(grid: _Grid, plain: pl.DataFrame) -> Floats:
+    """Each day's price with no sticker. A day without one takes the last, or the regular one."""
+    prices = pl.DataFrame(
+        _ratio(grid.sums(plain, "price"), grid.sums(plain, pl.col("price").sign())).T
+    )
+    filled = prices.fill_nan(None).select(pl.all().forward_fill().backward_fill()).to_numpy().T
+    return np.where(np.isnan(filled), grid.shelves["regular_price"].to_numpy()[:, None], filled)
+
+
+def _traded(grid: _Grid, sales: pl.DataFrame) -> Flags:
+    """The days on which the shelf's store sold anything."""
+    days = sales.filter(pl.col("units") > 0).select("store_id", "date").unique()
+    own = grid.shelves.select(SHELF_KEY).join(days, on="store_id").with_columns(units=1.0)
+    return grid.sums(grid.rows(own)) > 0
+
+
+def _on_expiry_days(wasted: Floats, signs_of_expiry: Floats) -> Floats:
+    """Some shops book waste at closing, and others the next morning. Take whichever fits better."""
+    signs = signs_of_expiry - signs_of_expiry.mean(axis=1, keepdims=True)
+    next_morning = np.pad(wasted[:, 1:], ((0, 0), (0, 1)))
+    return next_morning if (next_morning * signs).sum() > (wasted * signs).sum() else wasted
+
+
+def _counted_overnight(chain: Chain, grid: _Grid, lives: pl.DataFrame, date: dt.date) -> Floats:
+    """The stock at the last closing: the count, but for what has come since or was yet to come."""
+    lots = chain.inventory.filter(pl.col("expiry_date") >= date)
+    until, day = pl.col("delivered_until"), pl.col("date")
+    deliveries = chain.deliveries.join(delivered_until(chain, lives, date), on="store_id")
+    direction = (day < date).cast(pl.Int64) - (day <= until).cast(pl.Int64)
+    changes = pl.concat(
+        [
+            lots.select(*SHELF_KEY, units="on_hand"),
+            deliveries.select(*SHELF_KEY, pl.col("units") * direction),
+        ]
+    )
+    return np.maximum(0, grid.sums(grid.rows(changes.with_columns(date=grid.first)))[:, 0])
+
+
+def _closing_stock(net_inflow: Floats, sold: Floats, is_kept: Flags, last: Floats) -> Floats:
+    """Worked back from the last closing.
+
+    Theft and unbooked waste would make the past stock ever smaller. The shelves together held about
+    as much then as now, so whatever is missing is taken as a steady share of the sales.
+    """
+    missing = (net_inflow * is_kept).sum(axis=0)
+    # A line through the running total, so that the first and last days' luck counts for little.
+    steady = (
+        np.polyfit((sold * is_kept).sum(axis=0).cumsum(), missing.cumsum(), 1)[0]
+        if np.ptp((sold * is_kept).sum(axis=0).cumsum())
+        else 0.0
+    )
+    change = net_inflow - steady * sold
+    closing = np.empty_like(change)
+    closing[:, -1] = last
+    for day in range(change.shape[1] - 1, 0, -1):
+        closing[:, day - 1] = np.maximum(0, closing[:, day] - change[:, day])
+    return np.where(is_kept, closing, np.nan)
+
+
+def keep_books(chain: Chain, lives: pl.DataFrame, date: dt.date) -> Books | None:
+    """For the half year before the date. None if there are no daily sales in it."""
+    window = pl.col("date").is_between(date - dt.timedelta(MOST_DAYS), date, "left")
+    sales = chain.sales.filter(window, pl.col("days").fill_null(1) == 1)
+    if (shelves := _sample(chain, sales, lives)).is_empty():
+        return None
+    first = sales.select(pl.col("date").min()).item()
+    grid = _Grid(shelves, first, (date - first).days)
+    own_sales, deliveries = grid.rows(sales), grid.rows(chain.deliveries)
+    plain, stickers = own_sales.filter(~pl.col("marked_down")), own_sales.filter("marked_down")
+    full_price, stickered, delivered = grid.sums(plain), grid.sums(stickers), grid.sums(deliveries)
+
+    prices = _prices_beside_stickers(grid, plain)
+    sticker_price = _ratio(grid.sums(stickers, pl.col("units") * pl.col("price")), stickered)
+    at_usual_price = np.abs(prices / np.median(prices, axis=1, keepdims=True) - 1) < _PRICE_NOISE
+
+    dated = (pl.col("expiry_date") - pl.col("date")).dt.total_days()
+    deliveries = deliveries.with_columns(days_left=dated.fill_null(pl.col("shelf_life") - 1))
+    days_left = _ratio(grid.sums(deliveries, pl.col("units") * pl.col("days_left")), delivered)
+    expiring = deliveries.with_columns(pl.col("day") + pl.col("days_left"))
+    expiring = expiring.filter(pl.col("day") < grid.shape[1])
+    wasted = _on_expiry_days(grid.sums(grid.rows(chain.waste)), grid.sums(expiring) + stickered)
+
+    has_deliveries = grid.recorded(chain.deliveries, [*SHELF_KEY])
+    has_waste = grid.recorded(chain.waste, ["store_id"])
+    is_counted = shelves["store_id"].is_in(chain.inventory["store_id"].unique().implode())
+    is_kept = has_deliveries & has_waste & is_counted.to_numpy()[:, None]
+    sold, last = full_price + stickered, _counted_overnight(chain, grid, lives, date)
+    return Books(
+        first=first,
+        shelves=shelves.select(SHELF_KEY),
+        product=shelves["product"].to_numpy(),
+        shelf_life=shelves["shelf_life"].to_numpy(),
+        full_price=full_price,
+        stickered=stickered,
+        cut=np.nan_to_num(1 - sticker_price / prices).clip(0, 0.95),
+        is_ordinary=_traded(grid, sales) & at_usual_price & (grid.sums(own_sales, "promo") == 0),
+        delivered=delivered,
+        days_left=np.rint(np.nan_to_num(days_left)).astype(np.int64),
+        wasted=wasted,
+        has_deliveries=has_deliveries,
+        has_waste=has_waste,
+        closing=_closing_stock(delivered - sold - wasted, sold, is_kept, last),
+    )

@@ -1,0 +1,75 @@
+"""What a shelf orders at closing time. Three clerks, none of whom knows about the markdowns.
+
+TOP_UP    knows the mean demand, roughly, and tops all the stock up to what it should need.
+BY_SALES  goes by recent sales, and does not count the packs that will expire before they sell.
+STANDING  orders the same each week, and never looks at the shelf.
+"""
+
+import math
+
+from perish_solver.numerics.arrays import Integers, Record
+from perish_solver.numerics.jit import inline, kernel_no_alloc
+from perish_solver.simulator.chance import Name, factor
+from perish_solver.simulator.shop import BY_SALES, STANDING, State
+
+_MEMORY_DAYS = 10
+_STANDING_SURPLUS = 0.12  # over mean demand, for each day of `safety`
+
+
+@inline
+def _days_of_demand(shelf: Record, weekday: int, days: int) -> float:
+    """The demand of so many days from this weekday on, in average days."""
+    demand = 0.0
+    for later in range(days):
+        demand += shelf.weekday[(weekday + later) % 7]
+    return demand
+
+
+@inline
+def _days_to_last(shelf: Record, weekday: int) -> int:
+    """From a delivery on this weekday to the next one."""
+    days = 1
+    while days < 7 and not shelf.delivers[(weekday + days) % 7]:
+        days += 1
+    return days
+
+
+@inline
+def _stock_that_will_sell(shelf: Record, packs: Integers, daily: float, days: int) -> float:
+    """Were the oldest sold first, how much of the stock would outlast or meet so many days."""
+    counted = 0.0
+    for days_left in range(shelf.shelf_life):
+        counted += packs[days_left]
+        if days_left < days:
+            counted = min(counted, daily * (days_left + 1) / 2)  # the clerk expects half to go
+    return counted
+
+
+@inline
+def remember_sales(shelf: Record, state: State, i: int, weekday: int, sold: int) -> None:
+    surprise = sold - state.usual_sales[i] * shelf.weekday[weekday]
+    state.usual_sales[i] += surprise / _MEMORY_DAYS
+
+
+@kernel_no_alloc
+def order(shelf: Record, state: State, i: int, tomorrow: int, chance: Name) -> int:
+    """The packs to order for delivery after the lead time. `tomorrow` is a weekday."""
+    arrives = (tomorrow + shelf.lead_days - 1) % 7
+    if not shelf.delivers[arrives]:
+        return 0
+    daily, lasts = shelf.buyers * shelf.forecast_bias, _days_to_last(shelf, arrives)
+    if shelf.ordering == STANDING:
+        surplus = 1 + _STANDING_SURPLUS * shelf.safety
+        state.owed[i] += daily * surplus * _days_of_demand(shelf, arrives, lasts)
+        packs = round(state.owed[i] / shelf.case_pack) * shelf.case_pack
+        state.owed[i] -= packs
+        return packs
+
+    days, stock = shelf.lead_days - 1 + lasts, float(state.packs[i].sum())
+    if shelf.ordering == BY_SALES:
+        daily = max(state.usual_sales[i], daily / 4)  # or an empty shelf would stay so for ever
+        stock = _stock_that_will_sell(shelf, state.packs[i], daily, days)
+    daily *= factor(chance, 0, shelf.order_spread)
+    needed = daily * (_days_of_demand(shelf, tomorrow, days) + shelf.safety)
+    short = needed - stock - state.on_order[i].sum()
+    return max(0, math.ceil(short / shelf.case_pack)) * shelf.case_pack

@@ -1,0 +1,148 @@
+"""What a simulated shop writes down, as the input tables that a real one would export."""
+
+import datetime as dt
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from perish_solver.inputs.chain import Chain, linked_chain
+from perish_solver.inputs.reader import as_rows
+from perish_solver.inputs.schemas import SCHEMAS
+from perish_solver.names import SHELF_KEY
+from perish_solver.numerics.arrays import Integers
+from perish_solver.simulator.day import Till
+from perish_solver.simulator.shop import Shop, State
+
+# What a shop may fail to record: two tables, and some columns.
+OPTIONAL = {
+    "deliveries": ("deliveries", None),
+    "waste": ("waste", None),
+    "marked_down": ("sales", "marked_down"),
+    "sold_out": ("sales", "sold_out"),
+    "received": ("inventory", "received"),
+    "shelf_life": ("products", "shelf_life"),
+    "unit_cost": ("products", "unit_cost"),
+}
+
+
+def _rows(shop: Shop, shelf: Integers, **columns: np.ndarray) -> pl.DataFrame:
+    return shop.labels[shelf].select(*SHELF_KEY, "sale_unit").with_columns(**columns)
+
+
+def _amount(name: str) -> pl.Expr:
+    return (pl.col(name) * pl.col("sale_unit")).round(3)
+
+
+def _price(name: str) -> pl.Expr:
+    return (pl.col(name) / pl.col("sale_unit")).round(6)
+
+
+def _movements(shop: Shop, packs: Integers, date: dt.date) -> pl.DataFrame:
+    shelf = np.flatnonzero(packs)
+    rows = _rows(shop, shelf, units=packs[shelf], life=shop.shelves["shelf_life"][shelf])
+    expiry = date + pl.duration(days=pl.col("life") - 1)
+    return rows.select(pl.lit(date).alias("date"), *SHELF_KEY, _amount("units"), expiry_date=expiry)
+
+
+def _sales(shop: Shop, till: Till, sold_out: np.ndarray, date: dt.date) -> pl.DataFrame:
+    """A row for the regular price, even if nothing sold at it, and one for each other that did."""
+    regular, sold = shop.shelves["regular_price"], np.nonzero(till.sold)
+    shelf = np.append(np.arange(len(regular)), sold[0])
+    prices = np.append(regular, till.prices[sold])
+    lines = _rows(
+        shop,
+        shelf,
+        units=np.append(np.zeros(len(regular)), till.sold[sold]),
+        price=prices,
+        marked_down=prices < regular[shelf],
+        sold_out=sold_out[shelf],
+    )
+    rows = lines.group_by(pl.exclude("units"), maintain_order=True).agg(pl.col("units").sum())
+    return rows.select(
+        pl.lit(date).alias("date"),
+        *SHELF_KEY,
+        _amount("units"),
+        _price("price"),
+        "marked_down",
+        "sold_out",
+    )
+
+
+@dataclass
+class Recorder:
+    """The days so far. Each list has a frame for each day."""
+
+    shop: Shop
+    left_out: tuple[str, ...] = ()  # keys of OPTIONAL
+    sales: list[pl.DataFrame] = field(default_factory=list)
+    deliveries: list[pl.DataFrame] = field(default_factory=list)
+    waste: list[pl.DataFrame] = field(default_factory=list)
+
+    def copy(self) -> Self:
+        return replace(
+            self, sales=[*self.sales], deliveries=[*self.deliveries], waste=[*self.waste]
+        )
+
+    def note_deliveries(self, state: State, day: int) -> None:
+        """Once they are on the shelves, where they are the only packs with their whole life."""
+        shelves = self.shop.shelves
+        packs = state.received[np.arange(len(shelves)), shelves["shelf_life"] - 1]
+        self.deliveries.append(_movements(self.shop, packs, self.shop.date(day)))
+
+    def note_closing(self, state: State, till: Till, day: int) -> None:
+        date, wasted = self.shop.date(day), till.tally["wasted"]
+        sold_out = (state.packs.sum(axis=1) == 0) & (wasted == 0)
+        is_open = self.shop.shelves["weekday"][:, date.weekday()] > 0
+        open_stores = self.shop.labels["store_id"].filter(is_open).implode()
+        sales = _sales(self.shop, till, sold_out, date)
+        self.sales.append(sales.filter(pl.col("store_id").is_in(open_stores)))
+        self.waste.append(_movements(self.shop, wasted, date).drop("expiry_date"))
+
+    def _inventory(self, state: State, date: dt.date) -> pl.DataFrame:
+        shelf, days_left = lots = np.nonzero(state.packs)
+        rows = _rows(
+            self.shop,
+            shelf,
+            on_hand=state.packs[lots],
+            received=state.received[lots],
+            days_left=days_left,
+            current_price=state.prices[lots],
+        )
+        return rows.select(
+            *SHELF_KEY,
+            _amount("on_hand"),
+            _amount("received"),
+            _price("current_price"),
+            expiry_date=date + pl.duration(days="days_left"),
+        )
+
+    def tables(self, state: State, day: int) -> dict[str, pl.DataFrame]:
+        """The export on this morning, with the day's deliveries in, and later ones as ordered."""
+        shop = self.shop
+        ordered = [
+            _movements(shop, state.on_order[:, later], shop.date(day + later))
+            for later in range(1, state.on_order.shape[1])
+        ]
+        tables = {
+            "regions": shop.regions,
+            "stores": shop.stores,
+            "products": shop.products,
+            "inventory": self._inventory(state, shop.date(day)),
+            "sales": pl.concat(self.sales, rechunk=True),
+            "deliveries": pl.concat([*self.deliveries, *ordered], rechunk=True),
+            "waste": pl.concat(self.waste, rechunk=True),
+        }
+        for table, column in map(OPTIONAL.get, self.left_out):  # type: ignore[misc]
+            if column:
+                tables[table] = tables[table].drop(column, strict=False)
+            else:
+                tables.pop(table, None)
+        return tables
+
+
+def as_chain(shop: Shop, tables: dict[str, pl.DataFrame]) -> Chain:
+    """As if the tables had been read from files."""
+    rows = {name: as_rows(name, tables.get(name, pl.DataFrame())) for name in SCHEMAS}
+    return linked_chain(shop.settings, rows, [], {})

@@ -1,0 +1,98 @@
+"""A trial's figures, each with a 95% interval for the luck of its shoppers and orders.
+
+Shelves are independent, and each one's weeks nearly so. The variance of a total therefore comes
+from how each shelf's weeks stray from its own mean. Every policy met the same shoppers, so a gain
+is known far better than either profit.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from perish_solver.numerics.arrays import Flags, Floats
+from perish_solver.simulator.trial import NO_MARKDOWN, Played, Trial
+
+_Z = 1.96
+
+
+def _weekly(daily: np.ndarray, shelves: Flags) -> Floats:
+    """[week, shelf]."""
+    return daily[:, shelves].reshape(-1, 7, shelves.sum()).sum(axis=1).astype(float)
+
+
+def _margin(weekly: Floats) -> float:
+    """Half the interval of the total."""
+    return float(_Z * np.sqrt(len(weekly) * weekly.var(axis=0, ddof=1).sum()))
+
+
+def _total(name: str, weekly: Floats) -> dict[str, float | None]:
+    return {name: float(weekly.sum()), f"{name}_margin": _margin(weekly)}
+
+
+def _share(name: str, part: Floats, whole: Floats) -> dict[str, float | None]:
+    """None if the whole is not above 0, as when a shop makes no profit at all."""
+    if whole.sum() <= 0:
+        return dict.fromkeys((name, f"{name}_margin"))
+    share = float(part.sum() / whole.sum())
+    return {name: share, f"{name}_margin": _margin(part - share * whole) / whole.sum()}
+
+
+def _figures(played: Played, unmarked: Played, shelves: Flags) -> dict[str, float | None]:
+    profit, base = (_weekly(each.profit, shelves) for each in (played, unmarked))
+    sold, wasted, stickers, buyers, unserved = (
+        _weekly(played.tallies[name], shelves)
+        for name in ("sold", "wasted", "stickers", "regular_buyers", "found_nothing")
+    )
+    return (
+        _total("profit", profit)
+        | _total("gain", profit - base)
+        | _share("gain_share", profit - base, base)
+        | _share("waste_share", wasted, sold + wasted)
+        | _share("availability", buyers - unserved, buyers)
+        | _total("stickers", stickers)
+    )
+
+
+def _groups(labels: pl.DataFrame) -> Iterator[tuple[str, str, Flags]]:
+    yield "chain", "All", np.ones(labels.height, bool)
+    for by, key in (("region", "region_id"), ("category", "category")):
+        for name in labels[key].unique().sort():
+            yield by, name, (labels[key] == name).to_numpy()
+
+
+def scores(trial: Trial) -> list[dict[str, Any]]:
+    """A row for each policy: for the chain, each region and each category."""
+    unmarked = trial.policies[NO_MARKDOWN]
+    return [
+        {"by": by, "group": group, "policy": policy, **_figures(played, unmarked, shelves)}
+        for by, group, shelves in _groups(trial.shop.labels)
+        for policy, played in trial.policies.items()
+    ]
+
+
+def waste_foreseen(trial: Trial) -> dict[str, float | None]:
+    """Our `expected_waste` ÷ the waste that came, for lots that expired within the trial."""
+    lots = trial.expectations
+    first_night = pl.col("day") == pl.col("day").min().over("shelf", "expires")
+    nights = {
+        "every_night": lots,
+        "last_night": lots.filter(days_left=0),
+        "first_night": lots.filter(first_night & (pl.col("day") > 0)),
+    }
+    totals = {
+        name: own.select("expected_waste", "waste").sum().row(0) for name, own in nights.items()
+    }
+    return {name: expected / came if came else None for name, (expected, came) in totals.items()}
+
+
+def summary_of(trial: Trial) -> dict[str, Any]:
+    return {
+        "shelves": len(trial.shop.shelves),
+        "weeks": len(trial.policies[NO_MARKDOWN].tallies) // 7,
+        "currency": trial.shop.settings.currency,
+        "scores": scores(trial),
+        "best_calendar": [str(step) for step in trial.best_calendar],
+        "expected_over_actual_waste": waste_foreseen(trial),
+    }

@@ -1,0 +1,74 @@
+"""One engine for a chain in which some products are restocked and others are one-off stock."""
+
+import datetime as dt
+
+import numpy as np
+import polars as pl
+
+from perish_solver.engines.results import PolicyRows
+from perish_solver.inputs.chain import Chain
+from perish_solver.numerics.arrays import Flags, Integers
+from perish_solver.planning.calendar import DayPeriods, Periods
+from perish_solver.planning.screening import WorkLimit
+from perish_solver.solving.protocol import Engine, EngineResult, LotState, PriceOption, Solver
+
+
+class ByRestocking:
+    """The engine that the settings name sets the day's periods, and prices the one-off stock."""
+
+    def __init__(self, one_off: Engine, restocked: Solver) -> None:
+        self.one_off, self.restocked = one_off, restocked
+        self.sweep_lots, self.report_lots = one_off.sweep_lots, one_off.report_lots
+        self.why_no_sheet = one_off.why_no_sheet
+
+    def day_periods(self) -> DayPeriods:
+        return self.one_off.day_periods()
+
+    def work_limit(self, date: dt.date) -> WorkLimit:
+        return self.one_off.work_limit(date)
+
+    def unused_inputs(self, chain: Chain) -> list[str]:
+        return self.one_off.unused_inputs(chain)
+
+    def with_rules(self, lot_inputs: pl.DataFrame) -> pl.DataFrame:
+        return self.one_off.with_rules(lot_inputs)
+
+    def options(self, state: LotState) -> list[PriceOption]:
+        return (self.restocked if state.lots["restocked"][0] else self.one_off).options(state)
+
+    def solve(self, lots: pl.DataFrame, periods: Periods) -> EngineResult:
+        is_restocked = lots["restocked"].to_numpy()
+        if is_restocked.all():
+            return self.restocked.solve(lots, periods)
+        if not is_restocked.any():
+            return self.one_off.solve(lots, periods)
+        restocked = self.restocked.solve(lots.filter(is_restocked), periods.only(is_restocked))
+        one_off = self.one_off.solve(lots.filter(~is_restocked), periods.only(~is_restocked))
+        return _interleaved(restocked, one_off, is_restocked, periods)
+
+
+def _places(is_first: Flags) -> Integers:
+    """Where each item belongs, when those of the first kind are followed by the others."""
+    return np.argsort(~is_first, kind="stable")
+
+
+def _interleaved(
+    first: EngineResult, second: EngineResult, is_first: Flags, periods: Periods
+) -> EngineResult:
+    """Two results as one, in the order of the lots."""
+    period_places = _places(is_first[periods.lot])
+    by_lot, by_period = np.argsort(_places(is_first)), np.argsort(period_places)
+    later = second.rows._replace(period=second.rows.period + len(first.path))
+    rows = PolicyRows._make(map(np.concatenate, zip(first.rows, later, strict=True)))
+    rows = rows._replace(period=period_places[rows.period])
+    by_row = np.argsort(rows.period, kind="stable")
+    return EngineResult(
+        rows=PolicyRows._make(column[by_row] for column in rows),
+        path=np.append(first.path, second.path)[by_period],
+        stock=np.append(first.stock, second.stock)[by_period],
+        outcomes=np.append(first.outcomes, second.outcomes)[by_lot],
+        baseline=np.append(first.baseline, second.baseline)[by_lot],
+        shelf_prices=pl.concat([first.shelf_prices, second.shelf_prices]).gather(by_lot),
+        approximate=np.append(first.approximate, second.approximate)[by_lot],
+        notes=pl.concat([first.notes, second.notes]).gather(by_lot),
+    )

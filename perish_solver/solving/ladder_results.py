@@ -1,0 +1,67 @@
+"""What the ladder kernels found, as the protocol wants it."""
+
+import polars as pl
+
+from perish_solver.engines.ladder.backward import tie_slack
+from perish_solver.engines.ladder.batch import Solved
+from perish_solver.engines.ladder.layout import in_queue
+from perish_solver.engines.ladder.policy_rows import unpack_rows
+from perish_solver.numerics.arrays import Floats, Record, Records
+from perish_solver.planning.calendar import Periods
+from perish_solver.planning.columns import joined_notes, note_where
+from perish_solver.planning.rungs import Ladders
+from perish_solver.solving.protocol import EngineResult, LotState, PriceOption, ranked
+
+_COARSE = "too large to solve exactly, so solved on a coarser grid of stock"
+
+
+def ladder_result(
+    lots: pl.DataFrame,
+    periods: Periods,
+    ladders: Ladders,
+    records: Records,
+    solved: Solved,
+    baseline: Records,
+) -> EngineResult:
+    is_coarse = records["stock_levels"] < records["stock"]
+    rung_lists = pl.Series(ladders.prices).arr.to_list()
+    return EngineResult(
+        rows=unpack_rows(records, ladders.prices, solved.rows, solved.extents),
+        path=ladders.prices[periods.lot, solved.path],
+        stock=solved.stock,
+        outcomes=solved.outcomes,
+        baseline=baseline,
+        shelf_prices=rung_lists.list.eval(pl.element().drop_nans()),
+        approximate=in_queue(records) | is_coarse,
+        notes=joined_notes(lots, ladders.notes, note_where(is_coarse, _COARSE)),
+    )
+
+
+def shelf_rung(state: LotState, ladders: Ladders) -> int:
+    return ladders.prices[state.lot].tolist().index(state.shelf_price)
+
+
+def rung_options(
+    state: LotState, ladders: Ladders, lot: Record, customers: Floats, values: Floats
+) -> list[PriceOption]:
+    """`customers` and `values` are by rung."""
+    rungs, prices = ladders.rungs[state.lot], ladders.prices[state.lot]
+    shelf = shelf_rung(state, ladders)
+    options = [
+        PriceOption(prices[k], customers[k], value, _barred_by(lot, rungs, state.period, shelf, k))
+        for k, value in enumerate(values)
+    ]
+    return ranked(options, state.shelf_price, tie_slack(lot, rungs) * state.stock)
+
+
+def _barred_by(lot: Record, rungs: Records, t: int, shelf: int, k: int) -> str | None:
+    """The first rule that forbids going from the shelf's rung to rung k in period t."""
+    if k == shelf:
+        return None if rungs[k]["holdable"] else "the floor or the regular price"
+    bars = {
+        "markdown_only": k < rungs[shelf]["first_move"],
+        "not on the ladder": not rungs[k]["offered"],
+        "markdown_days": t < lot["first_markdown"] and not rungs[k]["regular"],
+        "max_step": k > rungs[shelf]["last_move"],
+    }
+    return next((name for name, bars_it in bars.items() if bars_it), None)

@@ -1,0 +1,42 @@
+"""The restocked shelf, for a frame of lots."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from perish_solver.engines.ladder.action_values import net_of_relabel
+from perish_solver.engines.restocked.solve import solve_shelves, weigh_rungs
+from perish_solver.inputs.settings import Settings
+from perish_solver.planning.calendar import Periods
+from perish_solver.planning.rungs import ladders_of
+from perish_solver.solving.ladder_results import ladder_result, rung_options, shelf_rung
+from perish_solver.solving.protocol import EngineResult, LotState, PriceOption
+from perish_solver.solving.restocked_shelves import as_shelves, without_markdowns
+
+
+class RestockedShelf:
+    """Prices from the ladder, for lots that stand beside fresher stock and await more."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+
+    def solve(self, lots: pl.DataFrame, periods: Periods) -> EngineResult:
+        ladders = ladders_of(lots, self.settings)
+        shelves = as_shelves(lots, periods, ladders)
+        baseline = solve_shelves(without_markdowns(shelves)).outcomes
+        solved = solve_shelves(shelves)
+        # A lot spares fresher packs even at the regular price. Only what markdowns add is a cost.
+        unavoidable = baseline["displaced"].copy()
+        for outcomes in (solved.outcomes, baseline):
+            outcomes["displaced"] -= unavoidable
+            outcomes["value"] += unavoidable
+        result = ladder_result(lots, periods, ladders, shelves.lots, solved, baseline)
+        return replace(result, approximate=np.ones(lots.height, bool))
+
+    def options(self, state: LotState) -> list[PriceOption]:
+        ladders, i, t = ladders_of(state.lots, self.settings), state.lot, state.period
+        shelves = as_shelves(state.lots, state.periods, ladders)
+        work = weigh_rungs(shelves, i, t)
+        values = net_of_relabel(shelves.lots[i], work, state.stock, shelf_rung(state, ladders))
+        return rung_options(state, ladders, shelves.lots[i], work.means[t], values)

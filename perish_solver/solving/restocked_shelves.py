@@ -1,0 +1,145 @@
+"""A frame of lots as the restocked engine's records."""
+
+import numpy as np
+import polars as pl
+
+from perish_solver.demand.shoppers.habits import Habits
+from perish_solver.engines.arguments import require
+from perish_solver.engines.ladder.batch import Batch
+from perish_solver.engines.restocked.layout import CUT, DEPTHS, MARKET, PERIOD, Shelves
+from perish_solver.engines.restocked.response import (
+    USUAL_AGE,
+    newcomers,
+    odds_of,
+    pull_at_age,
+    pull_of_cut,
+)
+from perish_solver.ledger.supply import EVERY_DAY, USUAL_SUPPLY
+from perish_solver.names import SHELF_KEY, WEEKDAYS
+from perish_solver.numerics.arrays import Floats, Records, starts_of
+from perish_solver.planning.calendar import Days, Periods
+from perish_solver.planning.columns import column
+from perish_solver.planning.rules import SALE_UNIT
+from perish_solver.planning.rungs import Ladders, daily_sales
+from perish_solver.runs.profit import COST
+from perish_solver.solving.ladder_batch import affordable_levels, at_first_price, lot_records
+
+# An error in the level lasts, where a day's luck does not, and those who take the oldest pack pass
+# it down the whole queue of lots. So each of the first few days that a lot has to go adds this
+# share to their variance beyond a Poisson count's.
+_LASTING_NOISE, _LASTING_DAYS = 0.25, 4
+
+
+def _supply(name: str) -> pl.Expr:
+    return pl.col(name).fill_null(USUAL_SUPPLY[name])
+
+
+def _markets(lots: pl.DataFrame) -> Records:
+    days_left = (pl.col("expiry_date") - pl.col("priced_on")).dt.total_days()
+    days = days_left.clip(upper_bound=_LASTING_DAYS)
+    lasting = 1 + _LASTING_NOISE * days * (1 - pl.col("freshest_share"))
+    markets = np.zeros(lots.height, MARKET)
+    for values in lots.select(
+        "freshest_share",
+        fresh_margin=(pl.col("regular_price") - COST).clip(0) * SALE_UNIT,
+        extra_dispersion=(pl.col("dispersion") - 1) * lasting,
+    ):
+        markets[values.name] = values.to_numpy()
+    markets["buyers"] = daily_sales(lots, column(lots, "regular_price"))[:, 0]
+    markets["odds"] = odds_of(markets["freshest_share"])
+    return markets
+
+
+def _cuts(lots: pl.DataFrame, prices: Floats, habits: Habits) -> Records:
+    own, cuts = habits[np.arange(lots.height)[:, None]], np.zeros(prices.shape, CUT)
+    cut = np.nan_to_num(1 - prices / column(lots, "regular_price")).clip(0)
+    cuts["pull"] = pull_of_cut(cut, own.switch_cut, odds_of(own.freshest_share))
+    cuts["newcomers"] = newcomers(cut, own.sticker_elasticity)
+    cuts["depth"] = np.where(cut > 0, np.maximum(1, np.rint(cut * DEPTHS)), 0)
+    return cuts
+
+
+def _demand_until_next_delivery(lots: pl.DataFrame) -> Floats:
+    """[lot, weekday], in average days. It is 0 on a weekday with no delivery."""
+    bits = lots["delivery_days"].fill_null(EVERY_DAY).to_numpy()[:, None]
+    delivers, factors = (bits >> np.arange(7)) & 1 == 1, lots.select(WEEKDAYS).to_numpy()
+    demand, waiting = factors * delivers, delivers.copy()
+    for later in range(1, 7):
+        waiting &= ~np.roll(delivers, -later, axis=1)
+        demand += np.roll(factors, -later, axis=1) * waiting
+    return demand
+
+
+def _deliveries(lots: pl.DataFrame, days: Days, buyers: Floats) -> Records:
+    """One PERIOD for each lot's day, with only its delivery filled in."""
+    habit = {name: lots[name].fill_null(usual).to_numpy() for name, usual in USUAL_SUPPLY.items()}
+    needed = _demand_until_next_delivery(lots)[days.lot, days.weekday]
+    usual = (1 + habit["surplus"])[days.lot] * needed
+    usual += (habit["order_response"] * habit["usual_stock"])[days.lot] * (needed > 0)
+
+    # A lot with no list is taken to have had this morning's delivery.
+    due = lots["deliveries_due"].fill_null([0.0])
+    known_days = due.list.len().to_numpy().astype(np.int64)
+    is_known = days.day < known_days[days.lot]
+    units = np.append(due.explode(empty_as_null=False).to_numpy(), 0)
+    listed = units[np.where(is_known, starts_of(known_days)[days.lot] + days.day, -1)]
+
+    deliveries = np.zeros(len(days.lot), PERIOD)
+    listed /= column(lots, SALE_UNIT)[days.lot, 0]
+    deliveries["delivery"] = np.where(is_known, listed, usual * buyers[days.lot])
+    spread = (habit["delivery_spread"] * buyers)[days.lot]
+    deliveries["delivery_variance"] = np.where(is_known, 0, spread**2)
+    deliveries["response"] = np.where(is_known, 0, habit["order_response"][days.lot])
+    return deliveries
+
+
+def _later_costs(lots: pl.DataFrame, days: Days) -> tuple[Floats, Floats]:
+    """For each lot's day: what a sale that is won over, and one to a newcomer, go on to cost.
+
+    A pack that sells early is replaced early, and one that is spared is older than its replacement
+    would have been. Either way some pack spends more days in the shop, and each of those days may
+    be the one that sees it wasted. A newcomer also raises the forecast that orders are made from.
+    """
+    life = pl.col("shelf_life").fill_null(USUAL_AGE + 1)
+    wasted_in_its_life = 1 - (1 - _supply("waste_days")) ** life
+    a_day = column(lots, COST * SALE_UNIT * wasted_in_its_life / life)[days.lot, 0]
+    echo = column(lots, _supply("order_echo"))[days.lot, 0]
+    return a_day * (days.days_left + 1) / 2, a_day * (days.days_left + echo)
+
+
+def _periods(lots: pl.DataFrame, periods: Periods, habits: Habits, buyers: Floats) -> Records:
+    days = periods.days
+    by_period = np.zeros((len(days.lot), periods.per_day), PERIOD)
+    by_period[:, 0] = _deliveries(lots, days, buyers)
+    by_period["footfall"] = np.outer(days.weekday_factor, periods.shares)
+    # With no shelf life, the shelf's freshest lot is taken as new.
+    longest = (pl.col("expiry_date").max().over(SHELF_KEY) - pl.col("priced_on")).dt.total_days()
+    when_new = column(lots, (pl.col("shelf_life") - 1).fill_null(longest))[days.lot, 0]
+    all_day = {
+        "appeal": days.appeal,
+        "pull_at_age": pull_at_age(when_new - days.days_left, habits.switch_ageing[days.lot]),
+    }
+    all_day["after_won"], all_day["after_new"] = _later_costs(lots, days)
+    for name, values in all_day.items():
+        by_period[name] = values[:, None]
+    return by_period.ravel()
+
+
+def as_shelves(lots: pl.DataFrame, periods: Periods, ladders: Ladders) -> Shelves:
+    records, markets, habits = lot_records(lots, periods, ladders), _markets(lots), Habits.of(lots)
+    cuts, rungs = _cuts(lots, ladders.prices, habits), ladders.rungs.copy()
+    # Each lot is solved alone, so its work is that of a single lot with the most that can come.
+    rungs["lift"], alone = markets["buyers"][:, None] * (1 + cuts["newcomers"]), records.copy()
+    alone["lots_behind"] = 0
+    records["stock_levels"] = affordable_levels(Batch(alone, rungs, periods.traffic, 1))
+    by_period = _periods(lots, periods, habits, markets["buyers"])
+    for figures in (markets, by_period):
+        # The kernels would never end on a NaN, where this fails just the one store.
+        require(np.isfinite(figures.view(np.float64)), "a figure of its demand is not a number")
+    return Shelves(records, rungs, markets, cuts, by_period)
+
+
+def without_markdowns(shelves: Shelves) -> Shelves:
+    lots, rungs, first = at_first_price(shelves.lots, shelves.rungs)
+    cuts = shelves.cuts[np.arange(len(lots)), first, None]
+    return shelves._replace(lots=lots, rungs=rungs, cuts=cuts)

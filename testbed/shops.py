@@ -1,0 +1,70 @@
+"""Simulated shops of many kinds, to judge the prices by. Each has its own seed."""
+
+import zlib
+from dataclasses import dataclass, field, replace
+
+from perish_solver.inputs.markdown_calendar import Markdown
+from perish_solver.simulator.kinds import SHOPPERS, Shoppers, Supply
+from perish_solver.simulator.made_up import Range, made_up_shop
+from perish_solver.simulator.scores import summary_of
+from perish_solver.simulator.trial import play_history, play_trial
+from testbed.chains import DATE
+
+LAST_DAY = (Markdown(0, 0, 0.3),)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    shoppers: Shoppers
+    supply: Supply = field(default_factory=Supply)
+    products: Range = field(default_factory=Range)
+    history: tuple = LAST_DAY
+    without: tuple = ()
+
+
+def _each_kind(**changes):
+    return {name: Scenario(kind, **changes) for name, kind in SHOPPERS.items()}
+
+
+def _like(kind, **changes):
+    return Scenario(replace(SHOPPERS[kind], **changes))
+
+
+GROUPS = {
+    "the five kinds": _each_kind(),
+    "other shoppers": {
+        "oldest, inelastic": _like("oldest", elasticity=0.4),
+        "oldest, elastic": _like("oldest", elasticity=2.3),
+        "mixed, few newcomers": _like("mixed", switch_spread=1.0, never_switch=0, elasticity=0.3),
+        "freshest, stubborn": _like(
+            "freshest", usual_switch=0.42, never_switch=0.25, elasticity=0.3
+        ),
+        "freshest, easily won": _like("freshest", reach_for_freshest=0.75, usual_switch=0.08),
+        "logit, whimsical": _like("logit", whim=0.3, day_costs=0.06, elasticity=0.5),
+        "logit, keen on price": _like("logit", whim=0.05, elasticity=1.8),
+        "quality, slow to fade": _like("quality", day_costs=0.01, elasticity=0.7),
+        "quality, quick to fade": _like("quality", day_costs=0.055, elasticity=2.2),
+    },
+    "orders by sales, two days ahead": _each_kind(
+        supply=Supply("by-sales", lead_days=2, drift_spread=0.2, evening_tilt=0.3)
+    ),
+    "standing orders": _each_kind(supply=Supply("standing")),
+    "three deliveries a week": _each_kind(
+        supply=Supply(delivery_days=(0, 2, 4), safety=0.6), products=Range(shelf_life=(4, 9))
+    ),
+    "tight stock": _each_kind(supply=Supply(safety=0.1)),
+    "never marked down": _each_kind(history=()),
+    "marked down only in the evening": _each_kind(history=(Markdown(0, 18 * 60, 0.5),)),
+    "no marked_down or sold_out": _each_kind(without=("marked_down", "sold_out")),
+    "no waste or deliveries": _each_kind(without=("waste", "deliveries")),
+}
+
+
+def judge(group, name, weeks=6, refit_days=7):
+    """The chain's scores by policy, and our expected ÷ actual waste."""
+    scenario, seed = GROUPS[group][name], zlib.crc32(f"{group} {name}".encode())
+    shop = made_up_shop(scenario.shoppers, scenario.supply, scenario.products, DATE, seed)
+    start = play_history(shop, scenario.history, 16 * 7, scenario.without)
+    found = summary_of(play_trial(start, LAST_DAY, 7 * weeks, refit_days))
+    scores = {row["policy"]: row for row in found["scores"] if row["by"] == "chain"}
+    return scores, found["expected_over_actual_waste"]

@@ -1,0 +1,143 @@
+"""Habits learnt from a simulated shop's records, beside the truth."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import polars as pl
+import pytest
+
+from perish_solver.demand.estimate import demand_table, estimate_demand, learn_restocking
+from perish_solver.demand.shoppers.habits import PRIOR_HABITS
+from perish_solver.inputs.markdown_calendar import Markdown
+from perish_solver.simulator.kinds import SHOPPERS, Supply
+from perish_solver.simulator.made_up import Range, made_up_shop
+from perish_solver.simulator.records import as_chain
+from perish_solver.simulator.trial import play_history
+from testbed.chains import DATE, day
+
+
+@cache
+def records(share=0.7, elasticity=0.8, cut=0.3, ordering="top-up"):
+    """Half of those who want the freshest switch at a cut of about 30%."""
+    kind = replace(SHOPPERS["mixed"], reach_for_freshest=share, elasticity=elasticity)
+    shop = made_up_shop(kind, Supply(ordering), Range(stores=8, products=30), DATE, 1)
+    start = play_history(shop, [Markdown(0, 0, cut)] if cut else [], 112)
+    return shop, start.records.tables(start.state, 0)
+
+
+def habits_of(shop, tables):
+    return learn_restocking(as_chain(shop, tables), DATE).habits
+
+
+def without(tables, *names):
+    return {name: table for name, table in tables.items() if name not in names}
+
+
+@pytest.mark.parametrize(("share", "elasticity"), [(0.0, 2.0), (0.5, 0.4), (0.7, 0.8), (0.95, 1.5)])
+def test_each_habit_is_recovered(share, elasticity):
+    shop, tables = records(share, elasticity)
+    found, truth = habits_of(shop, tables), shop.tastes[:30]
+    errors = found["freshest_share"].to_numpy() - truth["reach_for_freshest"]
+    assert abs(errors.mean()) < 0.05
+    assert np.abs(errors).mean() < 0.07
+    assert found["sticker_elasticity"].mean() == pytest.approx(truth["elasticity"].mean(), rel=0.3)
+    assert set(found["freshest_share_source"]) <= {"product", "category", "chain"}
+    if share:
+        assert found["switch_cut"].median() == pytest.approx(0.3, rel=0.2)
+        assert np.corrcoef(found["switch_cut"], truth["usual_switch"])[0, 1] > 0.4
+
+
+def test_stickers_drag_neither_the_level_nor_the_promotion_elasticity():
+    shop, tables = records(0.9, 1.5)
+    fitted = demand_table(as_chain(shop, tables), DATE).join(shop.labels, on=["store_id", "sku"])
+    assert fitted["daily_units"].sum() == pytest.approx(shop.shelves["buyers"].sum(), rel=0.03)
+    assert set(fitted["elasticity_source"]) == {"prior"}  # the list price never changed
+    curves = estimate_demand(as_chain(shop, tables), DATE).curves.good
+    assert set(curves["demand_source"]) == {"fit:store+prior"}
+
+
+def test_a_shop_that_never_marked_down_learns_who_takes_the_freshest_and_assumes_the_rest():
+    shop, tables = records(cut=0)
+    found = habits_of(shop, tables)
+    assert found["freshest_share"].mean() == pytest.approx(0.7, abs=0.06)
+    for name in ("switch_cut", "sticker_elasticity"):
+        assert found.select(name, f"{name}_source").unique().rows() == [
+            (PRIOR_HABITS[name], "prior")
+        ]
+        assert found[f"{name}_se"].min() > 2 * habits_of(*records())[f"{name}_se"].median()
+
+
+@pytest.mark.parametrize("share", [0.0, 0.95])
+def test_the_count_alone_shows_who_takes_the_freshest(share):
+    shop, tables = records(share, {0.0: 2.0, 0.95: 1.5}[share])
+    found = habits_of(shop, without(tables, "deliveries", "waste"))
+    assert found["freshest_share"].mean() == pytest.approx(share, abs=0.1)
+
+
+def test_no_evidence_can_rule_markdowns_out():
+    shop, tables = records()
+    # Stickers that all but never sell, and beside which everything is thrown out.
+    sales = tables["sales"].with_columns(units=pl.when("marked_down").then(1).otherwise("units"))
+    found = habits_of(
+        shop, tables | {"sales": sales, "waste": tables["waste"].with_columns(pl.col("units") + 2)}
+    )
+    assert 0.5 < found["switch_cut"].median() <= found["switch_cut"].max() <= 0.8
+    assert found["sticker_elasticity"].min() >= 0.15
+
+
+def test_old_evidence_fades_back_to_the_prior():
+    shop, tables = records()
+    stopped = tables["sales"].filter(~pl.col("marked_down") | (pl.col("date") < day(-105)))
+    assert set(habits_of(shop, tables | {"sales": stopped})["switch_cut_source"]) <= {
+        "prior",
+        "chain",
+    }
+    assert "product" in set(habits_of(shop, tables)["switch_cut_source"])
+
+
+HABITS_OF_EXPORTS = {
+    "no marked_down": lambda t: {"sales": t["sales"].drop("marked_down")},
+    "no rows of zeros": lambda t: {"sales": t["sales"].filter(pl.col("units") > 0)},
+    "no shelf_life": lambda t: {"products": t["products"].drop("shelf_life")},
+    "no dates at all": lambda t: {
+        "products": t["products"].drop("shelf_life"),
+        "deliveries": t["deliveries"].drop("expiry_date"),
+    },
+    "waste booked next morning": lambda t: {
+        "waste": t["waste"].with_columns(pl.col("date") + pl.duration(days=1))
+    },
+    "waste as negative movements": lambda t: {"waste": t["waste"].with_columns(-pl.col("units"))},
+    "rows in another order": lambda t: {
+        name: t[name].sample(fraction=1, shuffle=True, seed=0)
+        for name in ("sales", "deliveries", "waste")
+    },
+    "counted last night": lambda t: {
+        "inventory": t["inventory"]
+        .join(t["deliveries"].filter(date=DATE), on=["store_id", "sku", "expiry_date"], how="anti")
+        .with_columns(counted_on=day(-1))
+    },
+    "2% stolen": lambda t: {
+        "deliveries": t["deliveries"].with_columns(
+            pl.col("units")
+            + (pl.col("units") * 0.02).cum_sum().floor().diff().fill_null(0).over("store_id", "sku")
+        )
+    },
+}
+
+
+@pytest.mark.parametrize("habit", HABITS_OF_EXPORTS)
+def test_the_way_that_records_are_kept_hardly_matters(habit):
+    shop, tables = records()
+    clean, found = (
+        habits_of(shop, given).select(PRIOR_HABITS.keys() - {"switch_ageing"}).mean().row(0)
+        for given in (tables, tables | HABITS_OF_EXPORTS[habit](tables))
+    )
+    assert found == pytest.approx(clean, rel=0.12)
+
+
+@pytest.mark.parametrize(("ordering", "echoes"), [("top-up", False), ("by-sales", True)])
+def test_orders_that_follow_the_sales_are_told_from_those_that_do_not(ordering, echoes):
+    supply = learn_restocking(as_chain(*records(ordering=ordering)), DATE).supply
+    assert supply["order_response"].mean() > 0.85
+    assert (supply["order_echo"].mean() > 1) == echoes
