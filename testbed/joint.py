@@ -43,10 +43,9 @@ class Joint:
             action_values = np.zeros_like(continuation)
             for a, b in self.pairs:
                 moves, sold = self.period(early.means[t][a] if alive else 0, late.means[t][b])
-                reward = sold[0] * early.rewards[a] + sold[1] * late.rewards[b]
                 revenue = sold[0] * early.prices[a] + sold[1] * late.prices[b]
                 action_values[:, a, b] = moves @ continuation[:, a, b] + np.column_stack(
-                    [reward, revenue]
+                    [revenue, revenue]
                 )
             continuation = self._decide(t, alive, action_values, choosers)
         return continuation[-1, early.shelf, late.shelf]
@@ -87,7 +86,7 @@ def priced_alone(problem):
     @cache
     def action_values(t, k):
         step = transitions(problem.stock, problem.means[t][k])
-        return problem.rewards[k] * (n - step @ n) + step @ values[t + 1, :, k]
+        return problem.prices[k] * (n - step @ n) + step @ values[t + 1, :, k]
 
     def choose(t, stock, j):
         cost = problem.change_cost + problem.sticker_cost * stock

@@ -1,6 +1,6 @@
 """Slow, plain solvers that share no code with the product."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
@@ -34,7 +34,6 @@ class Problem:
     change_cost: float = 0.0
     sticker_cost: float = 0.0
     shelf: int = 0
-    rewards: list = field(default_factory=list)
 
     def terminal(self):
         n = np.arange(self.stock + 1)
@@ -44,17 +43,21 @@ class Problem:
 def dense_values(problem):
     """V[t, n, j] by dense backward induction."""
     n, count = np.arange(problem.stock + 1), len(problem.prices)
-    rewards = problem.rewards or problem.prices
     relabel = (problem.change_cost + problem.sticker_cost * n) * (n > 0)
     values = [np.tile(problem.terminal()[:, None], count)]
     for t in reversed(range(len(problem.means))):
-        worth = []
+        action_values = []
         for k in range(count):
             step = transitions(problem.stock, problem.means[t][k], problem.dispersion)
-            worth.append(rewards[k] * (n - step @ n) + step @ values[0][:, k])
+            action_values.append(problem.prices[k] * (n - step @ n) + step @ values[0][:, k])
         best = [
             np.max(
-                [worth[k] - relabel * (k != j) for k in range(count) if problem.allowed(t, j, k)], 0
+                [
+                    action_values[k] - relabel * (k != j)
+                    for k in range(count)
+                    if problem.allowed(t, j, k)
+                ],
+                0,
             )
             for j in range(count)
         ]

@@ -18,6 +18,8 @@ def _take(lots: Floats, units: float, first: int, last: int) -> None:
     """From the lots in that order, as far as they go."""
     step = 1 if last >= first else -1
     for expiry in range(first, last + step, step):
+        if units <= 0:
+            return
         taken = min(units, lots[expiry])
         lots[expiry] -= taken
         units -= taken

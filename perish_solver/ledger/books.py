@@ -13,7 +13,9 @@ from perish_solver.numerics.arrays import Flags, Floats, Integers
 
 MOST_DAYS = 182
 MOST_SHELVES = 5000
+LONGEST_LIFE = 90  # a product that keeps longer would hardly expire within the books
 _PRICE_NOISE = 0.02
+_CLEAR_LOSS = 4  # in spreads of the chain's stock
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,8 @@ def _sample(chain: Chain, sales: pl.DataFrame, lives: pl.DataFrame) -> pl.DataFr
     """The shelves to keep books of. In a large chain, each product gives the same few stores."""
     products = chain.products.select("sku", "regular_price", pl.col("sale_unit").fill_null(1.0))
     products = products.with_columns(lives["shelf_life"]).with_row_index("product")
-    shelves = sales.select(SHELF_KEY).unique().join(products.drop_nulls(), on="sku")
+    perishable = products.drop_nulls().filter(pl.col("shelf_life") <= LONGEST_LIFE)
+    shelves = sales.select(SHELF_KEY).unique().join(perishable, on="sku")
     luck = pl.struct(SHELF_KEY).hash(0)
     chosen = shelves.sort(luck.rank("ordinal").over("sku"), luck).head(MOST_SHELVES)
     numbered = chosen.sort("product", "store_id").with_row_index("shelf")
@@ -126,25 +129,48 @@ def _counted_overnight(chain: Chain, grid: _Grid, lives: pl.DataFrame, date: dt.
     return np.maximum(0, grid.sums(grid.rows(changes.with_columns(date=grid.first)))[:, 0])
 
 
-def _closing_stock(net_inflow: Floats, sold: Floats, is_kept: Flags, last: Floats) -> Floats:
-    """Worked back from the last closing.
+def _unbooked_loss(net_inflow: Floats, sold: Floats) -> float:
+    """What goes missing for each unit sold, from all the shelves' totals of each day.
 
-    Theft and unbooked waste would make the past stock ever smaller. The shelves together held about
-    as much then as now, so whatever is missing is taken as a steady share of the sales.
+    Together they held about as much then as now. So a steady climb in the stock that the books
+    imply is theft or unbooked waste, if it stands clear of that stock's ups and downs.
     """
-    missing = (net_inflow * is_kept).sum(axis=0)
-    # A line through the running total, so that the first and last days' luck counts for little.
-    steady = (
-        np.polyfit((sold * is_kept).sum(axis=0).cumsum(), missing.cumsum(), 1)[0]
-        if np.ptp((sold * is_kept).sum(axis=0).cumsum())
-        else 0.0
-    )
-    change = net_inflow - steady * sold
+    implied_stock, sold_so_far = net_inflow.cumsum(), sold.cumsum()
+    if len(np.unique(sold_so_far)) < 3:
+        return 0.0
+    slope, start = np.polyfit(sold_so_far, implied_stock, 1)
+    spread = np.std(implied_stock - start - slope * sold_so_far)
+    return float(slope) if abs(slope) * np.ptp(sold_so_far) > _CLEAR_LOSS * spread else 0.0
+
+
+def _closing_stock(net_inflow: Floats, sold: Floats, is_kept: Flags, last: Floats) -> Floats:
+    """Worked back from the last closing."""
+    loss = _unbooked_loss((net_inflow * is_kept).sum(axis=0), (sold * is_kept).sum(axis=0))
+    change = net_inflow - loss * sold
     closing = np.empty_like(change)
     closing[:, -1] = last
     for day in range(change.shape[1] - 1, 0, -1):
         closing[:, day - 1] = np.maximum(0, closing[:, day] - change[:, day])
     return np.where(is_kept, closing, np.nan)
+
+
+def _with_unreported_days(sold: Floats, traded: Flags, delivered: Floats) -> Floats:
+    """Sales may be reported late. Days with deliveries since a store's last sale count as usual."""
+    is_after_last = np.cumsum(traded[:, ::-1], axis=1)[:, ::-1] == 0
+    is_unreported = is_after_last & (is_after_last & (delivered > 0)).any(axis=0)
+    mean = sold.sum(axis=1, keepdims=True) / np.maximum(1, traded.sum(axis=1, keepdims=True))
+    return np.where(is_unreported, mean, sold)
+
+
+def _with_days_left(deliveries: pl.DataFrame) -> pl.DataFrame:
+    dated = (pl.col("expiry_date") - pl.col("date")).dt.total_days()
+    days_left = dated.fill_null(pl.col("shelf_life") - 1).clip(0, LONGEST_LIFE)
+    return deliveries.with_columns(days_left=days_left)
+
+
+def _on_their_last_day(grid: _Grid, deliveries: pl.DataFrame) -> Floats:
+    expiring = deliveries.with_columns(pl.col("day") + pl.col("days_left"))
+    return grid.sums(expiring.filter(pl.col("day") < grid.shape[1]))
 
 
 def keep_books(chain: Chain, lives: pl.DataFrame, date: dt.date) -> Books | None:
@@ -155,7 +181,7 @@ def keep_books(chain: Chain, lives: pl.DataFrame, date: dt.date) -> Books | None
         return None
     first = sales.select(pl.col("date").min()).item()
     grid = _Grid(shelves, first, (date - first).days)
-    own_sales, deliveries = grid.rows(sales), grid.rows(chain.deliveries)
+    own_sales, deliveries = grid.rows(sales), _with_days_left(grid.rows(chain.deliveries))
     plain, stickers = own_sales.filter(~pl.col("marked_down")), own_sales.filter("marked_down")
     full_price, stickered, delivered = grid.sums(plain), grid.sums(stickers), grid.sums(deliveries)
 
@@ -163,18 +189,17 @@ def keep_books(chain: Chain, lives: pl.DataFrame, date: dt.date) -> Books | None
     sticker_price = _ratio(grid.sums(stickers, pl.col("units") * pl.col("price")), stickered)
     at_usual_price = np.abs(prices / np.median(prices, axis=1, keepdims=True) - 1) < _PRICE_NOISE
 
-    dated = (pl.col("expiry_date") - pl.col("date")).dt.total_days()
-    deliveries = deliveries.with_columns(days_left=dated.fill_null(pl.col("shelf_life") - 1))
     days_left = _ratio(grid.sums(deliveries, pl.col("units") * pl.col("days_left")), delivered)
-    expiring = deliveries.with_columns(pl.col("day") + pl.col("days_left"))
-    expiring = expiring.filter(pl.col("day") < grid.shape[1])
-    wasted = _on_expiry_days(grid.sums(grid.rows(chain.waste)), grid.sums(expiring) + stickered)
+    signs_of_expiry = _on_their_last_day(grid, deliveries) + stickered
+    wasted = _on_expiry_days(grid.sums(grid.rows(chain.waste)), signs_of_expiry)
 
     has_deliveries = grid.recorded(chain.deliveries, [*SHELF_KEY])
     has_waste = grid.recorded(chain.waste, ["store_id"])
     is_counted = shelves["store_id"].is_in(chain.inventory["store_id"].unique().implode())
     is_kept = has_deliveries & has_waste & is_counted.to_numpy()[:, None]
-    sold, last = full_price + stickered, _counted_overnight(chain, grid, lives, date)
+    traded, last = _traded(grid, sales), _counted_overnight(chain, grid, lives, date)
+    sold = _with_unreported_days(full_price + stickered, traded, delivered)
+    closing = _closing_stock(delivered - sold - wasted, sold, is_kept, last)
     return Books(
         first=first,
         shelves=shelves.select(SHELF_KEY),
@@ -183,11 +208,11 @@ def keep_books(chain: Chain, lives: pl.DataFrame, date: dt.date) -> Books | None
         full_price=full_price,
         stickered=stickered,
         cut=np.nan_to_num(1 - sticker_price / prices).clip(0, 0.95),
-        is_ordinary=_traded(grid, sales) & at_usual_price & (grid.sums(own_sales, "promo") == 0),
+        is_ordinary=traded & at_usual_price & (grid.sums(own_sales, "promo") == 0),
         delivered=delivered,
         days_left=np.rint(np.nan_to_num(days_left)).astype(np.int64),
         wasted=wasted,
         has_deliveries=has_deliveries,
         has_waste=has_waste,
-        closing=_closing_stock(delivered - sold - wasted, sold, is_kept, last),
+        closing=np.where(sold == full_price + stickered, closing, np.nan),
     )

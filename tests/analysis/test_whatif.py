@@ -3,7 +3,7 @@ import pytest
 
 from testbed.chains import day, lot, price, sql, write_chain
 
-FIGURES = "expected_revenue", "expected_waste", "expected_penalty"
+FIGURES = "expected_profit", "expected_revenue", "expected_waste", "expected_penalty"
 
 
 def totals(rows):
@@ -51,15 +51,15 @@ def test_a_change_gives_what_a_run_with_it_would(run, perish, tmp_path):
 def test_a_waste_target_is_met_at_least_cost_or_said_to_be_out_of_reach(demo, perish, tmp_path):
     grid = [step / 50 for step in range(51)]
     found = perish(
-        "whatif", "--out", demo / "out", "--waste-target", "9%", "--alpha", *grid, "--json"
+        "whatif", "--out", demo / "out", "--waste-target", "3.5%", "--alpha", *grid, "--json"
     ).json
     frontier = pl.DataFrame(found["frontier"], infer_schema_length=None)
-    frontier = frontier.filter(pl.col("expected_waste") <= 0.09 * pl.col("on_hand"))
+    frontier = frontier.filter(pl.col("expected_waste") <= 0.035 * pl.col("on_hand"))
     assert {row["met"] for row in found["target"]} == {True, False}
     for row in found["target"]:
-        rivals = frontier.filter(region_id=row["region_id"])["expected_revenue"]
-        assert row["met"] == (len(rivals) > 0) == (row["expected_waste"] <= 0.09 * row["on_hand"])
-        assert (rivals <= row["expected_revenue"] + 1e-6).all()
+        rivals = frontier.filter(region_id=row["region_id"])["expected_profit"]
+        assert row["met"] == (len(rivals) > 0) == (row["expected_waste"] <= 0.035 * row["on_hand"])
+        assert (rivals <= row["expected_profit"] + 1e-6).all()
 
 
 def test_a_higher_penalty_buys_less_waste_and_is_drawn(demo, perish, tmp_path):
@@ -69,7 +69,7 @@ def test_a_higher_penalty_buys_less_waste_and_is_drawn(demo, perish, tmp_path):
     assert waste[0] > waste[1] > waste[2]
     assert waste[1] == pytest.approx(found["current"][0]["expected_waste"])
     assert "Xining" in (tmp_path / "frontier.svg").read_text("utf-8")
-    assert "frontier of revenue against waste (modelled)" in perish(*command).out
+    assert "frontier of profit against waste (modelled)" in perish(*command).out
 
 
 def test_a_carried_store_keeps_its_published_figures(run, perish, tmp_path):
@@ -81,3 +81,15 @@ def test_a_carried_store_keeps_its_published_figures(run, perish, tmp_path):
         "whatif", "--out", tmp_path / "out", "--set", "categories.Bakery.decimals=2", "--json"
     ).json
     assert totals(found["changed"]) == pytest.approx(totals(sql(tmp_path / "out", "FROM lots")))
+
+
+def test_the_shoppers_and_the_model_can_be_changed(demo, perish):
+    def waste(change):
+        found = perish("whatif", "--out", demo / "out", "--set", change, "--json").json
+        return sum(row["baseline_waste"] for row in found["changed"])
+
+    assert (
+        waste("prices.restocked=false")
+        < waste("prices.decimals=2")
+        < waste("shoppers.freshest_share=1")
+    )

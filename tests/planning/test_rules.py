@@ -84,7 +84,7 @@ def priced(tmp_path_factory):
     return cases, *price(folder)
 
 
-def check_figures(found, problem, choose, step):
+def check_figures(found, problem, shelves, choose, step):
     values = dense_values(problem)[0, :, problem.shelf]
     assert found["value"] == pytest.approx(values[-1], rel=1e-9, abs=1e-9)
     assert found["marginal_value"] == pytest.approx((values[-1] - values[-2]) / step, abs=1e-8)
@@ -95,6 +95,14 @@ def check_figures(found, problem, choose, step):
     assert expected == pytest.approx([revenue, waste * step, penalty, relabel], rel=1e-9, abs=1e-9)
     earned = revenue + problem.salvage * waste - penalty - relabel
     assert earned == pytest.approx(values[-1], abs=1e-8)
+    held = (
+        problem.shelf
+        if problem.allowed(0, problem.shelf, problem.shelf)
+        else shelves.index(found["regular_price"])
+    )
+    assert found["baseline_revenue"] == pytest.approx(
+        dense_outcome(problem, lambda *_: held)[0], rel=1e-9
+    )
 
 
 @pytest.mark.parametrize("number", range(len(COMBINATIONS)), ids=map("+".join, COMBINATIONS))
@@ -112,20 +120,12 @@ def test_values_match_and_no_row_breaks_a_rule(priced, number):
         for j in reachable:
             assert all(problem.allowed(t, j, choose(t, n + 1, j)) for n in range(problem.stock))
     if not found["restocked"]:  # which keeps the same rules, under another model of demand
-        check_figures(found, problem, choose, step)
+        check_figures(found, problem, shelves, choose, step)
 
     rung = problem.shelf
     for t, (shown, stock) in enumerate(schedule.filter(sku=name)["price", "expected_stock"].rows()):
         rung = choose(t, max(1, int(stock / step + 0.5)), rung)
         assert shown == shelves[rung]
-    held = (
-        problem.shelf
-        if problem.allowed(0, problem.shelf, problem.shelf)
-        else shelves.index(found["regular_price"])
-    )
-    assert found["baseline_revenue"] == pytest.approx(
-        dense_outcome(problem, lambda *_: held)[0], rel=1e-9
-    )
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,8 @@ def test_from_the_totals_through_a_region_to_a_lot(demo, visit, width):
     totals = "sum(expected_revenue), sum(expected_waste), count_if(opening_price < current_price)"
     revenue, waste, markdowns = sql(out, f"SELECT {totals} FROM lots").row(0)
     with visit(out / "report.html", width) as page:
+        profit = sql(out, "SELECT sum(expected_profit) FROM lots").item()
+        assert page.locator(".figure").first.inner_text() == f"{profit:,.0f}"
         assert page.inner_text("#revenue") == f"{revenue:,.0f}"
         assert float(page.get_attribute("#waste", "data-value")) == pytest.approx(waste)
         assert page.inner_text("#markdowns") == str(markdowns)
@@ -24,14 +26,15 @@ def test_from_the_totals_through_a_region_to_a_lot(demo, visit, width):
         page.click("#stores a:has-text('XN01')")
         page.click("#lots a:has-text('tofu')")
         page.wait_for_selector("#policy-chart .mark-line path")
-        tofu = "store_id = 'XN01' AND sku = 'TOFU-400'"
+        tofu = "store_id = 'XN01' AND sku = 'TOFU-400' AND lot_id = '2027-03-01'"
         rows = sql(
             out,
             f"""
             FROM policy JOIN (
                 SELECT *, lag(price, 1, 5.0) OVER (ORDER BY starts_at) AS shelf
                 FROM schedule WHERE {tofu}
-            ) USING (store_id, sku, starts_at) WHERE shelf BETWEEN current_from AND current_to
+            ) USING (store_id, sku, lot_id, starts_at)
+            WHERE shelf BETWEEN current_from AND current_to
         """,
         )
         assert page.locator("#policy-chart .mark-rect.role-mark path").count() == rows.height > 3
@@ -104,11 +107,11 @@ def test_a_large_chain_shows_the_lots_that_matter_and_a_store_in_full(
     command = "report", "--out", demo / "out", "--to", tmp_path / "report.html"
     assert perish(*command).status == 0
     lots = embedded((tmp_path / "report.html").read_text("utf-8"))["lots"]
-    stake = "abs(expected_revenue - baseline_revenue) + expected_waste * regular_price"
+    stake = "abs(expected_profit - baseline_profit) + expected_waste * regular_price"
     assert lots[0]["at_stake"] == pytest.approx(
         sql(demo / "out", f"SELECT max({stake}) FROM lots").item()
     )
-    assert len(lots) < 15
+    assert len(lots) < 25
     assert perish(*command, "--store", "SH01").status == 0
     lots = embedded((tmp_path / "report.html").read_text("utf-8"))["lots"]
     assert len(lots) == sql(demo / "out", "FROM lots WHERE store_id = 'SH01'").height

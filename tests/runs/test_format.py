@@ -1,7 +1,8 @@
-"""format_1 is a folder as release 0.1.0 published it. Never change or regenerate it.
+"""Each format_N is a folder as a release published it. Never change or regenerate one.
 
-It holds two nights of a synthetic chain, with a carried store, a weighed product, two lots that
-share customers, and a rejected row. Only its reports have been left out, for their size.
+Each holds two nights of a synthetic chain, with a carried store, a weighed product, two lots that
+share customers, and a rejected row. In format_2 the milk is restocked. Only the reports have been
+left out, for their size.
 """
 
 import json
@@ -11,27 +12,20 @@ from pathlib import Path
 import duckdb
 import pytest
 
+from perish_solver.runs.schemas import LOTS_SHOWN
 from testbed.chains import day, lot, sql, write_chain
 
-ROWS = {
-    "policy": 70,
-    "schedule": 18,
-    "lots": 4,
-    "demand": 3,
-    "regions": 2,
-    "stores": 3,
-    "rejected": 1,
-    "runs": 2,
-}
+ROWS = {"schedule": 18, "lots": 4, "demand": 3, "regions": 2, "stores": 3, "rejected": 1, "runs": 2}
+POLICY_ROWS = {"format_1": 70, "format_2": 136}
 
 
-@pytest.fixture
-def out(tmp_path):
-    return shutil.copytree(Path(__file__).with_name("format_1"), tmp_path / "out")
+@pytest.fixture(params=POLICY_ROWS)
+def out(tmp_path, request):
+    return shutil.copytree(Path(__file__).with_name(request.param), tmp_path / request.param)
 
 
 def test_it_opens_whole(out, perish):
-    for view, rows in ROWS.items():
+    for view, rows in (ROWS | {"policy": POLICY_ROWS[out.name]}).items():
         assert len(perish("query", "--out", out, "--format", "json", f"FROM {view}").json) == rows
     found = perish(
         "price", "--out", out, "--store", "B", "--sku", "milk", "--at", "14:30", "--json"
@@ -39,11 +33,16 @@ def test_it_opens_whole(out, perish):
     assert (found["price"], found["status"]) == (2.99, "carried")
 
 
-def test_its_own_views_work_from_where_it_now_is(out):
+def sql_moved(out, query):
+    """With the views that it was published with."""
     with duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
         connection.execute("SET VARIABLE perish_out = ?", [str(out)])
         connection.execute((out / "views.sql").read_text("utf-8"))
-        assert connection.execute("SELECT count(*) FROM policy").fetchall() == [(ROWS["policy"],)]
+        return connection.execute(query).fetchall()
+
+
+def test_its_own_views_work_from_where_it_now_is(out):
+    assert sql_moved(out, "SELECT count(*) FROM policy") == [(POLICY_ROWS[out.name],)]
 
 
 def test_every_command_works_on_it(out, perish, tmp_path):
@@ -69,11 +68,43 @@ def test_a_new_night_carries_its_stores(out, run, tmp_path):
     assert sql(out, "SELECT priced_on FROM stores WHERE store_id = 'B'").item() == day(0)
 
 
+def test_it_can_be_rolled_back_to_after_a_new_night(out, run, perish, tmp_path):
+    before = perish("query", "--out", out, "--format", "json", "FROM lots").json
+    run(
+        write_chain(tmp_path / "data", inventory=[lot(days=3)]),
+        out,
+        "--allow-shrink",
+        date=day(2),
+        status=3,
+    )
+    assert (
+        sql(out, "SELECT expected_profit FROM lots WHERE store_id = 'B'").null_count().item() == 0
+    )
+    assert perish("rollback", "--out", out).status == 0
+    assert perish("query", "--out", out, "--format", "json", "FROM lots").json == before
+    assert sql(out, "FROM lots").columns == [*LOTS_SHOWN]
+
+
+def test_a_region_can_be_added_to_it(out, perish, server, tmp_path):
+    before = sql_moved(out, "SELECT store_id, sku, lot_id, value FROM lots")
+    given = {"stores": [{"store_id": "N", "region_id": "new"}], "inventory": [lot("N", days=3)]}
+    data = write_chain(
+        tmp_path / "data", regions=[{"region_id": "new", "consumption_level": 150}], **given
+    )
+    result = perish("onboard", "--data", data, "--out", out, "--region", "new", "--publish")
+    assert result.status == 3, result.err  # B is still carried
+    assert (
+        sql(out, "SELECT store_id, sku, lot_id, value FROM lots WHERE store_id <> 'N'").rows()
+        == before
+    )
+    assert sql(out, "FROM lots WHERE expected_profit IS NOT NULL").height == 5
+
+
 @pytest.mark.parametrize(
     "command", [["query", "FROM lots"], ["rollback"], ["run", "--date", day(2)]]
 )
 def test_a_newer_format_is_refused_and_left_alone(out, perish, server, tmp_path, command):
-    pointer = json.dumps(json.loads((out / "published.json").read_text()) | {"format_version": 2})
+    pointer = json.dumps(json.loads((out / "published.json").read_text()) | {"format_version": 3})
     (out / "published.json").write_text(pointer)
     data = ["--data", write_chain(tmp_path / "data")] if command[0] == "run" else []
     result = perish(*command, *data, "--out", out)

@@ -3,6 +3,7 @@ import polars as pl
 import pytest
 from scipy import stats
 
+from perish_solver.runs.schemas import LOTS_SHOWN
 from testbed.chains import DATE, day, lot, price, same, tables, write_chain
 
 RESTOCKED = "[prices]\nrestocked = true\n"
@@ -124,11 +125,15 @@ def test_any_mix_of_rules_and_shelves_passes_the_gate_and_adds_up(tmp_path, seed
 
 @pytest.mark.parametrize("engine", ["ladder", "continuous"])
 def test_restocked_and_one_off_products_are_priced_together_as_they_are_apart(tmp_path, engine):
+    def shown(found, sku):
+        lots, *rest = (table.filter(sku=sku) for table in found)
+        return [lots.select(LOTS_SHOWN.keys()), *rest]
+
     head = f'engine = "{engine}"\n[day]\nslot_minutes = 60\n'
     mixed = price(write_chain(tmp_path, head + "[categories.Dairy]\nrestocked = true"))
     for sku, settings in (("milk", RESTOCKED), ("rye", "")):
         apart = price(write_chain(tmp_path, head + settings))
-        assert same(*([table.filter(sku=sku) for table in found] for found in (mixed, apart)))
+        assert same(shown(mixed, sku), shown(apart, sku))
     assert mixed[0]["restocked"].to_list() == [True, False] * 3
 
 

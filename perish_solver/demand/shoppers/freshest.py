@@ -83,8 +83,8 @@ def yesterdays_lots(chain: Chain, books: Books, date: dt.date) -> pl.DataFrame:
         left=(pl.col("on_hand") / pl.col("sale_unit")).round(),
     )
     taken = pl.col("packs") - pl.col("left")
-    found = found.with_columns(taken=taken).filter(taken.is_between(0, "shoppers"), stickered=0)
-    return found.sort(pl.all())
+    is_telling = taken.is_between(0, "shoppers") & (pl.col("left") >= 1)
+    return found.with_columns(taken=taken).filter(is_telling, stickered=0).sort(pl.all())
 
 
 @kernel

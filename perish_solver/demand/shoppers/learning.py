@@ -36,11 +36,16 @@ class _Belief:
     longest_step: float
 
 
-_FRESHEST = _Belief([[0.08], [0.1], [0.3]], [0.0], [1.0], 0.3)
-_SWITCHING = _Belief(
-    [[0.25, 0.02], [0.2, 0.08], [0.6, 0.4]], [-math.log(0.8), 0.0], [-math.log(0.02), 1.5], 0.5
+_FRESHEST = _Belief(spreads=[[0.08], [0.1], [0.3]], lowest=[0.0], highest=[1.0], longest_step=0.3)
+_SWITCHING = _Belief(  # of −ln switch_cut, and switch_ageing
+    spreads=[[0.25, 0.02], [0.2, 0.08], [0.6, 0.4]],
+    lowest=[-math.log(0.8), 0.0],
+    highest=[-math.log(0.02), 1.5],
+    longest_step=0.5,
 )
-_NEWCOMERS = _Belief([[0.25], [0.25], [0.6]], [0.15], [4.0], 0.7)
+_NEWCOMERS = _Belief(
+    spreads=[[0.25], [0.25], [0.6]], lowest=[0.15], highest=[4.0], longest_step=0.7
+)
 
 
 def categories_of(products: pl.DataFrame) -> Integers:

@@ -70,7 +70,7 @@ def evidence_of_totals(
     served = _served(demand, np.nan_to_num(books.opening)) * used
     served_after = _week_after(served)
     is_compared = used & (served > 0.95 * demand) & (served_after > 3 * demand)
-    is_compared &= books.stickered.sum(axis=0) > 0
+    is_compared &= books.stickered.sum(axis=0) > 0  # days before any sticker would only add noise
 
     def against_next_week(values: Floats) -> Floats:
         usual = served * _week_after(values * used) / np.maximum(served_after, 1e-9)

@@ -4,8 +4,8 @@ It comes from the days on which a lot was on its last day with a sticker. If som
 the sticker was on offer until closing, and its share of the day's sales is the share of shoppers
 who chose it. If it sold out, at least that many did. The count is binomial.
 
-A sticker is taken to be on from opening, as nearly all are that end in waste. A later one only
-looks weaker than it is.
+A sticker is taken to be on from opening. One that goes on later looks weaker than it is, so the
+days before a clear rise in the stickers' pull are forgotten.
 """
 
 import math
@@ -24,9 +24,8 @@ from perish_solver.numerics.jit import kernel
 _HALF_LIFE_DAYS = 28  # so that the cuts now in use are the ones that are well known
 _LONGEST_PAUSE = 28  # between a shelf's stickers, for them to count as in use all the while
 _MOST_DAYS = 30_000
-_MOST_SHOPPERS = (
-    60  # a busier day is scaled down to this, since its share is then known well enough
-)
+_MOST_SHOPPERS = 60  # a busier day is scaled down to this: its share is known well enough
+_CLEAR_RISE = 5  # in standard errors
 _NUDGE = 0.05
 
 
@@ -43,7 +42,7 @@ class StickerDays:
     product: Integers
     cut: Floats
     age: Integers
-    weight: Floats
+    days_ago: Integers
     counts: Counts
 
 
@@ -86,7 +85,7 @@ def sticker_days(books: Books, expiring: Floats) -> StickerDays:
         product=books.product[shelf],
         cut=cut[at],
         age=books.shelf_life[shelf] - 1,
-        weight=0.5 ** ((cut.shape[1] - day) / _HALF_LIFE_DAYS),
+        days_ago=cut.shape[1] - day,
         counts=Counts(sales, fewest, most=np.where(was_left[at], fewest, sales)),
     )
 
@@ -113,6 +112,15 @@ def from_effects(effects: Floats) -> dict[str, Floats]:
     return {"switch_cut": np.exp(-effects[:, 0]), "switch_ageing": effects[:, 1]}
 
 
+def _oldest_to_trust(days_ago: Integers, score: Floats, information: Floats) -> int:
+    """The day, counted back, since which the pull has been most clearly higher than before it."""
+    since, known_since = (np.bincount(days_ago, part, 1).cumsum() for part in (score, information))
+    before, known_before = since[-1] - since, known_since[-1] - known_since
+    rise = since / (known_since + 1) - before / (known_before + 1)
+    clearness = rise / np.sqrt(1 / (known_since + 1) + 1 / (known_before + 1))
+    return int(clearness.argmax()) if clearness.max() > _CLEAR_RISE else len(since)
+
+
 def evidence_of_stickers(days: StickerDays, habits: Habits) -> Evidence:
     """About `as_effects`."""
     own = habits[days.product]
@@ -125,10 +133,12 @@ def evidence_of_stickers(days: StickerDays, habits: Habits) -> Evidence:
     below, here, above = log_chances(-_NUDGE), log_chances(0), log_chances(_NUDGE)
     slope, curvature = (above - below) / (2 * _NUDGE), (2 * here - above - below) / _NUDGE**2
     # Either measure of information alone can vanish where nearly everyone is won over.
-    information = days.weight * (slope**2 + np.maximum(0, curvature)) / 2
+    information = (slope**2 + np.maximum(0, curvature)) / 2
+    is_trusted = days.days_ago <= _oldest_to_trust(days.days_ago, slope, information)
+    weight = is_trusted * 0.5 ** (days.days_ago / _HALF_LIFE_DAYS)
     age = np.maximum(1, days.age) / USUAL_AGE
     regressors = np.column_stack([np.ones(len(age)), -np.log(age)])
-    score = (days.weight * slope)[:, None] * regressors
-    outer = information[:, None, None] * regressors[:, :, None] * regressors[:, None, :]
+    score = (weight * slope)[:, None] * regressors
+    outer = (weight * information)[:, None, None] * regressors[:, :, None] * regressors[:, None, :]
     count = len(habits.switch_cut)
     return Evidence(sum_by(score, days.product, count), sum_by(outer, days.product, count))

@@ -20,13 +20,12 @@ def test_query_prints_each_format(perish, demo):
 
 def test_price_gives_the_policys_row(perish, demo):
     lot = "--out", demo / "out", "--store", "XN01", "--sku", "TOFU-400", "--json"
-    rows = sql(demo / "out", "FROM policy WHERE store_id = 'XN01' AND sku = 'TOFU-400'")
+    oldest = "store_id = 'XN01' AND sku = 'TOFU-400' AND lot_id = '2027-03-01'"
+    rows = sql(demo / "out", f"FROM policy WHERE {oldest}")
     for row in rows.to_dicts():
         state = "--on-hand", row["stock_to"], "--current-price", row["current_from"]
         assert perish("price", *lot, "--at", row["starts_at"], *state).json["price"] == row["price"]
-    path = sql(
-        demo / "out", "SELECT price FROM schedule WHERE store_id = 'XN01' AND sku = 'TOFU-400'"
-    )
+    path = sql(demo / "out", f"SELECT price FROM schedule WHERE {oldest}")
     times = "8:00", "17:59", "2027-03-01T10:00Z"
     assert [perish("price", *lot, "--at", at).json["price"] for at in times] == list(path["price"])
 
@@ -39,7 +38,7 @@ def test_price_gives_the_policys_row(perish, demo):
         (["--lot", "x"], "It has 2027-03-01"),
         (["--at", "22:00"], "Nothing is on sale"),
         (["--at", "noon"], "is not a time"),
-        (["--on-hand", "46"], "up to the 45"),
+        (["--on-hand", "25"], "up to the 24"),
         (["--current-price", "4.2"], "shelf prices are 5.0, 4.5"),
         (["--run", "../x"], "keeps no run"),
     ],
