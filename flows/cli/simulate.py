@@ -67,10 +67,9 @@ def simulate(
         write: Write the first kind's records, as they stand before the trial, to this new folder.
         json: Print a JSON object.
     """
-    from perish_solver.simulator.folder import check_free
-
     from perish_solver.exports.files import check_format
     from perish_solver.inputs.markdown_calendar import parse_calendar
+    from perish_solver.simulator.folder import check_free
     from perish_solver.simulator.scores import summary_of
     from perish_solver.simulator.trial import play_history, play_trial
 
@@ -156,9 +155,8 @@ def _shops_like(
 
 
 def _write_folder(start: "Morning", folder: Path) -> None:
-    from perish_solver.simulator.folder import chain_files
-
     from perish_solver.exports.files import write_table
+    from perish_solver.simulator.folder import chain_files
 
     tables, settings = chain_files(start)
     for name, table in tables.items():

@@ -108,6 +108,7 @@ class Demand(dy.Schema):
     lowest_seen = _price()
     highest_seen = _price()
     freshest_share = _share()
+    any_date_share = _share()
     switch_cut = _number(kind="share", min=0.001, max=100)
     switch_ageing = _number(min=0, max=10)
     sticker_elasticity = _number(min=0, max=10)

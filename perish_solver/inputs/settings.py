@@ -192,6 +192,7 @@ class Shoppers(Section):
     """A restocked shelf's shoppers. What is not set is learnt from the records."""
 
     freshest_share: Share | None = None
+    any_date_share: Share | None = None
     switch_cut: Annotated[float, BeforeValidator(_cut), Field(ge=0.001, le=1)] | None = None
     switch_ageing: Annotated[Amount, Field(le=5)] | None = None
     sticker_elasticity: (

@@ -5,12 +5,21 @@ off the oldest or the freshest, in a share that the caller gives.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from perish_solver.ledger.books import Books
 from perish_solver.numerics.arrays import Floats, Integers
 from perish_solver.numerics.jit import inline, kernel
+
+
+class AgedStock(NamedTuple):
+    """Each [shelf, day], and NaN where the books are short."""
+
+    expiring: Floats  # on its last day, at opening
+    expired: Floats  # what is left of that at closing
+    dates: Floats  # how many are on the shelf at opening
 
 
 @inline
@@ -26,14 +35,15 @@ def _take(lots: Floats, units: float, first: int, last: int) -> None:
 
 
 @kernel
-def _expiring(
+def _aged(
     delivered: Floats,
     days_left: Integers,
     from_oldest: Floats,
     from_freshest: Floats,
     closing: Floats,
-) -> tuple[Floats, Floats]:
-    at_opening, at_closing = np.full(closing.shape, np.nan), np.full(closing.shape, np.nan)
+) -> AgedStock:
+    expiring = np.full(closing.shape, np.nan)
+    expired, dates = expiring.copy(), expiring.copy()
     for shelf in range(len(closing)):
         reach = days_left[shelf].max()
         lots, kept_days = np.zeros(closing.shape[1] + reach + 1), 0  # by day of expiry
@@ -42,23 +52,23 @@ def _expiring(
                 continue
             last, kept_days = day + reach, kept_days + 1
             lots[day + days_left[shelf, day]] += delivered[shelf, day]
-            opening = lots[day]
+            opening, present = lots[day], 0.0
+            for expiry in range(day, last + 1):
+                present += min(1.0, lots[expiry])
             _take(lots, from_oldest[shelf, day], day, last)
             _take(lots, from_freshest[shelf, day], last, day)
             if kept_days > reach + 1:  # until then, the stock that the books began with is undated
-                at_opening[shelf, day], at_closing[shelf, day] = opening, lots[day]
+                expiring[shelf, day], expired[shelf, day] = opening, lots[day]
+                dates[shelf, day] = present
             # The books say what is really left. Any difference falls on the oldest stock.
             surplus = lots[day : last + 1].sum() - closing[shelf, day]
             _take(lots, max(0.0, surplus), day, last)
             lots[day + 1] += lots[day] + max(0.0, -surplus)
-    return at_opening, at_closing
+    return AgedStock(expiring, expired, dates)
 
 
-def expiring_stock(books: Books, freshest_share: Floats) -> tuple[Floats, Floats]:
-    """[shelf, day]: the stock on its last day at opening, and what is left of it at closing.
-
-    `freshest_share` is that of each day's full-price sales. Both are NaN where the books are short.
-    """
+def aged_stock(books: Books, freshest_share: Floats) -> AgedStock:
+    """`freshest_share` is that of each day's full-price sales."""
     from_freshest = books.full_price * freshest_share
     from_oldest = books.full_price - from_freshest + books.stickered
-    return _expiring(books.delivered, books.days_left, from_oldest, from_freshest, books.closing)
+    return _aged(books.delivered, books.days_left, from_oldest, from_freshest, books.closing)

@@ -34,19 +34,28 @@ def _supply(name: str) -> pl.Expr:
     return pl.col(name).fill_null(USUAL_SUPPLY[name])
 
 
-def _markets(lots: pl.DataFrame) -> Records:
+def _dates_on_shelf(lots: pl.DataFrame) -> Floats:
+    """At opening, with any delivery that is still to come that morning. At least two."""
+    is_due = (pl.col("deliveries_due").fill_null([0.0]).list.first() > 0).fill_null(True)
+    dates = pl.col("expiry_date").n_unique().over(SHELF_KEY) + is_due
+    return column(lots, dates.clip(2))[:, 0]
+
+
+def _markets(lots: pl.DataFrame, habits: Habits) -> Records:
     days_left = (pl.col("expiry_date") - pl.col("priced_on")).dt.total_days()
     days = days_left.clip(upper_bound=_LASTING_DAYS)
     lasting = 1 + _LASTING_NOISE * days * (1 - pl.col("freshest_share"))
     markets = np.zeros(lots.height, MARKET)
     for values in lots.select(
-        "freshest_share",
         fresh_margin=(pl.col("regular_price") - COST).clip(0) * SALE_UNIT,
         extra_dispersion=(pl.col("dispersion") - 1) * lasting,
     ):
         markets[values.name] = values.to_numpy()
     markets["buyers"] = daily_sales(lots, column(lots, "regular_price"))[:, 0]
-    markets["odds"] = odds_of(markets["freshest_share"])
+    markets["odds"], dates = odds_of(habits.freshest_share), _dates_on_shelf(lots)
+    markets["freshest_share"] = habits.passing_oldest(dates)
+    markets["between_share"] = habits.taking_any * (dates - 2) / dates
+    markets["browsing_share"] = habits.taking_any / np.maximum(3, dates)
     return markets
 
 
@@ -126,7 +135,8 @@ def _periods(lots: pl.DataFrame, periods: Periods, habits: Habits, buyers: Float
 
 
 def as_shelves(lots: pl.DataFrame, periods: Periods, ladders: Ladders) -> Shelves:
-    records, markets, habits = lot_records(lots, periods, ladders), _markets(lots), Habits.of(lots)
+    records, habits = lot_records(lots, periods, ladders), Habits.of(lots)
+    markets = _markets(lots, habits)
     cuts, rungs = _cuts(lots, ladders.prices, habits), ladders.rungs.copy()
     # Each lot is solved alone, so its work is that of a single lot with the most that can come.
     rungs["lift"], alone = markets["buyers"][:, None] * (1 + cuts["newcomers"]), records.copy()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from perish_solver.inputs.chain import read_chain
-from perish_solver.ledger.ageing import expiring_stock
+from perish_solver.ledger.ageing import aged_stock
 from perish_solver.ledger.books import keep_books
 from perish_solver.ledger.dates import shelf_lives
 from perish_solver.ledger.supply import deliveries_due
@@ -32,7 +32,7 @@ def test_the_books_give_the_stock_that_really_stood_there(kind, freshest_share):
     )
     true = np.array(mornings)[:, order["index"]].transpose(1, 0, 2)
     assert np.nanmean(np.abs(books.opening - true.sum(axis=2))) < 0.2
-    expiring, _ = expiring_stock(books, freshest_share)
+    expiring = aged_stock(books, freshest_share).expiring
     assert np.isfinite(expiring[:, 20:]).all()
     assert np.nanmean(np.abs(expiring - true[:, :, 0])) < 0.05 * true[:, :, 0].mean() + 0.02
 

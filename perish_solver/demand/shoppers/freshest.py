@@ -14,7 +14,7 @@ import polars as pl
 from perish_solver.demand.shoppers.evidence import Evidence
 from perish_solver.demand.shoppers.habits import Habits
 from perish_solver.inputs.chain import Chain
-from perish_solver.ledger.ageing import expiring_stock
+from perish_solver.ledger.ageing import aged_stock
 from perish_solver.ledger.books import Books
 from perish_solver.names import SHELF_KEY
 from perish_solver.numerics.arrays import Floats
@@ -37,7 +37,7 @@ def freshest_share_at_full_price(books: Books, habits: Habits) -> Floats:
 def _excess_waste(books: Books, habits: Habits, freshest_share: Floats) -> Floats:
     """[shelf, day]: what the bookkeeping would throw out under this φ, less what was thrown out."""
     share = freshest_share_at_full_price(books, replace(habits, freshest_share=freshest_share))
-    return np.nan_to_num(expiring_stock(books, share)[1] - books.wasted)
+    return np.nan_to_num(aged_stock(books, share).expired - books.wasted)
 
 
 def evidence_of_waste(books: Books, habits: Habits) -> Evidence:

@@ -1,4 +1,4 @@
-"""The shoppers' habits: four numbers for each product, and what is believed with no evidence."""
+"""The shoppers' habits: five numbers for each product, and what is believed with no evidence."""
 
 from dataclasses import dataclass, fields
 from typing import Self
@@ -17,6 +17,7 @@ from perish_solver.numerics.arrays import Floats, Integers
 
 PRIOR_HABITS = {
     "freshest_share": 0.5,
+    "any_date_share": 0.2,
     "switch_cut": 0.3,
     "switch_ageing": 0.3,
     "sticker_elasticity": 1.0,
@@ -28,6 +29,7 @@ class Habits:
     """Arrays of one shape. `engines.restocked.response` gives the equations."""
 
     freshest_share: Floats
+    any_date_share: Floats
     switch_cut: Floats
     switch_ageing: Floats
     sticker_elasticity: Floats
@@ -38,6 +40,15 @@ class Habits:
 
     def __getitem__(self, index: Integers) -> Self:
         return type(self)(*(getattr(self, field.name)[index] for field in fields(self)))
+
+    @property
+    def taking_any(self) -> Floats:
+        """The share of all shoppers who take any date. Of two dates, half of them take each."""
+        return 2 * self.any_date_share * np.minimum(self.freshest_share, 1 - self.freshest_share)
+
+    def passing_oldest(self, dates: Floats) -> Floats:
+        """The share who pass the oldest pack over, with so many dates on the shelf."""
+        return self.freshest_share + self.taking_any * (1 / 2 - 1 / np.maximum(2, dates))
 
     def won_over(self, cut: Floats, age: Floats | Integers) -> Floats:
         odds, at_age = odds_of(self.freshest_share), pull_at_age(age, self.switch_ageing)

@@ -1,6 +1,6 @@
 """Learn each product's habits, pooled from product to category to chain to the stated prior.
 
-The three kinds of evidence each lean on the other habits, so they take scoring steps in turn.
+The kinds of evidence each lean on the other habits, so they take scoring steps in turn.
 """
 
 import datetime as dt
@@ -16,12 +16,13 @@ from perish_solver.demand.shoppers.evidence import Evidence
 from perish_solver.demand.shoppers.habits import PRIOR_HABITS, Habits
 from perish_solver.demand.shoppers.newcomers import evidence_of_totals
 from perish_solver.inputs.chain import Chain
-from perish_solver.ledger.ageing import expiring_stock
+from perish_solver.ledger.ageing import aged_stock
 from perish_solver.ledger.books import Books
 from perish_solver.names import MAIN_HABITS
 from perish_solver.numerics.arrays import Floats, Integers
 
 _ROUNDS = 8
+_ROUGH_ROUND = 2  # by which the habits are near enough to look for a change in them
 _LEVELS = ("product", "category", "chain")
 _OWN_SHARE = 0.5  # a level is named as the source if it supplies this share of the estimate
 
@@ -37,10 +38,10 @@ class _Belief:
 
 
 _FRESHEST = _Belief(spreads=[[0.08], [0.1], [0.3]], lowest=[0.0], highest=[1.0], longest_step=0.3)
-_SWITCHING = _Belief(  # of −ln switch_cut, and switch_ageing
-    spreads=[[0.25, 0.02], [0.2, 0.08], [0.6, 0.4]],
-    lowest=[-math.log(0.8), 0.0],
-    highest=[-math.log(0.02), 1.5],
+_SWITCHING = _Belief(  # of −ln switch_cut, switch_ageing and any_date_share
+    spreads=[[0.25, 0.02, 0.02], [0.2, 0.08, 0.08], [0.6, 0.4, 0.3]],
+    lowest=[-math.log(0.8), 0.0, 0.0],
+    highest=[-math.log(0.02), 1.5, 1.0],
     longest_step=0.5,
 )
 _NEWCOMERS = _Belief(
@@ -135,19 +136,20 @@ def learn_habits(chain: Chain, books: Books | None, date: dt.date) -> pl.DataFra
     learner, count = _Learner(chain), chain.products.height
     if books is None:
         learner.step_one("freshest_share", _no_evidence(count, 1), _FRESHEST)
-        learner.step_switching(_no_evidence(count, 2))
+        learner.step_switching(_no_evidence(count, 3))
         learner.step_one("sticker_elasticity", _no_evidence(count, 1), _NEWCOMERS)
         return learner.table()
     counted = freshest.yesterdays_lots(chain, books, date)
-    for _ in range(_ROUNDS):
+    last_days = None
+    for done in range(_ROUNDS):
         of_waste = freshest.evidence_of_waste(books, learner.habits)
         of_count = freshest.evidence_of_count(counted, learner.habits)
         learner.step_one("freshest_share", of_waste + of_count, _FRESHEST)
-        expiring, _ = expiring_stock(
-            books, freshest.freshest_share_at_full_price(books, learner.habits)
-        )
-        of_totals = evidence_of_totals(books, expiring, learner.habits, learner.category)
+        stock = aged_stock(books, freshest.freshest_share_at_full_price(books, learner.habits))
+        of_totals = evidence_of_totals(books, stock.expiring, learner.habits, learner.category)
         learner.step_one("sticker_elasticity", of_totals, _NEWCOMERS)
-        days = switching.sticker_days(books, expiring)
-        learner.step_switching(switching.evidence_of_stickers(days, learner.habits))
+        days = switching.sticker_days(books, stock)
+        if done == _ROUGH_ROUND:
+            last_days = switching.days_since_rise(days, learner.habits)
+        learner.step_switching(switching.evidence_of_stickers(days, learner.habits, last_days))
     return learner.table()

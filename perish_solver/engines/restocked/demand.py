@@ -2,6 +2,7 @@
 
     who           how many                                          what the sale displaces
     oldest        (1 − φ)·λ, once the older lots are gone           a fresher pack's margin
+    browsers      some who take any date, until then                a fresher pack's margin
     turned away   those of φ·λ who find no fresher pack             nothing
     won over      those of the rest whom the cut tempts             a fresher pack's margin
     newcomers     g·λ, once the older lots are gone                 nothing
@@ -101,7 +102,7 @@ def _fill_period(this: ShelfLot, t: int, needed: float, means: Floats, forecast:
         forecast.fresher[t],
     )
     buyers = market.buyers * period.footfall
-    oldest = buyers * (1 - market.freshest_share) * older.gone
+    oldest = buyers * (1 - market.freshest_share) * older.gone + fresher.browsers
     sparing = oldest * (1 - needed) + fresher.turned_away * (1 - older.gone)
     older_price = older.takings / max(1 - older.gone, LEAST_DEMAND)
     per_day = 1 / max(period.footfall, LEAST_DEMAND)

@@ -60,7 +60,8 @@ def follow_fresher_stock(this: ShelfLot, tonight: float, forecast: Forecast) -> 
             )
             short = positive(-fresher.mean, fresher.variance)
         buyers = market.buyers * period.footfall
-        wanted = buyers * freshest * (1 - older.won)
+        passing = freshest - market.between_share * (1 - older.gone)
+        wanted = buyers * passing * (1 - older.won)
         if empty:
             now.turned_away, now.variance = wanted, 0.0
         else:
@@ -69,5 +70,8 @@ def follow_fresher_stock(this: ShelfLot, tonight: float, forecast: Forecast) -> 
             now.turned_away = min(wanted, max(0.0, short.mean - before.mean))
             now.variance = max(0.0, short.variance - before.variance - now.turned_away)
         now.balance, now.balance_variance, now.empty = fresher.mean, fresher.variance, empty
-        come = buyers * (1 - freshest) * older.gone + now.turned_away
+        now.browsers = (
+            0.0 if empty else buyers * market.browsing_share * (1 - older.gone - older.won)
+        )
+        come = buyers * (1 - freshest) * older.gone + now.turned_away + now.browsers
         own = _less(own, come, come * dispersion_of(market, 1.0) + now.variance + older.variance)

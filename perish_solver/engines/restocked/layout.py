@@ -17,7 +17,9 @@ class Market(NamedTuple):
     """One lot's shoppers. Quantities are in sale units, and money is for one of them."""
 
     buyers: float  # λ: on an average day, at the regular price
-    freshest_share: float  # φ
+    freshest_share: float  # φ: all who pass the oldest pack over
+    between_share: float  # the part of φ that takes neither the oldest nor the freshest
+    browsing_share: float  # what each lot between those two gets of that
     odds: float  # O
     fresh_margin: float  # what the sale of a fresher pack would have earned
     extra_dispersion: float  # of all the shelf's buyers: variance ÷ mean − 1
@@ -66,7 +68,15 @@ class ShelfLot(NamedTuple):
 @inline
 def shelf_lot(shelves: Shelves, i: int) -> ShelfLot:
     lot, m = shelves.lots[i], shelves.markets[i]
-    market = Market(m.buyers, m.freshest_share, m.odds, m.fresh_margin, m.extra_dispersion)
+    market = Market(
+        m.buyers,
+        m.freshest_share,
+        m.between_share,
+        m.browsing_share,
+        m.odds,
+        m.fresh_margin,
+        m.extra_dispersion,
+    )
     periods = shelves.periods[lot.first_period : lot.first_period + lot.periods]
     return ShelfLot(lot.stock, shelves.rungs[i, : lot.rungs], market, shelves.cuts[i], periods)
 
@@ -93,6 +103,7 @@ FRESHER = np.dtype(
     [
         ("balance", "f8"),  # stock less the demand since the last delivery, as the period ends
         ("balance_variance", "f8"),
+        ("browsers", "f8"),  # who take this lot from between older and fresher ones
         ("turned_away", "f8"),  # shoppers who look for it and find none
         ("variance", "f8"),  # of that number, beyond a Poisson count's
         ("restocked", "?"),  # a delivery may come as the period starts

@@ -10,10 +10,11 @@ import pytest
 from perish_solver.demand.estimate import demand_table, estimate_demand, learn_restocking
 from perish_solver.demand.shoppers.habits import PRIOR_HABITS
 from perish_solver.inputs.markdown_calendar import Markdown
+from perish_solver.names import MAIN_HABITS
 from perish_solver.simulator.kinds import SHOPPERS, Supply
 from perish_solver.simulator.made_up import Range, made_up_shop
 from perish_solver.simulator.records import as_chain
-from perish_solver.simulator.trial import play_history
+from perish_solver.simulator.trial import by_calendar, play_days, play_history
 from testbed.chains import DATE, day
 
 
@@ -95,6 +96,24 @@ def test_old_evidence_fades():
     assert old["switch_cut_se"].median() > 1.3 * new["switch_cut_se"].median()
 
 
+@pytest.mark.parametrize(("kind", "takes_any"), [("mixed", False), ("logit", True)])
+def test_shoppers_who_take_any_date_are_told_from_those_who_take_the_oldest(kind, takes_any):
+    shop = made_up_shop(SHOPPERS[kind], Supply("standing"), Range(stores=8, products=30), DATE, 1)
+    start = play_history(shop, [Markdown(0, 0, 0.2)], 112)
+    share = habits_of(shop, start.records.tables(start.state, 0))["any_date_share"].mean()
+    assert share > 0.7 if takes_any else share < 0.3
+
+
+def test_a_history_of_evening_stickers_is_dropped_once_all_day_ones_show_their_pull():
+    shop, tables = records(0.9, 1.5)
+    state, kept = vars(play_history(shop, [Markdown(0, 18 * 60, 0.5)], 112)).values()
+    usual = habits_of(shop, tables)["switch_cut"].median()
+    assert habits_of(shop, kept.tables(state, 0))["switch_cut"].median() > 2 * usual
+    play_days(shop, state, range(14), by_calendar(shop, [Markdown(0, 0, 0.3)]), kept)
+    later = learn_restocking(as_chain(shop, kept.tables(state, 14)), day(14)).habits
+    assert later["switch_cut"].median() == pytest.approx(usual, rel=0.15)
+
+
 HABITS_OF_EXPORTS = {
     "no marked_down": lambda t: {"sales": t["sales"].drop("marked_down")},
     "no rows of zeros": lambda t: {"sales": t["sales"].filter(pl.col("units") > 0)},
@@ -116,6 +135,7 @@ HABITS_OF_EXPORTS = {
         .join(t["deliveries"].filter(date=DATE), on=["store_id", "sku", "expiry_date"], how="anti")
         .with_columns(counted_on=day(-1))
     },
+    "sales two days late": lambda t: {"sales": t["sales"].filter(pl.col("date") < day(-2))},
     "2% stolen": lambda t: {
         "deliveries": t["deliveries"].with_columns(
             pl.col("units")
@@ -129,7 +149,7 @@ HABITS_OF_EXPORTS = {
 def test_the_way_that_records_are_kept_hardly_matters(habit):
     shop, tables = records()
     clean, found = (
-        habits_of(shop, given).select(PRIOR_HABITS.keys() - {"switch_ageing"}).mean().row(0)
+        habits_of(shop, given).select(MAIN_HABITS).mean().row(0)
         for given in (tables, tables | HABITS_OF_EXPORTS[habit](tables))
     )
     assert found == pytest.approx(clean, rel=0.12)
