@@ -132,7 +132,7 @@ def frontier(
 def meet_target(scenario: Scenario, whole: pl.DataFrame, share: float) -> pl.DataFrame:
     """For each region, the α with the most profit whose waste is within this share of its stock.
 
-    α is tried in steps of 0.05, then of 0.01 above the best. Where none meets the target, `met` is
+    α is tried in steps of 0.05, then of 0.01 around the best. Where none meets the target, `met` is
     false and the row is that of the least waste.
     """
     sample, waste = scenario.sampled(), pl.col("expected_waste")
@@ -150,6 +150,6 @@ def meet_target(scenario: Scenario, whole: pl.DataFrame, share: float) -> pl.Dat
     start = pl.col("region_id").replace_strict(rough["region_id"], rough["alpha"], default=1.0)
     tried += [
         _scaled_up(_at_alpha(sample, (start + step / 100).clip(0, 1).round(2)), whole)
-        for step in range(1, 5)
+        for step in (-4, -3, -2, -1, 1, 2, 3, 4)
     ]
     return best(tried)

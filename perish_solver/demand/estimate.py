@@ -11,7 +11,7 @@ from perish_solver.demand.shoppers.learning import categories_of, learn_habits
 from perish_solver.inputs.chain import Chain
 from perish_solver.inputs.rows import Rows
 from perish_solver.ledger.books import keep_books
-from perish_solver.ledger.dates import shelf_lives
+from perish_solver.ledger.dates import shelf_lives, stores_with_late_sales
 from perish_solver.ledger.supply import USUAL_SUPPLY, delivery_days, supply_habits
 from perish_solver.names import SHELF_KEY
 
@@ -23,6 +23,7 @@ class Restocking:
     habits: pl.DataFrame  # by the rows of `products`: `sku`, `shelf_life` and the shoppers' habits
     supply: pl.DataFrame  # for some shelves: the keys of USUAL_SUPPLY
     delivery_days: pl.DataFrame  # for some shelves
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,16 @@ def fitted_curves(table: pl.DataFrame) -> pl.DataFrame:
     return as_curves(table.with_columns(curve=pl.lit("constant")), source)
 
 
+def _warnings(chain: Chain, date: dt.date) -> list[str]:
+    if chain.deliveries.is_empty() or (late := stores_with_late_sales(chain, date)).is_empty():
+        return []
+    store, last_sale = late.row(0)
+    return [
+        f"The sales of store {store} end on {last_sale} (stores like it: {late.height:,}), so its "
+        "stock cannot show how its shoppers choose. Export the sales up to the eve of the run."
+    ]
+
+
 def learn_restocking(chain: Chain, date: dt.date) -> Restocking:
     lives = shelf_lives(chain, date)
     books = keep_books(chain, lives, date)
@@ -46,7 +57,7 @@ def learn_restocking(chain: Chain, date: dt.date) -> Restocking:
     else:
         supply = supply_habits(books, categories_of(chain.products))
     habits = lives.hstack(learn_habits(chain, books, date))
-    return Restocking(habits, supply, delivery_days(chain, date))
+    return Restocking(habits, supply, delivery_days(chain, date), _warnings(chain, date))
 
 
 def _asks_for_restocking(chain: Chain) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from perish_solver.inputs.chain import Chain
-from perish_solver.ledger.dates import delivered_until
+from perish_solver.ledger.dates import delivered_until, stores_with_late_sales
 from perish_solver.names import SHELF_KEY
 from perish_solver.numerics.arrays import Flags, Floats, Integers
 
@@ -154,14 +154,6 @@ def _closing_stock(net_inflow: Floats, sold: Floats, is_kept: Flags, last: Float
     return np.where(is_kept, closing, np.nan)
 
 
-def _with_unreported_days(sold: Floats, traded: Flags, delivered: Floats) -> Floats:
-    """Sales may be reported late. Days with deliveries since a store's last sale count as usual."""
-    is_after_last = np.cumsum(traded[:, ::-1], axis=1)[:, ::-1] == 0
-    is_unreported = is_after_last & (is_after_last & (delivered > 0)).any(axis=0)
-    mean = sold.sum(axis=1, keepdims=True) / np.maximum(1, traded.sum(axis=1, keepdims=True))
-    return np.where(is_unreported, mean, sold)
-
-
 def _with_days_left(deliveries: pl.DataFrame) -> pl.DataFrame:
     dated = (pl.col("expiry_date") - pl.col("date")).dt.total_days()
     days_left = dated.fill_null(pl.col("shelf_life") - 1).clip(0, LONGEST_LIFE)
@@ -195,11 +187,10 @@ def keep_books(chain: Chain, lives: pl.DataFrame, date: dt.date) -> Books | None
 
     has_deliveries = grid.recorded(chain.deliveries, [*SHELF_KEY])
     has_waste = grid.recorded(chain.waste, ["store_id"])
-    is_counted = shelves["store_id"].is_in(chain.inventory["store_id"].unique().implode())
+    counted = chain.inventory.join(stores_with_late_sales(chain, date), on="store_id", how="anti")
+    is_counted = shelves["store_id"].is_in(counted["store_id"].unique().implode())
     is_kept = has_deliveries & has_waste & is_counted.to_numpy()[:, None]
-    traded, last = _traded(grid, sales), _counted_overnight(chain, grid, lives, date)
-    sold = _with_unreported_days(full_price + stickered, traded, delivered)
-    closing = _closing_stock(delivered - sold - wasted, sold, is_kept, last)
+    sold, last = full_price + stickered, _counted_overnight(chain, grid, lives, date)
     return Books(
         first=first,
         shelves=shelves.select(SHELF_KEY),
@@ -208,11 +199,11 @@ def keep_books(chain: Chain, lives: pl.DataFrame, date: dt.date) -> Books | None
         full_price=full_price,
         stickered=stickered,
         cut=np.nan_to_num(1 - sticker_price / prices).clip(0, 0.95),
-        is_ordinary=traded & at_usual_price & (grid.sums(own_sales, "promo") == 0),
+        is_ordinary=_traded(grid, sales) & at_usual_price & (grid.sums(own_sales, "promo") == 0),
         delivered=delivered,
         days_left=np.rint(np.nan_to_num(days_left)).astype(np.int64),
         wasted=wasted,
         has_deliveries=has_deliveries,
         has_waste=has_waste,
-        closing=np.where(sold == full_price + stickered, closing, np.nan),
+        closing=_closing_stock(delivered - sold - wasted, sold, is_kept, last),
     )

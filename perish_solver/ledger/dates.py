@@ -61,3 +61,27 @@ def delivered_until(chain: Chain, lives: pl.DataFrame, date: dt.date) -> pl.Data
     )
     last = pl.when("has_new").then(date).otherwise(date - dt.timedelta(1))
     return stores.select("store_id", delivered_until=pl.min_horizontal("counted_on", last))
+
+
+def stores_with_late_sales(chain: Chain, date: dt.date) -> pl.DataFrame:
+    """`store_id` and `last_sale`, where a trading day before the date is still to be reported.
+
+    Their stock cannot be worked back from the count. A guess at the missing sales would shift every
+    past day's stock, and make shoppers seem far readier to take old packs than they are.
+    """
+    sales = chain.sales.filter(
+        pl.col("date") < date, pl.col("units") > 0, pl.col("days").fill_null(1) == 1
+    )
+    stores = sales.group_by("store_id").agg(
+        last_sale=pl.col("date").max(), weekdays=pl.col("date").dt.weekday().unique()
+    )
+    since = stores.join(chain.stores.select("store_id", "closed_days"), on="store_id").with_columns(
+        day=pl.date_ranges(
+            pl.max_horizontal("last_sale", date - dt.timedelta(8)), date, closed="none"
+        )
+    )
+    was_shut = pl.col("closed_days").str.contains(pl.col("day").cast(pl.String)).fill_null(False)
+    missing = since.explode("day", empty_as_null=False).filter(
+        pl.col("weekdays").list.contains(pl.col("day").dt.weekday()), ~was_shut
+    )
+    return missing.select("store_id", "last_sale").unique().sort("last_sale", "store_id")

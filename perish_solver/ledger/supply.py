@@ -30,8 +30,8 @@ USUAL_SUPPLY = {
 }
 _FORECAST_DAYS = 10
 _LONGEST_ECHO = 3
-# The forecast's own memory is not known, so the regression sees only about half of the echo.
-_ECHO_SEEN = 0.5
+# The forecast's own memory is not known, so the regression sees only this much of the echo.
+_ECHO_SEEN = 0.4
 _RECENT_DAYS = 56
 _LEAST_DAYS = 14
 _MOST_DUE_DAYS = 60

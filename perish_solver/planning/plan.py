@@ -130,6 +130,7 @@ def plan_lots(
             *chain.warnings,
             *engine.unused_inputs(chain),
             *regions.warnings,
+            *(demand.restocking.warnings if demand.restocking else []),
             *_uncosted(screened.good, chain.settings),
         ],
         hashes=chain.hashes,

@@ -51,14 +51,14 @@ def test_a_change_gives_what_a_run_with_it_would(run, perish, tmp_path):
 def test_a_waste_target_is_met_at_least_cost_or_said_to_be_out_of_reach(demo, perish, tmp_path):
     grid = [step / 50 for step in range(51)]
     found = perish(
-        "whatif", "--out", demo / "out", "--waste-target", "3.5%", "--alpha", *grid, "--json"
+        "whatif", "--out", demo / "out", "--waste-target", "5.5%", "--alpha", *grid, "--json"
     ).json
     frontier = pl.DataFrame(found["frontier"], infer_schema_length=None)
-    frontier = frontier.filter(pl.col("expected_waste") <= 0.035 * pl.col("on_hand"))
+    frontier = frontier.filter(pl.col("expected_waste") <= 0.055 * pl.col("on_hand"))
     assert {row["met"] for row in found["target"]} == {True, False}
     for row in found["target"]:
         rivals = frontier.filter(region_id=row["region_id"])["expected_profit"]
-        assert row["met"] == (len(rivals) > 0) == (row["expected_waste"] <= 0.035 * row["on_hand"])
+        assert row["met"] == (len(rivals) > 0) == (row["expected_waste"] <= 0.055 * row["on_hand"])
         assert (rivals <= row["expected_profit"] + 1e-6).all()
 
 

@@ -48,7 +48,7 @@ def _inverse(matrices: Floats) -> Floats:
     if matrices.shape[-1] == 1:
         return 1 / matrices
     if matrices.shape[-1] > 2:
-        return np.linalg.inv(matrices)
+        return np.linalg.inv(matrices).astype(np.float64)
     (a, b), (c, d) = matrices.transpose(1, 2, 0)
     return (np.array([[d, -b], [-c, a]]) / (a * d - b * c)).transpose(2, 0, 1)
 

@@ -8,8 +8,12 @@ import polars as pl
 import pytest
 
 from perish_solver.demand.estimate import demand_table, estimate_demand, learn_restocking
-from perish_solver.demand.shoppers.habits import PRIOR_HABITS
+from perish_solver.demand.shoppers.habits import PRIOR_HABITS, Habits
+from perish_solver.demand.shoppers.switching import evidence_of_stickers, sticker_days
 from perish_solver.inputs.markdown_calendar import Markdown
+from perish_solver.ledger.ageing import aged_stock
+from perish_solver.ledger.books import keep_books
+from perish_solver.ledger.dates import shelf_lives
 from perish_solver.names import MAIN_HABITS
 from perish_solver.simulator.kinds import SHOPPERS, Supply
 from perish_solver.simulator.made_up import Range, made_up_shop
@@ -89,11 +93,16 @@ def test_no_evidence_can_rule_markdowns_out():
 
 def test_old_evidence_fades():
     shop, tables = records()
-    long_ago = pl.col("date") < day(-98)
-    stopped = tables["sales"].with_columns(pl.col("marked_down") & long_ago)
-    lately = tables["sales"].with_columns(pl.col("marked_down") & (pl.col("date") >= day(-14)))
-    old, new = (habits_of(shop, tables | {"sales": sales}) for sales in (stopped, lately))
-    assert old["switch_cut_se"].median() > 1.3 * new["switch_cut_se"].median()
+    chain = as_chain(shop, tables)
+    books = keep_books(chain, shelf_lives(chain, DATE), DATE)
+    days = sticker_days(books, aged_stock(books, 0.7))
+    habits = Habits.of(habits_of(shop, tables))
+    now, later = (
+        evidence_of_stickers(replace(days, days_ago=days.days_ago + more), habits, None)
+        for more in (0, 28)
+    )
+    assert now.information[:, 0, 0].min() > 0
+    assert later.information == pytest.approx(now.information / 2)
 
 
 @pytest.mark.parametrize(("kind", "takes_any"), [("mixed", False), ("logit", True)])
@@ -112,6 +121,34 @@ def test_a_history_of_evening_stickers_is_dropped_once_all_day_ones_show_their_p
     play_days(shop, state, range(14), by_calendar(shop, [Markdown(0, 0, 0.3)]), kept)
     later = learn_restocking(as_chain(shop, kept.tables(state, 14)), day(14)).habits
     assert later["switch_cut"].median() == pytest.approx(usual, rel=0.15)
+
+
+def test_late_sales_are_named_and_mislead_nothing():
+    shop, tables = records()
+    in_time = (pl.col("date") < day(-2)) | (pl.col("store_id") > "S04")
+    late = learn_restocking(
+        as_chain(shop, tables | {"sales": tables["sales"].filter(in_time)}), DATE
+    )
+    assert late.warnings[0].startswith(
+        f"The sales of store S01 end on {day(-3)} (stores like it: 4)"
+    )
+    clean = learn_restocking(as_chain(shop, tables), DATE)
+    assert clean.warnings == []
+    assert late.habits["freshest_share"].mean() == pytest.approx(
+        clean.habits["freshest_share"].mean(), abs=0.03
+    )
+
+
+@pytest.mark.parametrize("shut", ["every Sunday", "on a listed date"])
+def test_a_day_when_the_store_was_shut_is_not_late(shut):
+    shop, tables = records()
+    was_shut = pl.col("date").dt.weekday() == 7
+    if shut == "on a listed date":
+        was_shut = pl.col("date") == day(-1)
+        shop = replace(shop, stores=shop.stores.with_columns(closed_days=pl.lit(str(day(-1)))))
+        tables = tables | {"stores": shop.stores}
+    chain = as_chain(shop, tables | {"sales": tables["sales"].filter(~was_shut)})
+    assert learn_restocking(chain, DATE).warnings == []
 
 
 HABITS_OF_EXPORTS = {
@@ -135,7 +172,6 @@ HABITS_OF_EXPORTS = {
         .join(t["deliveries"].filter(date=DATE), on=["store_id", "sku", "expiry_date"], how="anti")
         .with_columns(counted_on=day(-1))
     },
-    "sales two days late": lambda t: {"sales": t["sales"].filter(pl.col("date") < day(-2))},
     "2% stolen": lambda t: {
         "deliveries": t["deliveries"].with_columns(
             pl.col("units")
