@@ -65,9 +65,10 @@ def _profit(found: dict[str, Any]) -> Iterator[str]:
         f"against {found['baseline_profit']:z,.2f} with no markdown."
     )
     costs = "costs" if found["assumed_cost"] is None else "assumed costs"
-    displaced = (
-        f" and {found['expected_displaced_margin']:z,.2f} of margin taken from fresher stock"
-    )
+    margin = found["expected_displaced_margin"]
+    displaced = f" and {margin:z,.2f} of margin taken from fresher stock"
+    if margin < 0:
+        displaced = f", plus {-margin:,.2f} of margin left to fresher stock"
     yield (
         f"That is revenue of {found['expected_revenue']:,.2f}, less {costs}"
         f"{displaced if found['restocked'] else ''}."

@@ -82,7 +82,11 @@ function storePage(store) {
 
 function profitParts(lot) {
   const cost = lot.assumed_cost === null ? "costs" : "assumed costs";
-  const displaced = lot.restocked ? ` and ${number(lot.expected_displaced_margin, 2)} of margin taken from fresher stock` : "";
+  const margin = lot.expected_displaced_margin;
+  const fresher = margin < 0
+    ? `, plus ${number(-margin, 2)} of margin left to fresher stock`
+    : ` and ${number(margin, 2)} of margin taken from fresher stock`;
+  const displaced = lot.restocked ? fresher : "";
   return `Revenue of ${number(lot.expected_revenue, 2)}, less ${cost}${displaced}.`;
 }
 
