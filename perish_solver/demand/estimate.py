@@ -38,8 +38,8 @@ def fitted_curves(table: pl.DataFrame) -> pl.DataFrame:
     return as_curves(table.with_columns(curve=pl.lit("constant")), source)
 
 
-def _warnings(chain: Chain, date: dt.date) -> list[str]:
-    if chain.deliveries.is_empty() or (late := stores_with_late_sales(chain, date)).is_empty():
+def _warnings(chain: Chain, late: pl.DataFrame) -> list[str]:
+    if chain.deliveries.is_empty() or late.is_empty():
         return []
     store, last_sale = late.row(0)
     return [
@@ -49,15 +49,15 @@ def _warnings(chain: Chain, date: dt.date) -> list[str]:
 
 
 def learn_restocking(chain: Chain, date: dt.date) -> Restocking:
-    lives = shelf_lives(chain, date)
-    books = keep_books(chain, lives, date)
+    lives, late = shelf_lives(chain, date), stores_with_late_sales(chain, date)
+    books = keep_books(chain, lives, date, late)
     if books is None:
         columns = dict.fromkeys(SHELF_KEY, pl.String) | dict.fromkeys(USUAL_SUPPLY, pl.Float64)
         supply = pl.DataFrame(schema=columns)
     else:
         supply = supply_habits(books, categories_of(chain.products))
     habits = lives.hstack(learn_habits(chain, books, date))
-    return Restocking(habits, supply, delivery_days(chain, date), _warnings(chain, date))
+    return Restocking(habits, supply, delivery_days(chain, date), _warnings(chain, late))
 
 
 def _asks_for_restocking(chain: Chain) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from perish_solver.inputs.chain import Chain
-from perish_solver.ledger.dates import delivered_until, stores_with_late_sales
+from perish_solver.ledger.dates import delivered_until
 from perish_solver.names import SHELF_KEY
 from perish_solver.numerics.arrays import Flags, Floats, Integers
 
@@ -165,8 +165,13 @@ def _on_their_last_day(grid: _Grid, deliveries: pl.DataFrame) -> Floats:
     return grid.sums(expiring.filter(pl.col("day") < grid.shape[1]))
 
 
-def keep_books(chain: Chain, lives: pl.DataFrame, date: dt.date) -> Books | None:
-    """For the half year before the date. None if there are no daily sales in it."""
+def keep_books(
+    chain: Chain, lives: pl.DataFrame, date: dt.date, late: pl.DataFrame
+) -> Books | None:
+    """For the half year before the date. None if there are no daily sales in it.
+
+    `late` is from `stores_with_late_sales`.
+    """
     window = pl.col("date").is_between(date - dt.timedelta(MOST_DAYS), date, "left")
     sales = chain.sales.filter(window, pl.col("days").fill_null(1) == 1)
     if (shelves := _sample(chain, sales, lives)).is_empty():
@@ -187,7 +192,7 @@ def keep_books(chain: Chain, lives: pl.DataFrame, date: dt.date) -> Books | None
 
     has_deliveries = grid.recorded(chain.deliveries, [*SHELF_KEY])
     has_waste = grid.recorded(chain.waste, ["store_id"])
-    counted = chain.inventory.join(stores_with_late_sales(chain, date), on="store_id", how="anti")
+    counted = chain.inventory.join(late, on="store_id", how="anti")
     is_counted = shelves["store_id"].is_in(counted["store_id"].unique().implode())
     is_kept = has_deliveries & has_waste & is_counted.to_numpy()[:, None]
     sold, last = full_price + stickered, _counted_overnight(chain, grid, lives, date)

@@ -11,6 +11,7 @@ from perish_solver.demand.shoppers.habits import PRIOR_HABITS
 from perish_solver.engines.terminal import allowance
 from perish_solver.inputs.settings import Rules, Settings
 from perish_solver.names import MAIN_HABITS, SHELF_KEY
+from perish_solver.runs.profit import assumed_cost
 from perish_solver.runs.schemas import SHOPPERS
 
 # The units in one sale. Stock and demand are counted in sales.
@@ -74,7 +75,6 @@ def with_rules(lots: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     window = pl.duration(days=rule(settings, lambda r: r.markdown_days, pl.Int64) - 1)
     counts = lots.select(stock=in_sale_units("on_hand"), received=in_sale_units("received"))
     allowed = pl.Series(allowance(lots["alpha"].to_numpy(), counts["received"].to_numpy()))
-    assumed_cost = (regular * (1 - rule(settings, lambda r: r.assumed_margin))).round(6)
     return _with_shoppers(lots, settings).with_columns(
         stock=counts["stock"],
         allowance=(allowed * SALE_UNIT).round(6),
@@ -86,7 +86,7 @@ def with_rules(lots: pl.DataFrame, settings: Settings) -> pl.DataFrame:
         markdown_from=(pl.col("expiry_date") - window).cast(pl.Date),
         change_cost=rule(settings, lambda r: r.change_cost),
         sticker_cost=rule(settings, lambda r: r.sticker_cost),
-        assumed_cost=pl.when(pl.col("unit_cost").is_null()).then(assumed_cost),
+        assumed_cost=assumed_cost(rule(settings, lambda r: r.assumed_margin)),
     )
 
 

@@ -6,7 +6,7 @@ Format 1 had no restocked shelf, and no profits. Its lots lack those columns.
 import polars as pl
 
 from perish_solver.inputs.settings import Prices
-from perish_solver.runs.profit import PROFITS
+from perish_solver.runs.profit import PROFITS, assumed_cost
 from perish_solver.runs.schemas import LOTS
 
 
@@ -14,9 +14,8 @@ def lots_of_today(lots: pl.LazyFrame) -> pl.LazyFrame:
     stored = lots.collect_schema()
     if stored == LOTS:
         return lots
-    assumed_cost = (pl.col("regular_price") * (1 - Prices().assumed_margin)).round(6)
     absent = {name: pl.lit(None, dtype) for name, dtype in LOTS.items() if name not in stored}
     lots = lots.with_columns(**absent).with_columns(
-        restocked=False, assumed_cost=pl.when(pl.col("unit_cost").is_null()).then(assumed_cost)
+        restocked=False, assumed_cost=assumed_cost(Prices().assumed_margin)
     )
     return lots.with_columns(**PROFITS).select(LOTS.names())

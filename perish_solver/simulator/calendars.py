@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from perish_solver.inputs.markdown_calendar import Markdown
-from perish_solver.inputs.settings import Settings, minutes
+from perish_solver.inputs.settings import Settings
 from perish_solver.numerics.arrays import Floats
 from perish_solver.planning.rules import rule
 from perish_solver.simulator.day import INSTRUCTION, Instructions
@@ -18,10 +18,6 @@ _CUTS = (0.1, 0.2, 0.3, 0.4, 0.5)
 _MOST_STARTS_A_DAY = 3
 
 
-def _review_minutes(settings: Settings) -> list[int]:
-    return [minutes(time) for time in settings.day.review_times]
-
-
 def calendar_grid(settings: Settings) -> list[Calendar]:
     """With three reviews a day there are 65.
 
@@ -29,7 +25,7 @@ def calendar_grid(settings: Settings) -> list[Calendar]:
     Each pair of cuts is made on the last two days, or at the last day's first and last reviews.
     Each three are made on the last three days.
     """
-    reviews = _review_minutes(settings)
+    reviews = settings.day.bounds()[:-1]
     some = np.unique(np.linspace(0, len(reviews) - 1, _MOST_STARTS_A_DAY).round().astype(int))
     starts = [(2, 0), *((days, reviews[i] if i else 0) for days in (1, 0) for i in some)]
     steps = [[start] for start in starts] + [[(1, 0), (0, 0)], [(2, 0), (1, 0), (0, 0)]]
@@ -62,7 +58,7 @@ def _floors(shop: Shop) -> Floats:
 def calendar_instructions(shop: Shop, calendar: Calendar) -> Instructions:
     """The same every day. Prices keep to the floors, and no pack is cut on the day it comes."""
     days, shelves = shop.shelves["shelf_life"].max(), shop.shelves[:, None, None]
-    cuts = _cuts(calendar, days, _review_minutes(shop.settings))
+    cuts = _cuts(calendar, days, shop.settings.day.bounds()[:-1])
     regular, floor = shelves["regular_price"], _floors(shop)[:, None, None]
     prices = np.maximum(floor, np.round(regular * (1 - cuts), shop.settings.prices.decimals))
     is_new = np.arange(days)[:, None] >= np.maximum(1, shelves["shelf_life"] - 1)

@@ -81,7 +81,7 @@ def _demand_until_next_delivery(lots: pl.DataFrame) -> Floats:
 
 def _deliveries(lots: pl.DataFrame, days: Days, buyers: Floats) -> Records:
     """One PERIOD for each lot's day, with only its delivery filled in."""
-    habit = {name: lots[name].fill_null(usual).to_numpy() for name, usual in USUAL_SUPPLY.items()}
+    habit = {name: column(lots, _supply(name))[:, 0] for name in USUAL_SUPPLY}
     needed = _demand_until_next_delivery(lots)[days.lot, days.weekday]
     usual = (1 + habit["surplus"])[days.lot] * needed
     usual += (habit["order_response"] * habit["usual_stock"])[days.lot] * (needed > 0)

@@ -4,7 +4,7 @@ import pytest
 from perish_solver.inputs.chain import read_chain
 from perish_solver.ledger.ageing import aged_stock
 from perish_solver.ledger.books import keep_books
-from perish_solver.ledger.dates import shelf_lives
+from perish_solver.ledger.dates import shelf_lives, stores_with_late_sales
 from perish_solver.ledger.supply import deliveries_due
 from perish_solver.simulator.day import Instructions
 from perish_solver.simulator.kinds import SHOPPERS, Supply
@@ -26,7 +26,8 @@ def test_the_books_give_the_stock_that_really_stood_there(kind, freshest_share):
     records.note_deliveries(state, 0)
     play_days(shop, state, range(60), watch, records)
     chain = as_chain(shop, records.tables(state, 60))
-    books = keep_books(chain, shelf_lives(chain, day(60)), day(60))
+    late = stores_with_late_sales(chain, day(60))
+    books = keep_books(chain, shelf_lives(chain, day(60)), day(60), late)
     order = books.shelves.join(
         shop.labels.with_row_index(), on=["store_id", "sku"], maintain_order="left"
     )

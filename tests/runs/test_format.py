@@ -57,26 +57,19 @@ def test_every_command_works_on_it(out, perish, tmp_path):
         assert result.status == 0, result.err
 
 
+def run_without_store_b(run, out, tmp_path):
+    data = write_chain(tmp_path / "data", inventory=[lot(days=3)])
+    run(data, out, "--allow-shrink", date=day(2), status=3)
+
+
 def test_a_new_night_carries_its_stores(out, run, tmp_path):
-    run(
-        write_chain(tmp_path / "data", inventory=[lot(days=3)]),
-        out,
-        "--allow-shrink",
-        date=day(2),
-        status=3,
-    )
+    run_without_store_b(run, out, tmp_path)
     assert sql(out, "SELECT priced_on FROM stores WHERE store_id = 'B'").item() == day(0)
 
 
 def test_it_can_be_rolled_back_to_after_a_new_night(out, run, perish, tmp_path):
     before = perish("query", "--out", out, "--format", "json", "FROM lots").json
-    run(
-        write_chain(tmp_path / "data", inventory=[lot(days=3)]),
-        out,
-        "--allow-shrink",
-        date=day(2),
-        status=3,
-    )
+    run_without_store_b(run, out, tmp_path)
     assert (
         sql(out, "SELECT expected_profit FROM lots WHERE store_id = 'B'").null_count().item() == 0
     )

@@ -13,7 +13,7 @@ from perish_solver.demand.shoppers.switching import evidence_of_stickers, sticke
 from perish_solver.inputs.markdown_calendar import Markdown
 from perish_solver.ledger.ageing import aged_stock
 from perish_solver.ledger.books import keep_books
-from perish_solver.ledger.dates import shelf_lives
+from perish_solver.ledger.dates import shelf_lives, stores_with_late_sales
 from perish_solver.names import MAIN_HABITS
 from perish_solver.simulator.kinds import SHOPPERS, Supply
 from perish_solver.simulator.made_up import Range, made_up_shop
@@ -94,7 +94,7 @@ def test_no_evidence_can_rule_markdowns_out():
 def test_old_evidence_fades():
     shop, tables = records()
     chain = as_chain(shop, tables)
-    books = keep_books(chain, shelf_lives(chain, DATE), DATE)
+    books = keep_books(chain, shelf_lives(chain, DATE), DATE, stores_with_late_sales(chain, DATE))
     days = sticker_days(books, aged_stock(books, 0.7))
     habits = Habits.of(habits_of(shop, tables))
     now, later = (
