@@ -9,7 +9,8 @@ from prefect import flow
 from flows.fan_out import check_parts, solve_stores, start_workers
 from flows.folders import folder_from
 from flows.stopwatch import Stopwatch
-from perish_solver.planning.checks import check_plan
+from perish_solver.ledger.memory import Leave
+from perish_solver.planning.checks import check_count_dates, check_plan
 from perish_solver.planning.onboarding import Onboarding, only_region, published_anchors
 from perish_solver.publishing.writer import writing
 from perish_solver.runs.reading import open_run
@@ -17,6 +18,7 @@ from perish_solver.runs.summary import region_totals
 from tasks.alpha import alpha
 from tasks.demand import demand
 from tasks.ingest import ingest
+from tasks.ledger import remember
 from tasks.plan import make_plan
 from tasks.preview import preview
 from tasks.publish import leave_artifacts, report, write
@@ -51,9 +53,11 @@ def onboard_region(
         if writer and writer.previous:  # a run may have been published while the chain was read
             current = writer.previous
         date = date or current.date
+        check_count_dates(chain, date)
+        memory = remember(chain, current, date, Leave(allow_stale, shrink=True))
         regions = alpha(chain, published_anchors(current, chain))
-        curves = demand(chain, date)
-        plan = make_plan(chain, regions, curves, date)
+        curves = demand(chain, memory, date)
+        plan = make_plan(chain, regions, curves, memory, date)
         check_plan(plan, allow_stale=allow_stale)
         timings.lap("plan")
         if writer is None:

@@ -50,6 +50,11 @@ def tables():
     }
 
 
+def a_day_later(inventory=None):
+    """The same lots, after each has sold a little."""
+    return [row | {"on_hand": row["on_hand"] - 3} for row in inventory or tables()["inventory"]]
+
+
 def write_rows(path, rows):
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, list(dict.fromkeys(key for row in rows for key in row)))

@@ -20,6 +20,7 @@ class Scenario:
     products: Range = field(default_factory=Range)
     history: tuple = LAST_DAY
     without: tuple = ()
+    count_error: float = 0.0
 
 
 def _each_kind(**changes):
@@ -60,11 +61,11 @@ GROUPS = {
 }
 
 
-def judge(group, name, weeks=6, refit_days=7):
+def judge(group, name, weeks=6, refit_days=7, **changes):
     """The chain's scores by policy, and our expected ÷ actual waste."""
-    scenario, seed = GROUPS[group][name], zlib.crc32(f"{group} {name}".encode())
+    scenario, seed = replace(GROUPS[group][name], **changes), zlib.crc32(f"{group} {name}".encode())
     shop = made_up_shop(scenario.shoppers, scenario.supply, scenario.products, DATE, seed)
-    start = play_history(shop, scenario.history, 16 * 7, scenario.without)
+    start = play_history(shop, scenario.history, 16 * 7, scenario.without, scenario.count_error)
     found = summary_of(play_trial(start, LAST_DAY, 7 * weeks, refit_days))
     scores = {row["policy"]: row for row in found["scores"] if row["by"] == "chain"}
     return scores, found["expected_over_actual_waste"]

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import pytest
 
 from testbed.chains import lot, write_chain
+from tests.processes import lacking
 
 NAMES = [
     "<script>alert(1)</script><img src=x onerror=alert(2)>",
@@ -21,7 +22,7 @@ def visit():
     from playwright.sync_api import sync_playwright
 
     if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("these tests need chromium on PATH")
+        lacking("these tests need chromium on PATH")
 
     @contextmanager
     def visit(path, width=1280):

@@ -9,10 +9,16 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
+import pytest
 
 
 def program(name):
     return str(Path(sys.executable).with_name(name))
+
+
+def lacking(why):
+    """A missing browser or database skips a test, except in CI, which must install them."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(why)
 
 
 def until(found, seconds=150):

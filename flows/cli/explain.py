@@ -27,8 +27,7 @@ def explain(*, where: Where, out: Out, run: RunId = None, json: Flag = False) ->
     from perish_solver.runs.lookup import look_up
     from perish_solver.runs.reading import open_run
 
-    published = open_run(out, run)
-    found = reasons.explain(published, look_up(published, *vars(where).values()))
+    found = reasons.explain(look_up(open_run(out, run), *vars(where).values()))
     if json:
         print(as_json(found))
     else:
@@ -84,7 +83,7 @@ def _stock(found: dict[str, Any]) -> Iterator[str]:
         f"At the regular {money(found['regular_price'])}, customers would take about "
         f"{found['demand_at_regular_price']:,.1f} by closing on {found['expiry_date']}."
     )
-    ahead, behind = found["stock_ahead"], found["stock_behind"]
+    ahead, behind = (round(found[key], 1) for key in ("stock_ahead", "stock_behind"))
     if found["restocked"]:
         yield f"They also see {ahead:.15g} older, {behind:.15g} fresher, and later deliveries."
     elif ahead or behind:
@@ -120,7 +119,8 @@ def _demand(found: dict[str, Any]) -> Iterator[str]:
 
 def _limits(found: dict[str, Any]) -> Iterator[str]:
     if found["best_price"] != found["price"]:
-        yield f"An earlier release set this price. Today's would be {money(found['best_price'])}."
+        origin = "night" if found["status"] == "carried" else "release"
+        yield f"An earlier {origin} set this price. Now it would be {money(found['best_price'])}."
     for bind in found["binding_rules"]:
         rule = "restocking" if bind["rule"] == "restocked" else bind["rule"]
         yield f"Binding: without {rule}, the price would be {money(bind['price_without'])}."

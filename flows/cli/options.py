@@ -16,7 +16,15 @@ Date = Annotated[
     dt.date | None,
     Parameter(help="The business date. Default: today in the chain, or tomorrow after closing."),
 ]
-RunId = Annotated[str | None, Parameter(help="A kept run's id. Default: the published run.")]
+FromTime = Annotated[
+    str | None,
+    Parameter(
+        name="--from", help="The stock is that of this time, HH:MM. Plan from the next review."
+    ),
+]
+RunId = Annotated[
+    str | None, Parameter(help="A run's id, or its business date. Default: the published run.")
+]
 Flag = Annotated[bool, Parameter(negative=(), show_default=False)]
 Several = Annotated[tuple[T, ...], Parameter(consume_multiple=True, negative=())]
 Text = Annotated[str, Parameter(allow_leading_hyphen=True)]
@@ -31,7 +39,8 @@ class Where:
         store: The store_id.
         sku: The product.
         lot: The lot_id. Default: the lot on sale that expires first.
-        at: A store time, '2027-03-01 14:30', or 14:30 on the run's date. Default: now or next.
+        at: A store time, '2027-03-01 14:30', or 14:30 on the run's date. It may be past.
+            Default: now or next.
         on_hand: The stock left. Default: the likely stock by then.
         current_price: The shelf price. Default: the likely one; with --on-hand, the inventory's.
     """

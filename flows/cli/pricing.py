@@ -7,7 +7,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from flows.cli.options import Data, Date, Flag, Out, Text
+from flows.cli.options import Data, Date, Flag, FromTime, Out, Text
 from flows.cli.terminal import print_err, print_out, show_table, warn
 from flows.hosting.launch import prefect_server
 from perish_solver.errors import Refusal, counted
@@ -41,42 +41,55 @@ def run(
     data: Data,
     out: Out,
     date: Date = None,
+    from_time: FromTime = None,
     allow_stale: Flag = False,
     allow_shrink: Flag = False,
 ) -> int:
     """Run the nightly flow now.
 
     Args:
-        allow_stale: Go on although counted_on is old.
-        allow_shrink: Go on although the inventory is far smaller than the last.
+        allow_stale: Go on although counted_on is old, or a store's export has not changed.
+        allow_shrink: Go on although the inventory has lost many lots since the last.
     """
     with prefect_server():
         from flows.cli.summaries import show_run
         from flows.nightly import nightly
 
-        published = nightly(data.absolute(), out.absolute(), date, allow_stale, allow_shrink)
+        published = nightly(
+            data.absolute(), out.absolute(), date, allow_stale, allow_shrink, from_time
+        )
     return show_run(published)
 
 
 def check(
-    *, data: Data, date: Date = None, show: TableName | None = None, allow_stale: Flag = False
+    *,
+    data: Data,
+    out: Out | None = None,
+    date: Date = None,
+    show: TableName | None = None,
+    allow_stale: Flag = False,
 ) -> None:
     """Validate the input tables and settings, without solving.
 
     Args:
+        out: Also set the inventory against the run that is published here.
         show: Print this table as it was understood, as CSV.
         allow_stale: Accept an old counted_on.
     """
     from perish_solver.exports.text import as_csv
     from perish_solver.inputs.chain import read_chain
-    from perish_solver.planning.checks import check_plan, rejected_lines
+    from perish_solver.inputs.schemas import columns_of
+    from perish_solver.ledger.memory import Leave
+    from perish_solver.planning.checks import check_count_dates, check_plan, rejected_lines
+    from perish_solver.runs.reading import published_run
     from perish_solver.solving.offline import plan_chain
 
     chain = read_chain(data)
     if show:
-        print(as_csv(getattr(chain, show).drop("file", "line")), end="")
-    plan = plan_chain(chain, date)
-    warn(plan.warnings)
+        print(as_csv(getattr(chain, show).select(*columns_of(show))), end="")
+    plan = plan_chain(chain, date, published_run(out) if out else None, Leave(allow_stale))
+    warn([*plan.warnings, *(f"Store {store}: {why}." for store, why in plan.memory.doubts.items())])
+    check_count_dates(chain, plan.date)
     check_plan(plan, allow_stale=allow_stale)
     warn(rejected_lines(plan.rejected))
     lots, stores = (

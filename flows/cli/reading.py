@@ -1,22 +1,33 @@
 """Commands that read what is published."""
 
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from flows.cli.options import Flag, Out, RunId, Text, Where
 from flows.cli.terminal import as_json, print_err, print_out, show_table, warn
 from perish_solver.errors import Refusal
 
+if TYPE_CHECKING:
+    from perish_solver.runs.reading import Run
+
 _TABLE_ROWS = 1000
+_PRICE_KEYS = (
+    *("store_id", "sku", "lot_id", "currency", "status", "starts_at", "ends_at"),
+    *("on_hand", "current_price", "price", "lapsed"),
+)
 
 
 def query(
     sql: Text, /, *, out: Out, format: Literal["table", "csv", "json"] = "table", run: RunId = None
 ) -> None:
-    """Run SQL over the views: policy, schedule, lots, demand, regions, stores, rejected, runs."""
+    """Run SQL over the views, such as policy, schedule, lots, stores, history and scorecard."""
     import duckdb
 
-    from perish_solver.runs.views import connect
+    from perish_solver.runs.views import connect, only_in_history
 
+    if only_in_history(out, run):
+        print_err(
+            f"The run for {run} is no longer kept. Its `lots` and `schedule` come from `history`."
+        )
     try:
         connection = connect(out, run)
         {"table": _print_table, "csv": _print_csv, "json": _print_json}[format](connection, sql)
@@ -66,21 +77,44 @@ def price(*, where: Where, out: Out, run: RunId = None, json: Flag = False) -> N
         json: Print a JSON object.
     """
     from perish_solver.money import money
-    from perish_solver.runs.lookup import look_up
     from perish_solver.runs.reading import open_run
 
     published = open_run(out, run)
-    found = look_up(published, *vars(where).values())
-    if found.lapsed:
+    found = _on_record(published, where) or _from_policy(published, where)
+    if found["lapsed"]:
         warn(["Every published period of this lot is over. This was its opening price."])
     if json:
-        state = "starts_at", "ends_at", "on_hand", "current_price", "price", "lapsed"
-        about = {key: found.lot[key] for key in ("store_id", "sku", "lot_id")}
-        about |= {"currency": published.currency, "status": found.store["status"]}
-        print(as_json(about | {key: getattr(found, key) for key in state}))
+        print(
+            as_json({key: (found | {"currency": published.currency})[key] for key in _PRICE_KEYS})
+        )
         return
-    print_out(f"{money(found.price)} {published.currency}", "bold")
-    print_err(
-        f"Lot {found.lot['lot_id']}, {found.starts_at:%Y-%m-%d %H:%M} to {found.ends_at:%H:%M}, "
-        f"with {found.on_hand:.15g} left and {money(found.current_price)} on the shelf."
-    )
+    print_out(f"{money(found['price'])} {published.currency}", "bold")
+    state = "as scheduled. Its run is no longer kept"
+    if found["on_hand"] is not None:
+        state = (
+            f"with {found['on_hand']:.15g} left and {money(found['current_price'])} on the shelf"
+        )
+    period = f"{found['starts_at']:%Y-%m-%d %H:%M} to {found['ends_at']:%H:%M}"
+    print_err(f"Lot {found['lot_id']}, {period}, {state}.")
+
+
+def _on_record(published: "Run", where: Where) -> dict[str, Any] | None:
+    from perish_solver.runs.past import price_on_record
+
+    if not (
+        where.at
+        and (found := price_on_record(published, where.store, where.sku, where.lot, where.at))
+    ):
+        return None
+    if where.on_hand is not None or where.current_price is not None:
+        raise Refusal(
+            "The policy of that time is no longer kept. Ask without --on-hand and --current-price."
+        )
+    return found | {"on_hand": None, "lapsed": False}
+
+
+def _from_policy(published: "Run", where: Where) -> dict[str, Any]:
+    from perish_solver.runs.lookup import look_up
+
+    found = look_up(published, *vars(where).values())
+    return found.lot | vars(found) | {"status": found.store["status"]}

@@ -19,7 +19,15 @@ if TYPE_CHECKING:
 ShopperKind = Literal["oldest", "mixed", "freshest", "logit", "quality"]
 Ordering = Literal["top-up", "by-sales", "standing"]
 Record = Literal[
-    "deliveries", "waste", "marked_down", "sold_out", "received", "shelf_life", "unit_cost"
+    "deliveries",
+    "waste",
+    "marked_down",
+    "sold_out",
+    "received",
+    "current_price",
+    "expiry_date",
+    "shelf_life",
+    "unit_cost",
 ]
 _EVERY_KIND = get_args(ShopperKind)
 _MOST_SHELVES = 10_000
@@ -37,6 +45,7 @@ def simulate(
     history_weeks: int = 16,
     never_marked_down: Flag = False,
     without: Several[Record] = (),
+    count_error: float = 0.0,
     refit_days: int = 7,
     stores: int = 6,
     products: int = 50,
@@ -58,7 +67,8 @@ def simulate(
         weeks: The length of the trial. With 0, only --write is done.
         history_weeks: The weeks of records before it, made under your calendar.
         never_marked_down: Make those records with no markdown.
-        without: What the shop does not record.
+        without: What the shop does not record. With no expiry_date, it knows only its totals.
+        count_error: How wrong each night's counts are, as a share: 0.1 is a deviation of 10%.
         refit_days: How often demand is fitted again. The nightly run does it every day.
         stores: In the made-up chain.
         products: In each of its stores.
@@ -78,6 +88,12 @@ def simulate(
     _check_range("--history-weeks", history_weeks, 1, 104)
     _check_range("--refit-days", refit_days, 1, 1000)
     _check_range("--seed", seed, 0, 2**32 - 1)
+    if not 0 <= count_error <= 1:
+        raise Refusal("--count-error must be from 0 to 1.")
+    if {"expiry_date", "deliveries"} <= set(without) or {"expiry_date", "shelf_life"} <= set(
+        without
+    ):
+        raise Refusal("--without expiry_date needs deliveries and shelf_life, to tell the dates.")
     if to:
         check_format(to, CHART_FORMATS)
     if write:
@@ -91,7 +107,8 @@ def simulate(
     for kind in dict.fromkeys(shoppers):
         shop = shop_for(kind)
         steps = parse_calendar(calendar, shop.settings.day)
-        start = play_history(shop, [] if never_marked_down else steps, 7 * history_weeks, without)
+        past = [] if never_marked_down else steps
+        start = play_history(shop, past, 7 * history_weeks, without, count_error)
         if write and not results:
             _write_folder(start, write)
         if not weeks:

@@ -60,7 +60,7 @@ def show_troubles(troubles: pl.DataFrame) -> int:
 
 def show_run(run: Run) -> int:
     """Return the exit status."""
-    warn(run.manifest["warnings"])
+    warn([*run.manifest["warnings"], *run.manifest.get("biases", [])])
     totals = summary.region_totals(run)
     lots, stores = (
         counted(int(totals["lots"].sum()), "lot"),

@@ -84,12 +84,15 @@ def _share(text: str | None) -> float | None:
 def _scenario(out: Path | None, data: Path | None, date: Any) -> Any:
     from perish_solver.analysis.whatif import Scenario
     from perish_solver.inputs.chain import read_chain
+    from perish_solver.ledger.memory import Leave
     from perish_solver.planning.checks import check_plan
     from perish_solver.runs.reading import open_run
     from perish_solver.solving.offline import plan_chain
 
     if data:
-        plan = plan_chain(read_chain(data), date or (open_run(out).date if out else None))
+        published = open_run(out) if out else None
+        date = date or (published and published.date)
+        plan = plan_chain(read_chain(data), date, published, Leave(stale=True, shrink=True))
         check_plan(plan, allow_stale=True)
         return Scenario.planned(plan)
     if not out or date:

@@ -52,7 +52,7 @@ def _calendar_path(
     periods = periods_of(lots, settings, date, review_periods(settings.day))
     since_midnight = periods.starts_at - periods.starts_at.astype("datetime64[D]")
     minute = since_midnight // np.timedelta64(1, "m")
-    days_left = np.repeat(periods.days.days_left, periods.per_day)
+    days_left = periods.by_period(periods.days.days_left)
     ladders = ladders_of(lots, settings)
     can_hold = ladders.rungs["holdable"][np.arange(lots.height), ladders.shelf]
     price = np.where(can_hold, lots["current_price"], lots["regular_price"])[periods.lot]
@@ -134,12 +134,16 @@ def _refitted(chain: Chain, plan: Plan, keys: pl.DataFrame, days: int) -> list[p
             return []
         curves = Demand(Rows("demand", fitted_curves(table)))
         refit = plan_lots(chain, plan.regions, curves, plan.date, engine_for(plan.settings))
-        found.append(refit.lot_inputs(refit.lots))
+        found.append(_as_if_counted(refit.lot_inputs(refit.lots)))
     return found
 
 
+def _as_if_counted(lot_inputs: pl.DataFrame) -> pl.DataFrame:
+    return lot_inputs.filter(pl.col("on_hand") > 0).with_columns(most_on_hand="on_hand")
+
+
 def _sampled_inputs(plan: Plan) -> pl.DataFrame:
-    return plan.lot_inputs(plan.lots.filter(in_sample(MOST_LOTS, pl.len())))
+    return _as_if_counted(plan.lot_inputs(plan.lots.filter(in_sample(MOST_LOTS, pl.len()))))
 
 
 def has_restocked_lots(plan: Plan) -> bool:

@@ -10,7 +10,6 @@ from perish_solver.names import LOT_KEY
 from perish_solver.planning.columns import column
 from perish_solver.planning.rungs import daily_sales
 from perish_solver.runs.lookup import Situation, in_state
-from perish_solver.runs.reading import Run
 from perish_solver.runs.schemas import SHOPPERS
 from perish_solver.solving.protocol import LotState
 from perish_solver.solving.request import PricingRequest
@@ -28,6 +27,7 @@ _SOURCES = {
 _FROM_LOT = (
     *(*LOT_KEY, "name", "expiry_date", "regular_price"),
     *("alpha", "allowance", "note", "extrapolated", "restocked", "assumed_cost"),
+    *("estimated", "current_price_source"),
     *("expected_profit", "baseline_profit", "expected_revenue", "expected_displaced_margin"),
 )
 _FROM_DEMAND = ("daily_units", "demand_price", "elasticity", "elasticity_se")
@@ -91,7 +91,19 @@ def _customers_to_come(state: LotState) -> float:
     return daily_sales(row, column(row, "regular_price")).item() * traffic[state.period :].sum()
 
 
-def explain(run: Run, found: Situation) -> dict[str, Any]:
+def _other_stock(found: Situation) -> tuple[float, float]:
+    """What is likely to be left of the older lots, and of the fresher. An expired one has none."""
+    now = found.run.store_table("schedule", found.store).filter(
+        sku=found.lot["sku"], starts_at=found.starts_at
+    )
+    left = dict(now.select("lot_id", pl.col("expected_stock").round(3)).collect().rows())
+    lots = found.product["lot_id"].to_list()
+    stocks, own = [left.get(lot, 0.0) for lot in lots], lots.index(found.lot["lot_id"])
+    return round(sum(stocks[:own]), 3), round(sum(stocks[own + 1 :]), 3)
+
+
+def explain(found: Situation) -> dict[str, Any]:
+    run, (ahead, behind) = found.run, _other_stock(found)
     (request,) = stored_requests(run, found.product)
     lot, state = found.lot, _state(request, found)
     options, sale_unit = request.engine.options(state), lot["sale_unit"] or 1
@@ -99,10 +111,11 @@ def explain(run: Run, found: Situation) -> dict[str, Any]:
         **{key: lot[key] for key in _FROM_LOT},
         **{key: getattr(found, key) for key in ("starts_at", "on_hand", "current_price", "price")},
         "currency": run.currency,
+        "status": found.store["status"],
         "best_price": options[0].price,
         "demand_at_regular_price": _customers_to_come(state) * sale_unit,
-        "stock_ahead": state.lots["on_hand"][: state.lot].sum(),
-        "stock_behind": state.lots["on_hand"][state.lot + 1 :].sum(),
+        "stock_ahead": ahead,
+        "stock_behind": behind,
         "demand": {
             **{key: lot[key] for key in _FROM_DEMAND},
             "source": lot["demand_source"],

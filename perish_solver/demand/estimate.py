@@ -11,7 +11,7 @@ from perish_solver.demand.shoppers.learning import categories_of, learn_habits
 from perish_solver.inputs.chain import Chain
 from perish_solver.inputs.rows import Rows
 from perish_solver.ledger.books import keep_books
-from perish_solver.ledger.dates import shelf_lives, stores_with_late_sales
+from perish_solver.ledger.dates import as_at_opening, shelf_lives, stores_with_late_sales
 from perish_solver.ledger.supply import USUAL_SUPPLY, delivery_days, supply_habits
 from perish_solver.names import SHELF_KEY
 
@@ -70,8 +70,16 @@ def _asks_for_restocking(chain: Chain) -> bool:
     )
 
 
-def estimate_demand(chain: Chain, date: dt.date, shelves: pl.DataFrame | None = None) -> Demand:
-    """For these shelves, or by default for those in the inventory."""
+def estimate_demand(
+    chain: Chain,
+    date: dt.date,
+    shelves: pl.DataFrame | None = None,
+    opening_stock: pl.DataFrame | None = None,
+) -> Demand:
+    """For these shelves, or by default for those in the inventory.
+
+    `opening_stock` is from `Memory`. The books need it for a store that was counted at mid-day.
+    """
     given = given_curves(chain.demand)
     shelves = (chain.inventory if shelves is None else shelves).select(SHELF_KEY)
     wanted = shelves.clear()
@@ -81,7 +89,7 @@ def estimate_demand(chain: Chain, date: dt.date, shelves: pl.DataFrame | None = 
         )
     if wanted.is_empty() and not _asks_for_restocking(chain):
         return Demand(given)
-    restocking = learn_restocking(chain, date)
+    restocking = learn_restocking(as_at_opening(chain, opening_stock, date), date)
     table = fit_demand(chain, date, wanted, restocking.habits) if wanted.height else None
     if table is None:
         return Demand(given, restocking)

@@ -6,9 +6,12 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from perish_solver.names import LOT_KEY
-from perish_solver.runs.parts import part_files, scan
+from perish_solver.names import LOT_KEY, LOT_ORDER
+from perish_solver.runs.parts import earlier_file, scan
 from perish_solver.runs.reading import Run
+from perish_solver.runs.schemas import Priced
+
+_ABOUT = (*LOT_KEY, "name", "expiry_date", "regular_price")
 
 
 def _with_offset(wall_clock: dt.datetime, zone: str) -> str:
@@ -18,35 +21,59 @@ def _with_offset(wall_clock: dt.datetime, zone: str) -> str:
 
 
 def _only_changes(rows: pl.DataFrame) -> pl.DataFrame:
-    """Each change of price, valid until the next. A carried store's shelf price is not known."""
+    """Each change of price, valid until the next. The first is none if the shelf shows it."""
     stretch = pl.struct(*LOT_KEY, "price").rle_id()
     is_first = pl.struct(LOT_KEY).is_first_distinct()
     merged = rows.with_columns(pl.col("ends_at").last().over(stretch)).filter(
         stretch.is_first_distinct()
     )
-    return merged.filter(
-        ~is_first | (pl.col("price") != pl.col("current_price")) | (pl.col("status") == "carried")
+    return merged.filter(~is_first | pl.col("price").ne_missing(pl.col("shown")))
+
+
+def _periods(part: Priced, stores: pl.LazyFrame) -> pl.LazyFrame:
+    """The part's schedule, with the price that each lot's shelf is known to have `shown`."""
+    is_remembered = pl.col("current_price_source").eq_missing("ledger") & (
+        pl.col("current_price") < pl.col("regular_price")
     )
+    is_unsure = is_remembered | (pl.col("status") == "carried")
+    lots = part.lots.join(stores, on="store_id").select(
+        *_ABOUT, "timezone", shown=pl.when(~is_unsure).then("current_price")
+    )
+    return part.schedule.join(lots, on=LOT_KEY, maintain_order="left")
+
+
+def _earlier_periods(run: Run, stores: pl.LazyFrame) -> pl.LazyFrame:
+    """Those that a run from mid-day has kept. Their lots may have sold out since."""
+    lots = run.archived("history", run.date, run.date).join(stores, on="store_id")
+    lots = lots.select(*_ABOUT, "timezone", shown=pl.lit(None, pl.Float64))
+    return scan(earlier_file(run.folder, "schedule")).join(lots, on=LOT_KEY)
+
+
+def _all_periods(run: Run, store_id: str | None) -> Iterator[pl.LazyFrame]:
+    """Each holds some whole stores, in order."""
+    stores = run.table("stores").select("store_id", "timezone", "status", "part")
+    wanted = run.store(store_id)["part"] if store_id else None
+    stores = stores.filter(store_id=store_id) if store_id else stores
+    has_earlier = earlier_file(run.folder, "schedule").exists()
+    for name, part in zip(run.manifest["parts"], run.parts(), strict=True):
+        if store_id and name != (wanted or run.manifest["parts"][0]):
+            continue
+        rows = _periods(part, stores)
+        if has_earlier:
+            own = stores.filter(pl.col("part").fill_null(run.manifest["parts"][0]) == name)
+            rows = pl.concat([_earlier_periods(run, own), rows])
+            rows = rows.sort(*LOT_ORDER, "starts_at")
+        yield rows
 
 
 def price_list(
     run: Run, store_id: str | None, changes_only: bool, days: int
 ) -> Iterator[pl.DataFrame]:
     """A part of the run at a time."""
-    store = run.store(store_id) if store_id else None
-    stores = run.table("stores").select("store_id", "timezone", "status")
-    for part in [store["part"] or run.manifest["parts"][0]] if store else run.manifest["parts"]:
-        files = part_files(run.folder, part)
-        lots = scan(files["lots"]).select(
-            *LOT_KEY, "name", "expiry_date", "regular_price", "current_price"
-        )
-        rows = (
-            scan(files["schedule"])
-            .filter(pl.col("store_id") == store_id if store else True)
-            .filter(pl.col("starts_at").dt.date() < run.date + dt.timedelta(days))
-            .join(lots.join(stores, on="store_id"), on=LOT_KEY, maintain_order="left")
-            .collect()
-        )
+    for periods in _all_periods(run, store_id):
+        rows = periods.filter(
+            pl.col("starts_at").dt.date() < run.date + dt.timedelta(days)
+        ).collect()
         rows = _only_changes(rows) if changes_only else rows
         for source, name in (("starts_at", "valid_from"), ("ends_at", "valid_to")):
             times = rows.select(source, "timezone").unique()

@@ -11,6 +11,7 @@ import polars as pl
 from perish_solver.errors import Refusal
 from perish_solver.exports.files import whole_or_not_at_all
 from perish_solver.exports.html import render
+from perish_solver.runs.date_checks import date_checks
 from perish_solver.runs.reading import Run
 from perish_solver.solving.choice import engine_for
 from perish_solver.solving.stored import stored_settings
@@ -76,7 +77,7 @@ def _reviews(
     lot: Row, policy: pl.DataFrame, first_shelves: list[float]
 ) -> Iterator[tuple[dt.datetime, dict[float | None, Steps]]]:
     """For each review, the lists for the states that following the earlier ones can lead to."""
-    most_stock = dict.fromkeys(first_shelves, float(lot["on_hand"]))
+    most_stock = dict.fromkeys(first_shelves, float(lot["most_on_hand"]))
     for (starts_at,), frame in policy.group_by("starts_at", maintain_order=True):
         rows = frame.to_dicts()
         yield starts_at, _lists(rows, most_stock, lot["markdown_only"])
@@ -95,14 +96,19 @@ def _store_pages(run: Run, store: dict[str, Any], days: int) -> list[dict[str, A
     for lot in lots.to_dicts():
         if (key := (lot["sku"], lot["lot_id"])) not in policies:
             continue
-        # A carried lot may have been marked down since it was counted, so it could be at any price.
-        shelves = lot["shelf_prices"] if store["status"] == "carried" else [lot["current_price"]]
+        # A lot whose price was not in tonight's export could be at any.
+        is_unsure = store["status"] == "carried" or lot["current_price_source"] == "ledger"
+        shelves = lot["shelf_prices"] if is_unsure else [lot["current_price"]]
         for starts_at, lists in _reviews(lot, policies[key], shelves):
             date = starts_at.date()
             page = pages.setdefault(date, {"store": store, "date": date, "times": {}, "lots": {}})
             page["times"][starts_at] = None
             page["lots"].setdefault(key, lot | {"reviews": []})["reviews"].append(lists)
-    return [pages[date] for date in sorted(pages)]
+    checks = date_checks(lots.lazy()).to_dicts()
+    return [
+        pages[date] | {"checks": checks if date == store["priced_on"] else []}
+        for date in sorted(pages)
+    ]
 
 
 def write_sheet(run: Run, path: Path, store_id: str | None, days: int) -> None:

@@ -1,9 +1,10 @@
 """Read a data folder into a Chain: settings and tables that are checked against each other."""
 
+import datetime as dt
 import hashlib
 import itertools
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import polars as pl
@@ -13,11 +14,13 @@ from perish_solver.inputs import till
 from perish_solver.inputs.links import duplicate_keys, known_to, repeated
 from perish_solver.inputs.parsing.words import EMPTY
 from perish_solver.inputs.reader import no_rows, read_table
-from perish_solver.inputs.rows import Rows
+from perish_solver.inputs.rows import IS_INVENTORY_ROW, Rows
 from perish_solver.inputs.schemas import SCHEMAS
-from perish_solver.inputs.settings import Settings
+from perish_solver.inputs.settings import Settings, clock_time
 from perish_solver.inputs.settings_file import check_folder, read_settings, settings_path
+from perish_solver.inputs.sources.changes import left_alone
 from perish_solver.inputs.sources.files import find_files, plain
+from perish_solver.inputs.store_time import in_store_time
 from perish_solver.names import SHELF_KEY
 
 _IDENTIFIERS = {"regions": "region_id", "stores": "store_id", "products": "sku"}
@@ -38,7 +41,7 @@ class Chain:
     regions: pl.DataFrame
     stores: pl.DataFrame
     products: pl.DataFrame
-    inventory: pl.DataFrame  # one row a lot
+    inventory: pl.DataFrame  # a row for each lot, and for each shelf's total with no expiry_date
     demand: pl.DataFrame
     sales: pl.DataFrame  # for each shelf and date, one row with no sticker and one a sticker price
     deliveries: pl.DataFrame
@@ -46,6 +49,12 @@ class Chain:
     rejected: pl.DataFrame
     warnings: list[str]
     hashes: dict[str, str]  # SHA-256, by file
+    from_time: dt.time | None = None  # the stock is that of this time of day, if the operator says
+
+    @property
+    def inventory_rows(self) -> int:
+        """All its rows of data, whether or not they can be used."""
+        return self.inventory.height + self.rejected.filter(IS_INVENTORY_ROW).height
 
 
 @dataclass
@@ -64,7 +73,9 @@ class _Reading:
         if not paths:
             self.faults += [_missing(self.folder, name)] if name in _NEEDED else []
             return
-        rows, warnings = read_table(self.folder, paths, name, self.settings)
+        has_deliveries = name == "inventory" and find_files(self.folder, "deliveries")
+        waived = ["expiry_date"] if has_deliveries else []
+        rows, warnings = read_table(self.folder, paths, name, self.settings, waived)
         self.tables[name] = rows
         self.warnings += warnings
         if name in _IDENTIFIERS and not (rows.good.height or rows.rejected.height):
@@ -99,7 +110,9 @@ def _read_files(folder: Path, skip: Collection[str]) -> _Reading:
 def read_chain(folder: Path, skip: Collection[str] = ()) -> Chain:
     """Read every table but those to skip. Faults that stop a run are raised together."""
     check_folder(folder)
-    reading = _read_files(folder, skip)
+    with left_alone(folder):
+        reading = _read_files(folder, skip)
+        hashes = {} if reading.faults else reading.hashes()
     tables, warnings = reading.tables, reading.warnings
     tables["demand"] = _every_store_rows(tables["demand"], tables["stores"])
     for name, key in _IDENTIFIERS.items():
@@ -108,7 +121,17 @@ def read_chain(folder: Path, skip: Collection[str] = ()) -> Chain:
         raise Refusal(*faults)
     if (path := settings_path(folder)) and not path.stat().st_size:
         warnings.append("pricing.toml is empty, so every setting has its default.")
-    return linked_chain(reading.settings, tables, warnings, reading.hashes())
+    return linked_chain(reading.settings, tables, warnings, hashes)
+
+
+def from_midday(chain: Chain, time: str | None) -> Chain:
+    """The chain with its stock taken as that of this time of day."""
+    if time is None:
+        return chain
+    try:
+        return replace(chain, from_time=dt.time.fromisoformat(min(clock_time(time), "23:59")))
+    except ValueError as error:
+        raise Refusal(f"--from {time!r}: {error}.") from None
 
 
 def linked_chain(
@@ -120,9 +143,11 @@ def linked_chain(
             tables[name] = known_to(tables[name], _IDENTIFIERS[target], tables[target])
     tables["products"] = _with_named_categories(tables["products"], settings)
     products = tables["products"].good
-    tables["inventory"], lot_notes = till.one_row_a_lot(tables["inventory"])
-    tables["sales"], sale_notes = till.one_row_a_day(tables["sales"], products)
     tables["deliveries"] = till.dated_in_order(tables["deliveries"])
+    inventory = in_store_time(tables["inventory"], tables["stores"].good, settings.timezone)
+    inventory = till.dated_or_delivered(inventory, tables["deliveries"].good)
+    tables["inventory"], lot_notes = till.one_row_a_lot(inventory)
+    tables["sales"], sale_notes = till.one_row_a_day(tables["sales"], products)
     tables["waste"], waste_notes = till.as_losses(tables["waste"])
     notes = [*lot_notes, *sale_notes, *waste_notes]
     return Chain(
@@ -131,6 +156,7 @@ def linked_chain(
         rejected=pl.concat(rows.rejected for rows in tables.values()),
         warnings=[*warnings, *_unused_categories(settings, products), *notes],
         hashes=hashes,
+        from_time=None,
     )
 
 

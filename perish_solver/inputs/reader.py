@@ -1,5 +1,6 @@
 """The one way in for every table: files → grids → typed cells → rows that obey the schema."""
 
+from collections.abc import Collection
 from pathlib import Path
 
 import polars as pl
@@ -9,18 +10,22 @@ from perish_solver.inputs import till
 from perish_solver.inputs.parsing import words
 from perish_solver.inputs.parsing.cells import Converter, tidy
 from perish_solver.inputs.rows import Rows, figure
-from perish_solver.inputs.schemas import broken_rule, columns_of, required, trait
+from perish_solver.inputs.schemas import broken_rule, columns_of, dtypes_of, required, trait
 from perish_solver.inputs.settings import Settings
 from perish_solver.inputs.sources.grids import Grid, open_grid
 from perish_solver.inputs.sources.headers import Headers
 
 
 def read_table(
-    folder: Path, paths: list[Path], table: str, settings: Settings
+    folder: Path, paths: list[Path], table: str, settings: Settings, waived: Collection[str] = ()
 ) -> tuple[Rows, list[str]]:
-    """A table's rows, and any warnings. Every column is there; one that no file has is null."""
+    """A table's rows, and any warnings. Every column is there; one that no file has is null.
+
+    `waived` are required columns that this folder can do without.
+    """
     names = [path.relative_to(folder).as_posix() for path in paths]
-    headers = Headers.of(table, next((v for k, v in settings.columns.items() if k == table), {}))
+    own_headers = next((v for k, v in settings.columns.items() if k == table), {})
+    headers = Headers.of(table, own_headers, waived)
     parts, warnings, faults = [], [], list[str]()
     for path, name in zip(paths, names, strict=True):
         try:
@@ -41,7 +46,7 @@ def read_table(
 
 def as_rows(table: str, frame: pl.DataFrame) -> Rows:
     """A frame that is known to obey the table's schema, as if it had been read."""
-    dtypes = {name: spec.dtype for name, spec in columns_of(table).items() if name in frame.columns}
+    dtypes = {name: dtype for name, dtype in dtypes_of(table).items() if name in frame.columns}
     numbered = frame.cast(dtypes).with_row_index("line", 1).with_columns(file=pl.lit(table))  # type: ignore[arg-type]
     return Rows(table, _complete(numbered, table))
 
@@ -51,16 +56,16 @@ def no_rows(table: str) -> Rows:
 
 
 def _complete(frame: pl.DataFrame, table: str) -> pl.DataFrame:
-    specs = columns_of(table)
-    absent = {n: pl.lit(None, c.dtype) for n, c in specs.items() if n not in frame.columns}
-    return frame.with_columns(**absent).select(*specs, "file", "line")
+    dtypes = dtypes_of(table)
+    absent = {n: pl.lit(None, dtype) for n, dtype in dtypes.items() if n not in frame.columns}
+    return frame.with_columns(**absent).select(*dtypes, "file", "line")
 
 
 def _body(grid: Grid, table: str) -> Rows:
     """The rows that hold data: not blank, not the header again, and not a closing total."""
     cells = tidy(grid, table).with_columns(file=pl.lit(grid.file))
     specs = {name: spec for name, spec in columns_of(table).items() if name in cells.columns}
-    needed = required(table)
+    needed = [name for name in required(table) if name in specs]
     if all(cells[name].has_nulls() for name in specs):
         cells = cells.filter(pl.any_horizontal(pl.col(specs).is_not_null()))
     rows = Rows(table, cells)
@@ -103,7 +108,13 @@ def _typed(rows: Rows, grid: Grid, settings: Settings) -> Rows:
             faults += refusal.faults
     if faults:
         raise Refusal(*faults)
-    rows = rows.having(rows.good.with_columns(**typed))
+    times = [
+        column
+        for name in wanted
+        if (time := trait(columns_of(rows.table)[name], "time"))
+        for column in converter.times_of_day(name, time)
+    ]
+    rows = rows.having(rows.good.with_columns(*times, **typed))
     if rows.table == "inventory":  # whatever else is wrong with a row, no stock makes it harmless
         rows = till.without_empty_lots(rows, pl.col("on_hand typed"))
     for name in wanted:
@@ -112,7 +123,8 @@ def _typed(rows: Rows, grid: Grid, settings: Settings) -> Rows:
             shown = text.cast(pl.String).str.head(60)
             detail = pl.lit(f"{name} is '") + shown + pl.lit(f"', but must be {wanted[name]}.")
             rows = rows.reject(text.is_not_null() & value.is_null(), "unreadable_value", detail)
-    return rows.having(rows.good.select("file", "line", **{n: f"{n} typed" for n in wanted}))
+    kept = "file", "line", *(column.name for column in times)
+    return rows.having(rows.good.select(*kept, **{name: f"{name} typed" for name in wanted}))
 
 
 def _validated(rows: Rows) -> Rows:

@@ -20,6 +20,14 @@ REJECTED = pl.Schema(
 )
 
 
+NOT_WHOLE = "{} is {}, not a whole number. If it is a weight, set the product's sale_unit."
+
+# Of the rejected rows, those of the inventory that hold data.
+IS_INVENTORY_ROW = (pl.col("table_name") == "inventory") & ~pl.col("reason").is_in(
+    ["totals_row", "header_row"]
+)
+
+
 @dataclass(frozen=True)
 class Rows:
     """Each usable row keeps its `file` and `line`."""
@@ -43,9 +51,10 @@ class Rows:
     def listing(
         self, rows: pl.DataFrame, reason: str, detail: pl.Expr | str, *, fault: bool = True
     ) -> pl.DataFrame:
+        absent: dict[str, pl.Series | None]
         absent = {key: None for key in ("store_id", "sku") if key not in rows.columns}
-        if rows.schema.get("expiry_date") != pl.Date:
-            absent["expiry_date"] = None
+        if rows.schema.get("expiry_date") != pl.Date:  # the cells are still text
+            absent["expiry_date"] = rows.get_column("expiry_date typed", default=None)
         words = pl.lit(detail) if isinstance(detail, str) else detail
         rows = rows.with_columns(
             table_name=pl.lit(self.table),

@@ -83,12 +83,13 @@ class Inventory(dy.Schema):
     store_id = _identifier()
     sku = _identifier()
     on_hand = _number(optional=False)
-    expiry_date = _date()
+    # A row with no date is the shelf's total. Where there are deliveries, the column may be absent.
+    expiry_date = dy.Date(nullable=True, metadata={"kind": "date", "needed": 1})
     lot_id = _identifier(optional=True)
     received = _number(min=0)
     current_price = _price()
     regular_price = _price()
-    counted_on = _date(optional=True)
+    counted_on = dy.Date(nullable=True, metadata={"kind": "date", "time": "counted_time"})
 
 
 class Demand(dy.Schema):
@@ -162,6 +163,19 @@ def columns_of(table: str) -> dict[str, dy.Column]:
 
 def trait(column: dy.Column, name: str) -> Any:
     return (column.metadata or {}).get(name)
+
+
+def time_columns(time: str) -> dict[str, Any]:
+    """Where a date column's time of day goes, and whether that was written in UTC."""
+    return {time: pl.Time, f"{time} was utc": pl.Boolean}
+
+
+def dtypes_of(table: str) -> dict[str, Any]:
+    """The columns of a table once it is read: its own, and the times of day that they may carry."""
+    dtypes = {name: column.dtype for name, column in columns_of(table).items()}
+    for column in columns_of(table).values():
+        dtypes |= time_columns(time) if (time := trait(column, "time")) else {}
+    return dtypes
 
 
 def required(table: str) -> list[str]:

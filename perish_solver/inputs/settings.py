@@ -69,7 +69,7 @@ def _factor(value: Any) -> Any:
     return _percent(value)
 
 
-def _clock(value: Any) -> Any:
+def clock_time(value: Any) -> Any:
     if isinstance(value, dt.time):
         value = value.isoformat()
     match = re.fullmatch(r"(\d{1,2}):([0-5]\d)(:00)?", str(value).strip())
@@ -114,7 +114,7 @@ Amount = Annotated[float, BeforeValidator(_number), Field(ge=0, le=1e12)]
 Whole = Annotated[int, BeforeValidator(_number), Field(ge=0)]
 Share = Annotated[float, BeforeValidator(_factor), Field(ge=0, le=1)]
 Factor = Annotated[float, BeforeValidator(_factor), Field(ge=0, le=1000)]
-Clock = Annotated[str, BeforeValidator(_clock)]
+Clock = Annotated[str, BeforeValidator(clock_time)]
 Discounts = Annotated[
     tuple[Annotated[float, Field(ge=0, lt=1)], ...],
     BeforeValidator(_cuts),
@@ -211,6 +211,7 @@ class Rules(Prices, Shoppers):
 
 class Run(Section):
     keep_runs: Whole = Field(14, ge=2)
+    keep_history_days: Whole = Field(400, ge=1, le=36_500)
     workers: Annotated[Whole, Field(ge=1, le=1024)] | None = None
     dask_scheduler: str | None = None
     batch_above_stores: Whole = 150

@@ -6,7 +6,7 @@ from perish_solver.errors import counted
 from perish_solver.inputs.links import repeated
 from perish_solver.inputs.rows import Rows, figure
 from perish_solver.inputs.stickers import with_stickers_marked
-from perish_solver.names import DAY_KEY, LOT_KEY
+from perish_solver.names import DAY_KEY, LOT_KEY, SHELF_KEY
 
 _MUST_AGREE = ["expiry_date", "current_price", "regular_price"]
 
@@ -17,21 +17,28 @@ def without_empty_lots(inventory: Rows, on_hand: pl.Expr) -> Rows:
     return inventory.reject(on_hand == 0, "empty", "the lot has no stock.", fault=False)
 
 
+def dated_or_delivered(inventory: Rows, deliveries: pl.DataFrame) -> Rows:
+    """A shelf's total needs deliveries, to tell which dates it is made of."""
+    if not inventory.good["expiry_date"].has_nulls():
+        return inventory
+    delivered = deliveries.select(pl.struct(SHELF_KEY).unique()).to_series().implode()
+    return inventory.reject(
+        pl.col("expiry_date").is_null() & ~pl.struct(SHELF_KEY).is_in(delivered),
+        "missing_value",
+        "expiry_date is empty. Fill it in, or list this product's deliveries to the store.",
+    )
+
+
 def one_row_a_lot(inventory: Rows) -> tuple[Rows, list[str]]:
-    """Fill the defaults, and add up the rows of each lot."""
-    on_hand, received = pl.col("on_hand"), pl.col("received")
+    """Fill the defaults, and add up the rows of each lot. A shelf's total has no `lot_id`."""
+    on_hand, received, expiry = pl.col("on_hand"), pl.col("received"), pl.col("expiry_date")
     notes = []
-    if missing := inventory.good["received"].null_count():
-        notes.append(
-            f"received is missing in {counted(missing, 'inventory row')}, so on_hand stands in. "
-            "The allowance of unsold units then shrinks each night as the lot sells, and prices "
-            "can fall sooner than yesterday's table said."
-        )
     if short := inventory.good.select((received < on_hand).sum()).item():
         notes.append(f"received is below on_hand in {counted(short, 'row')}, so on_hand stands in.")
     lots = inventory.good.with_columns(
-        pl.col("lot_id").fill_null(pl.col("expiry_date").cast(pl.String)),
+        lot_id=pl.when(expiry.is_not_null()).then(pl.coalesce("lot_id", expiry.cast(pl.String))),
         received=pl.max_horizontal(received, on_hand),
+        has_received=received.is_not_null(),
     )
     again = repeated(lots, LOT_KEY)
     if not again.any():
@@ -46,7 +53,8 @@ def one_row_a_lot(inventory: Rows) -> tuple[Rows, list[str]]:
     merged = repeats.good.group_by(LOT_KEY, maintain_order=True).agg(
         pl.col("on_hand", "received").sum(),
         pl.col(*_MUST_AGREE, "file", "line").drop_nulls().first(),
-        pl.col("counted_on").min(),
+        pl.col("has_received").any(),
+        pl.col("counted_on", "counted_time").sort_by("counted_on", nulls_last=True).first(),
     )
     later = ~pl.struct(LOT_KEY).is_first_distinct()
     first = pl.format("added to the same lot at line {}.", pl.col("line").first().over(LOT_KEY))

@@ -1,1 +1,1 @@
-"""What a shop's records say of its stock: deliveries, sales and waste, set against the count."""
+"""What the records say of the stock: past nights, deliveries, sales and waste, and the count."""

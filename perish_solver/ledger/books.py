@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from perish_solver.inputs.chain import Chain
-from perish_solver.ledger.dates import delivered_until
+from perish_solver.ledger.dates import delivered_until, stock_by_shelf
 from perish_solver.names import SHELF_KEY
 from perish_solver.numerics.arrays import Flags, Floats, Integers
 
@@ -116,13 +116,12 @@ def _on_expiry_days(wasted: Floats, signs_of_expiry: Floats) -> Floats:
 
 def _counted_overnight(chain: Chain, grid: _Grid, lives: pl.DataFrame, date: dt.date) -> Floats:
     """The stock at the last closing: the count, but for what has come since or was yet to come."""
-    lots = chain.inventory.filter(pl.col("expiry_date") >= date)
     until, day = pl.col("delivered_until"), pl.col("date")
     deliveries = chain.deliveries.join(delivered_until(chain, lives, date), on="store_id")
     direction = (day < date).cast(pl.Int64) - (day <= until).cast(pl.Int64)
     changes = pl.concat(
         [
-            lots.select(*SHELF_KEY, units="on_hand"),
+            stock_by_shelf(chain, date),
             deliveries.select(*SHELF_KEY, pl.col("units") * direction),
         ]
     )

@@ -30,3 +30,11 @@ def sum_by(values: Floats, group: Integers, count: int) -> Floats:
     columns = values.reshape(len(values), math.prod(values.shape[1:])).T
     sums = np.column_stack([np.bincount(group, column, count) for column in columns])
     return sums.reshape(count, *values.shape[1:]).astype(float, copy=False)
+
+
+def as_records(columns: Any, dtype: np.dtype) -> Records:
+    """Each field from the column of its name, in any kind of table."""
+    records = np.zeros(len(columns), dtype)
+    for name in dtype.names or ():
+        records[name] = np.asarray(columns[name])
+    return records

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from perish_solver.inputs.opening import open_days
 from perish_solver.inputs.settings import Day, Settings
-from perish_solver.limits import MAX_DAYS
 from perish_solver.names import WEEKDAYS
 from perish_solver.numerics.arrays import Flags, Floats, Integers, group_and_place, starts_of
 from perish_solver.planning.rules import by_rules
@@ -32,14 +32,6 @@ def days_on_sale(date: dt.date) -> pl.Expr:
     return (pl.col("expiry_date") - date).dt.total_days() + 1
 
 
-def open_days(closed_days: str | None, date: dt.date) -> np.ndarray:
-    """Whether the store opens on each day from `date` on, as far as any lot can last."""
-    closed, days = (closed_days or "").split(), np.arange(MAX_DAYS + 1)
-    weekly = np.isin(WEEKDAYS, closed)[(date.weekday() + days) % 7]
-    dates = [(dt.date.fromisoformat(day) - date).days for day in closed if day not in WEEKDAYS]
-    return ~weekly & ~np.isin(days, dates)
-
-
 class Days(NamedTuple):
     """Every lot's selling days, one lot after another."""
 
@@ -57,6 +49,7 @@ class Periods:
 
     shares: Floats  # of a day's traffic, for each of its periods
     days: Days
+    is_planned: Flags  # [day of `days`, period of the day]; not if it is over when the plan starts
     # One for each period:
     lot: Integers
     starts_at: np.ndarray
@@ -76,6 +69,10 @@ class Periods:
     def first(self) -> Integers:
         return starts_of(self.count)
 
+    def by_period(self, by_day: np.ndarray) -> np.ndarray:
+        """Each day's value, for each of its periods."""
+        return np.repeat(by_day, self.is_planned.sum(axis=1))
+
     def of_lot(self, i: int) -> slice:
         return slice(self.first[i], self.first[i] + self.count[i])
 
@@ -86,6 +83,7 @@ class Periods:
         return Periods(
             shares=self.shares,
             days=days._replace(lot=number[days.lot]),
+            is_planned=self.is_planned[lots[self.days.lot]],
             lot=number[self.lot[kept]],
             starts_at=self.starts_at[kept],
             ends_at=self.ends_at[kept],
@@ -121,30 +119,33 @@ def _appeal(lots: pl.DataFrame, settings: Settings, lot: Integers, days_left: In
 def periods_of(
     lots: pl.DataFrame, settings: Settings, date: dt.date, day_periods: DayPeriods
 ) -> Periods:
-    """From the first review on `date` to closing on each lot's expiry date, but for closed days."""
+    """From `priced_from` to closing on each lot's expiry date, but for closed days."""
     lot, day = _selling_days(lots, date)
     days_left = (lots["expiry_date"] - date).dt.total_days().to_numpy()[lot] - day
     weekday = (date.weekday() + day) % 7
     weekday_factor = lots.select(WEEKDAYS).to_numpy()[lot, weekday]
     appeal = _appeal(lots, settings, lot, days_left)
 
-    per_day = len(day_periods.shares)
     midnight = np.datetime64(date, "us") + day.astype("timedelta64[D]")
     times = midnight[:, None] + day_periods.bounds.astype("timedelta64[m]")
     first_markdown_day = (lots["markdown_from"].fill_null(date) - date).dt.total_days().to_numpy()
     is_published = day < settings.publish_days
 
+    is_planned = times[:, :-1] >= lots["priced_from"].to_numpy()[lot, None]
+    in_day = is_planned.sum(axis=1)
+
     def periods_in(days: np.ndarray | slice) -> Integers:
-        return np.bincount(lot[days], minlength=lots.height) * per_day
+        return np.bincount(lot[days], in_day[days], lots.height).astype(np.int64)
 
     return Periods(
         shares=day_periods.shares,
         days=Days(lot, day, weekday, days_left, weekday_factor, appeal),
-        lot=np.repeat(lot, per_day),
-        starts_at=times[:, :-1].ravel(),
-        ends_at=times[:, 1:].ravel(),
-        traffic=np.outer(weekday_factor * appeal, day_periods.shares).ravel(),
-        is_published=np.repeat(is_published, per_day),
+        is_planned=is_planned,
+        lot=np.repeat(lot, in_day),
+        starts_at=times[:, :-1][is_planned],
+        ends_at=times[:, 1:][is_planned],
+        traffic=np.outer(weekday_factor * appeal, day_periods.shares)[is_planned],
+        is_published=np.repeat(is_published, in_day),
         count=periods_in(slice(None)),
         published=periods_in(is_published),
         first_markdown=periods_in(day < first_markdown_day[lot]),

@@ -1,8 +1,11 @@
 """Reasons to refuse a whole night before any lot is priced."""
 
+import datetime as dt
+
 import polars as pl
 
 from perish_solver.errors import Refusal, place
+from perish_solver.inputs.chain import Chain
 from perish_solver.planning.plan import Plan
 from perish_solver.runs.reading import Run
 
@@ -28,7 +31,7 @@ def check_plan(plan: Plan, *, allow_stale: bool = False) -> None:
             f"more than max_rejected_share = {settings.max_rejected_share:g} allows. "
             "Mend them, or raise it.",
         )
-    if plan.lots.is_empty():
+    if plan.lots.is_empty() and not plan.memory.doubts:
         reasons = plan.inventory_rejected["reason"].value_counts(sort=True).rows()
         why = ", ".join(f"{count:,} {reason}" for reason, count in reasons) or "it has no rows"
         raise Refusal(f"inventory: no lot can be priced on {plan.date} ({why}). Check the date.")
@@ -43,10 +46,23 @@ def check_plan(plan: Plan, *, allow_stale: bool = False) -> None:
         )
 
 
+def check_count_dates(chain: Chain, date: dt.date) -> None:
+    """Stock that was counted on a later day is not what stood there on this one."""
+    later = chain.inventory.filter(pl.col("counted_on") > date).sort("file", "line")
+    if later.height:
+        first = later.row(0, named=True)
+        raise Refusal(
+            f"{place(first['file'], first['line'])}: counted_on is {first['counted_on']}, which is "
+            f"after the run's date, {date} (rows like it: {later.height:,}). Check both dates, and "
+            "the timezone."
+        )
+
+
 def check_size(plan: Plan, previous: Run | None) -> None:
     """Refuse an inventory far smaller than the last, which is most often a cut-off export."""
     before = previous.manifest["inventory_rows"] if previous else 0
-    if plan.inventory_rows < plan.settings.run.min_inventory_share * before:
+    still_due = before - plan.memory.rows_gone
+    if plan.inventory_rows < plan.settings.run.min_inventory_share * still_due:
         raise Refusal(
             f"The inventory has {plan.inventory_rows:,} rows, against {before:,} in the published "
             "run, so the export may have been cut off. If it is whole, pass --allow-shrink, or "

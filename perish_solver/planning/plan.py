@@ -10,15 +10,23 @@ import polars as pl
 from perish_solver.demand.curves import CURVE_COLUMNS, curve_rows
 from perish_solver.demand.estimate import Demand
 from perish_solver.inputs.chain import Chain
+from perish_solver.inputs.opening import open_days
+from perish_solver.inputs.rows import IS_INVENTORY_ROW, Rows
 from perish_solver.inputs.settings import Settings
+from perish_solver.ledger.dates import plan_starts
+from perish_solver.ledger.memory import Memory
 from perish_solver.names import LOT_ORDER, WEEKDAYS
 from perish_solver.planning.alpha import Regions
-from perish_solver.planning.calendar import open_days
 from perish_solver.planning.restocking import restocked_shelves
 from perish_solver.planning.rules import rule
 from perish_solver.planning.screening import WorkLimit, screen_lots
+from perish_solver.planning.stock import stock_warnings, tonights_lots
 
-_FROM_STORE = ["region_id", "alpha", "closed_days"]
+_FROM_LOT = [
+    *(*LOT_ORDER, "on_hand", "most_on_hand", "estimated", "received", "received_source"),
+    *("current_price", "current_price_source", "regular_price"),
+]
+_FROM_STORE = ["region_id", "alpha", "closed_days", "priced_from"]
 _FROM_PRODUCT = ["name", "category", "unit_cost", "min_price", "salvage_value", "sale_unit"]
 
 
@@ -46,37 +54,39 @@ class Plan:
     rejected: pl.DataFrame
     warnings: list[str]
     hashes: dict[str, str]
+    inventory_rows: int
+    memory: Memory
 
     @property
     def inventory_rejected(self) -> pl.DataFrame:
         """The inventory's rows of data that are not lots."""
-        furniture = pl.col("reason").is_in(["totals_row", "header_row"])
-        return self.rejected.filter(pl.col("table_name") == "inventory", ~furniture)
-
-    @property
-    def inventory_rows(self) -> int:
-        return self.lots.height + self.inventory_rejected.height
+        return self.rejected.filter(IS_INVENTORY_ROW)
 
     def lot_inputs(self, lots: pl.DataFrame) -> pl.DataFrame:
         """These lots with their store's, product's and demand's columns, and every default."""
         products = self.products[lots["product_row"]]
         regular, elasticity = pl.col("regular_price"), pl.col("elasticity")
         whole = (pl.col("sale_unit") == 1) & (pl.col("on_hand") % 1 == 0)
+        whole &= pl.col("most_on_hand") % 1 == 0
+        current = pl.col("current_price").fill_null(regular)
+        is_remembered = pl.col("current_price_source") == "ledger"
         assumed = elasticity.is_null() & pl.col("point_prices").is_null()
         source = pl.col("demand_source")
         return (
-            lots.select(*LOT_ORDER, "on_hand", "received", "current_price", "regular_price")
+            lots.select(_FROM_LOT)
             .with_columns(
                 *self.stores.select(_FROM_STORE)[lots["store_row"]],
                 *products.select(_FROM_PRODUCT),
                 *self.curves.select(CURVE_COLUMNS)[lots["curve_row"]],
                 *self.shelves[lots["shelf_row"]],
                 regular.fill_null(products["regular_price"]).round(6),
+                pl.col("received_source", "current_price_source").cast(pl.String),
             )
             .with_columns(
-                pl.col("current_price").fill_null(regular).round(6),
+                pl.when(is_remembered).then(current.clip(0, regular)).otherwise(current).round(6),
                 pl.col("demand_price").fill_null(regular),
-                pl.col("on_hand", "received").round(3).clip(0.001),
+                pl.col("on_hand").round(3).clip(0.001 * ~pl.col("estimated")),
+                pl.col("most_on_hand", "received").round(3).clip(0.001),
                 pl.col("salvage_value").fill_null(0.0),
                 pl.col("dispersion", *WEEKDAYS).fill_null(1.0),
                 pl.col("curve").fill_null("constant"),
@@ -90,28 +100,35 @@ class Plan:
 
 
 def plan_lots(
-    chain: Chain, regions: Regions, demand: Demand, date: dt.date, engine: EngineLimits
+    chain: Chain,
+    regions: Regions,
+    demand: Demand,
+    date: dt.date,
+    engine: EngineLimits,
+    memory: Memory | None = None,
 ) -> Plan:
+    memory = memory or Memory()
     stores = (
         chain.stores.drop("file", "line")
         .join(regions.table.select("region_id", "alpha"), on="region_id")
+        .join(plan_starts(chain, date), on="store_id")
         .with_columns(pl.col("timezone").fill_null(chain.settings.timezone))
         .sort("store_id")
     )
-    lots = chain.inventory.sort(LOT_ORDER)
-    lots = lots.with_columns(
-        store_row=_row_in(stores, lots["store_id"]),
-        product_row=_row_in(chain.products, lots["sku"]),
-        curve_row=curve_rows(lots, demand.curves.good),
+    stock = tonights_lots(chain, demand, memory, date)
+    lots = stock.good.with_columns(
+        store_row=_row_in(stores, stock.good["store_id"]),
+        product_row=_row_in(chain.products, stock.good["sku"]),
+        curve_row=curve_rows(stock.good, demand.curves.good),
     )
     shelves, shelf_row = restocked_shelves(chain, lots, demand, date)
     lots = lots.with_columns(shelf_row=shelf_row)
     to_screen = lots.with_columns(
         *chain.products.select("category", "unit_cost", "sale_unit")[lots["product_row"]],
-        opens=_first_open_days(stores, date).gather(lots["store_row"]),
+        opens=_first_open_days(stores).gather(lots["store_row"]),
     )
     screened = screen_lots(to_screen, date, engine.work_limit(date))
-    rejected = pl.concat([chain.rejected, demand.curves.rejected, screened.rejected])
+    rejected = pl.concat([chain.rejected, demand.curves.rejected, _a_row_each(stock, screened)])
     # An expired lot needs no price, so nothing that is wrong with its row is a fault.
     rejected = rejected.with_columns(
         pl.col("fault") & (pl.col("expiry_date") >= date).fill_null(True)
@@ -128,13 +145,24 @@ def plan_lots(
         rejected=rejected.sort("table_name", "file", "line"),
         warnings=[
             *chain.warnings,
+            *stock_warnings(screened.good, memory),
             *engine.unused_inputs(chain),
             *regions.warnings,
             *(demand.restocking.warnings if demand.restocking else []),
             *_uncosted(screened.good, chain.settings),
         ],
         hashes=chain.hashes,
+        inventory_rows=chain.inventory_rows,
+        memory=memory,
     )
+
+
+def _a_row_each(*stages: Rows) -> pl.DataFrame:
+    """The rows that they set aside. The lots of one total share its line."""
+    rejected = pl.concat(stage.rejected for stage in stages).sort(
+        "fault", descending=True, maintain_order=True
+    )
+    return rejected.unique(["file", "line"], keep="first", maintain_order=True)
 
 
 def _row_in(table: pl.DataFrame, keys: pl.Series) -> pl.Series:
@@ -142,13 +170,14 @@ def _row_in(table: pl.DataFrame, keys: pl.Series) -> pl.Series:
     return keys.replace_strict(table[keys.name], rows, return_dtype=pl.UInt32).cast(pl.UInt32)
 
 
-def _first_open_days(stores: pl.DataFrame, date: dt.date) -> pl.Series:
+def _first_open_days(stores: pl.DataFrame) -> pl.Series:
     @cache
-    def first_open(closed_days: str | None) -> dt.date:
+    def first_open(closed_days: str | None, date: dt.date) -> dt.date:
         is_open = open_days(closed_days, date)
         return date + dt.timedelta(int(is_open.argmax())) if is_open.any() else dt.date.max
 
-    return pl.Series(map(first_open, stores["closed_days"]), dtype=pl.Date)
+    days = map(first_open, stores["closed_days"], stores["priced_from"].dt.date())
+    return pl.Series(days, dtype=pl.Date)
 
 
 def _uncosted(lots: pl.DataFrame, settings: Settings) -> list[str]:

@@ -57,7 +57,9 @@ def with_habit(lots: pl.DataFrame, name: str, value: pl.Expr, source: str) -> pl
 def _with_shoppers(lots: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     """Say which lots are restocked. Those get every habit, and the others none."""
     stated = rule(settings, lambda r: None if r.restocked == "auto" else r.restocked, pl.Boolean)
-    lots = lots.with_columns(restocked=pl.coalesce(stated, "auto_restocked", False))
+    # Only that model can start from a stock that is not known.
+    is_estimated = pl.col("estimated").any().over(SHELF_KEY) if lots["estimated"].any() else False
+    lots = lots.with_columns(restocked=pl.coalesce(stated, "auto_restocked", False) | is_estimated)
     if lots["restocked"].any():
         for name, prior in PRIOR_HABITS.items():
             lots = with_habit(lots, name, pl.when(pl.col(name).is_null()).then(prior), "prior")
@@ -73,7 +75,7 @@ def with_rules(lots: pl.DataFrame, settings: Settings) -> pl.DataFrame:
         "min_price", pl.col("unit_cost") * rule(settings, lambda r: r.min_cost_share)
     )
     window = pl.duration(days=rule(settings, lambda r: r.markdown_days, pl.Int64) - 1)
-    counts = lots.select(stock=in_sale_units("on_hand"), received=in_sale_units("received"))
+    counts = lots.select(stock=in_sale_units("most_on_hand"), received=in_sale_units("received"))
     allowed = pl.Series(allowance(lots["alpha"].to_numpy(), counts["received"].to_numpy()))
     return _with_shoppers(lots, settings).with_columns(
         stock=counts["stock"],

@@ -118,7 +118,9 @@ def ladders_of(lots: pl.DataFrame, settings: Settings) -> Ladders:
     current = column(lots, "current_price")
     markdowns, why_none = _markdowns(lots, settings)
     offers = np.hstack([column(lots, "regular_price"), markdowns])
-    offers[column(lots, "markdown_only") & (offers > current)] = np.nan
+    # A remembered price may be lower than the shelf's, so the policy must cover those above it.
+    is_sure = pl.col("current_price_source").ne_missing("ledger")
+    offers[column(lots, pl.col("markdown_only") & is_sure) & (offers > current)] = np.nan
     prices = _descending(np.hstack([offers, current]))
     rungs = _with_moves(lots, prices, offers)
     rungs["price"] = rungs["reward"] = prices * column(lots, SALE_UNIT)

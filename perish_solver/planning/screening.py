@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from perish_solver import limits
-from perish_solver.inputs.rows import Rows, figure
+from perish_solver.inputs.rows import NOT_WHOLE, Rows, figure
 from perish_solver.names import SHELF_KEY
 from perish_solver.planning.calendar import days_on_sale
 from perish_solver.planning.rules import in_sale_units
@@ -34,7 +34,7 @@ def _by_dates(rows: Rows, date: dt.date) -> Rows:
     return rows.reject(
         expiry < pl.col("opens"),
         "store_closed",
-        "the store is closed until it expires.",
+        "the store is closed, or past its last review, until it expires.",
         fault=False,
     )
 
@@ -46,11 +46,9 @@ def _by_units(rows: Rows) -> Rows:
             in_sale_units(column) > limit, "too_many_units", pl.format(detail, figure(column))
         )
     for column in ("on_hand", "received"):
-        detail = (
-            f"{column} is {{}}, not a whole number. If it is a weight, set the product's sale_unit."
-        )
+        why = pl.format(NOT_WHOLE, pl.lit(column), figure(column))
         is_fraction = pl.col("sale_unit").is_null() & (pl.col(column).round(6) % 1 != 0)
-        rows = rows.reject(is_fraction, "invalid_value", pl.format(detail, figure(column)))
+        rows = rows.reject(is_fraction, "invalid_value", why)
     return rows
 
 

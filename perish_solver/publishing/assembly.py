@@ -13,6 +13,8 @@ from perish_solver.errors import Refusal
 from perish_solver.inputs.rows import Rows
 from perish_solver.names import LOT_KEY
 from perish_solver.planning.plan import Plan
+from perish_solver.publishing.earlier import keep_earlier_periods
+from perish_solver.publishing.history import write_history
 from perish_solver.publishing.store_status import (
     PublishedStores,
     Results,
@@ -48,12 +50,13 @@ def assemble(writer: Writer, plan: Plan, results: Results, region: str | None = 
         "business_date": date.isoformat(),
         "created_at": dt.datetime.now(dt.UTC).replace(tzinfo=None).isoformat(),
         "previous_run_id": previous and previous.run_id,
+        "ancestors": _ancestors(previous),
         "rules": plan.settings.as_dict(),
         "earlier_rules": _earlier_rules(previous, stores, folder.name),
         "anchors": asdict(plan.regions.anchors),
         "inputs": plan.hashes,
         "inventory_rows": extended.manifest["inventory_rows"] if extended else plan.inventory_rows,
-        "warnings": plan.warnings,
+        "warnings": [*plan.warnings],
         "tasks": len(results.shards),
         "reused_stores": sum(len(shard.stores) for shard in results.shards if shard.reused),
         "parts": sorted(set(parts.values())),
@@ -64,10 +67,19 @@ def assemble(writer: Writer, plan: Plan, results: Results, region: str | None = 
         "stores": pl.from_dicts(rows, schema=STORES),
         "regions": _regions(plan, previous, stores, region),
         "rejected": pl.concat([rejected, _unpriced_rows(plan, results, draft)]),
+        "ledger": plan.memory.ledger,
+        "counts": plan.memory.counts,
     }
     for name, table in small_tables.items():
         table.write_parquet(folder / f"{name}.parquet")
+    keep_earlier_periods(draft, previous, plan)
+    write_history(draft, previous, plan)
     return draft
+
+
+def _ancestors(previous: Run | None) -> list[str]:
+    """The kept runs that led up to this one, the last first."""
+    return [run.run_id for run in previous.lineage()] if previous else []
 
 
 def _check_some_prices(stores: StoreList) -> None:

@@ -1,7 +1,7 @@
 """The gate's walk through a policy's rows. It shares no code with the engines.
 
 For each period and each price that the shelf can show, the policy's stock ranges must run from 1
-to `on_hand` with no gap or overlap, and its prices must keep the lot's rules.
+to `most_on_hand` with no gap or overlap, and its prices must keep the lot's rules.
 """
 
 from typing import NamedTuple
@@ -60,7 +60,7 @@ def checklist(lots: pl.DataFrame, periods: RowPeriods) -> Checklist:
     shelves = pl.coalesce(ladder, pl.concat_list(least, "current_price", regular))
     count = shelves.list.len().cast(pl.Int64)
     records = lots.select(
-        "on_hand",
+        "most_on_hand",
         "regular_price",
         "markdown_only",
         least=least,
@@ -112,7 +112,7 @@ def close_period(check: Checklist, period: int) -> bool:
     """Whether the period's rows reached the full stock at every shelf price. Starts afresh."""
     lot, is_covered = check.lots[check.periods.lot[period]], True
     for j in range(lot.shelves):
-        is_covered &= check.reached[j] == lot.on_hand
+        is_covered &= check.reached[j] == lot.most_on_hand
         check.reached[j] = 0
     return is_covered
 

@@ -67,11 +67,13 @@ def _troubles(plan: Plan, results: Results, published: PublishedStores) -> dict[
     has_faults = dict(
         plan.inventory_rejected.group_by("store_id").agg(pl.col("fault").any()).rows()
     )
-    troubles = dict(results.failures)
-    for store in sorted(listed - with_lots):
+    troubles = results.failures | plan.memory.doubts
+    for store in sorted(listed - with_lots - troubles.keys()):
         if has_faults.get(store):
             troubles[store] = "its inventory rows were rejected"
-        elif store not in has_faults and published.had_stock(store, plan.date):
+        elif store in has_faults or store in plan.memory.sold_out:
+            continue
+        elif published.had_stock(store, plan.date):
             troubles[store] = "it had stock before, and is absent from the inventory"
     # A store that fell out of `stores` by mistake still has inventory rows, or a rejected row.
     mentions = plan.rejected.filter(pl.col("table_name").is_in(["stores", "inventory"]))

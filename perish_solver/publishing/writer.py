@@ -12,6 +12,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from perish_solver.errors import Refusal
+from perish_solver.runs.archive import remove_unused
 from perish_solver.runs.disk import replace_file, sync, sync_tree
 from perish_solver.runs.reading import (
     MANIFEST,
@@ -85,10 +86,12 @@ class Writer:
         spared = {run.run_id, self.previous and self.previous.run_id}
         old = [other for other in runs if other.run_id not in spared]
         pruned = old[: max(0, len(runs) - keep_runs)]
-        _point_to(self.out, run, [other for other in runs if other not in pruned])
+        kept = [other for other in runs if other not in pruned]
+        _point_to(self.out, run, kept)
         with suppress(OSError):  # the prices are out; the next run tries again
             for other in pruned:
                 other.folder.rename(self.out / _WORK / other.run_id)
+            remove_unused(self.out, kept)
         self.clear_staging()
         return run
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from perish_solver.analysis.bias import lasting_biases, recent_scores
 from perish_solver.errors import Refusal
 from perish_solver.exports.files import whole_or_not_at_all
 from perish_solver.exports.html import render
@@ -13,7 +14,9 @@ from perish_solver.names import LOT_KEY
 from perish_solver.report.attention import AT_STAKE, LARGE_MOVE, alpha_effects, findings, leading
 from perish_solver.report.chart_library import chart_library
 from perish_solver.report.heat_maps import heat_maps
+from perish_solver.report.scores import score_tables
 from perish_solver.runs import summary
+from perish_solver.runs.date_checks import date_checks
 from perish_solver.runs.reading import Run
 from perish_solver.solving.choice import engine_for
 from perish_solver.solving.stored import stored_settings
@@ -28,6 +31,7 @@ _LOT_FIELDS = [
     *("regular_price", "current_price", "opening_price", "demand_source", "approximate"),
     *("expected_profit", "baseline_profit", "expected_waste", "baseline_waste"),
     *("expected_revenue", "expected_displaced_margin", "restocked", "assumed_cost"),
+    "estimated",
 ]
 
 
@@ -87,6 +91,7 @@ def write_report(run: Run, previous: Run | None, path: Path, store_id: str | Non
     most = totals["lots"] if store else engine_for(stored_settings(run)).report_lots
     chosen = _chosen(lots, totals["lots"], most, [finding.lots for finding in found.values()])
     detailed = _detailed(run, chosen, stores, whole=bool(store))
+    scores = recent_scores(run).filter(mine)
     page = render(
         "perish_solver.report",
         "report.html",
@@ -99,6 +104,9 @@ def write_report(run: Run, previous: Run | None, path: Path, store_id: str | Non
         troubles=summary.stores_in_trouble(run).filter(mine),
         rejected=summary.by_reason(run.table("rejected").filter(mine, "fault")),
         findings=found,
+        biases=lasting_biases(scores),
+        scores=score_tables(scores),
+        checks=date_checks(stored).to_dicts() if store else [],
         large_move=LARGE_MOVE,
         pages={tuple(lot[key] for key in LOT_KEY): i for i, lot in enumerate(detailed)},
         data={

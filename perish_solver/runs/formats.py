@@ -1,6 +1,7 @@
 """Older formats are never rewritten. Their files are read as if they were in today's.
 
-Format 1 had no restocked shelf, and no profits. Its lots lack those columns.
+Format 1 had no restocked shelf, and no profits. Formats 1 and 2 had no ledger, no history and no
+estimated lots, and planned from opening time. Their lots lack those columns.
 """
 
 import polars as pl
@@ -16,6 +17,15 @@ def lots_of_today(lots: pl.LazyFrame) -> pl.LazyFrame:
         return lots
     absent = {name: pl.lit(None, dtype) for name, dtype in LOTS.items() if name not in stored}
     lots = lots.with_columns(**absent).with_columns(
-        restocked=False, assumed_cost=assumed_cost(Prices().assumed_margin)
+        estimated=False,
+        most_on_hand="on_hand",
+        priced_from=pl.col("priced_on").cast(pl.Datetime("us")),
+        stock_at_end="expected_waste",
+        first_day_lowest=pl.col("shelf_prices").list.min().fill_null(pl.col("floor_price")),
     )
-    return lots.with_columns(**PROFITS).select(LOTS.names())
+    if "restocked" in absent:
+        lots = lots.with_columns(
+            restocked=False, assumed_cost=assumed_cost(Prices().assumed_margin)
+        )
+        lots = lots.with_columns(**PROFITS)
+    return lots.select(LOTS.names())

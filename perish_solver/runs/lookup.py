@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from perish_solver.errors import Refusal, suggestion
+from perish_solver.runs.past import now_if_earlier, parse_moment, run_at
 from perish_solver.runs.reading import Run
 
 
@@ -15,6 +16,7 @@ from perish_solver.runs.reading import Run
 class Situation:
     """A lot at one moment, and the price that the policy gives it."""
 
+    run: Run  # whose policy it is
     store: dict[str, Any]
     product: pl.DataFrame  # the store's lots of this product
     lot: dict[str, Any]
@@ -36,11 +38,12 @@ def look_up(
     current_price: float | None = None,
 ) -> Situation:
     """Defaults: the lot that sells first, the period now or next, and the likely path's state."""
+    run = run_at(run, store_id, at or now_if_earlier(run, store_id)) or run
     store = run.store(store_id)
     product = _product(run, store, sku, lot_id)
     rows = (pl.col("sku") == sku) & (pl.col("lot_id") == lot_id if lot_id else True)
     path = run.store_table("schedule", store).filter(rows).collect()
-    path = path.with_columns(before=pl.col("price").shift().over("lot_id"))
+    path = path.with_columns(before=_price_before(product, store))
     period, lapsed = _period(path, at, ZoneInfo(store["timezone"]), run.first_day(store))
     lot = product.filter(pl.col("lot_id") == period["lot_id"]).row(0, named=True)
 
@@ -56,7 +59,14 @@ def look_up(
         known = ", ".join(map(str, lot["shelf_prices"] or [span]))
         raise Refusal(f"This lot cannot be at {current_price}. Its shelf prices are {known}.")
     times = period["starts_at"], period["ends_at"]
-    return Situation(store, product, lot, *times, on_hand, current_price, price.item(), lapsed)
+    return Situation(run, store, product, lot, *times, on_hand, current_price, price.item(), lapsed)
+
+
+def _price_before(product: pl.DataFrame, store: dict[str, Any]) -> pl.Expr:
+    """On the likely path. Older formats did not note the price that a carried lot had reached."""
+    before = pl.col("price").shift().over("lot_id")
+    is_unknown = store["status"] == "carried" and product["counted_price"].has_nulls()
+    return before.fill_null(pl.col("price")) if is_unknown else before
 
 
 def in_state(lot_id: str, starts_at: dt.datetime, on_hand: float, current_price: float) -> pl.Expr:
@@ -71,14 +81,16 @@ def in_state(lot_id: str, starts_at: dt.datetime, on_hand: float, current_price:
 
 def _likely_stock(lot: dict[str, Any], period: dict[str, Any]) -> float:
     sale_unit = lot["sale_unit"] or 1
-    return min(lot["on_hand"], max(1, int(period["expected_stock"] / sale_unit + 0.5)) * sale_unit)
+    return min(
+        lot["most_on_hand"], max(1, int(period["expected_stock"] / sale_unit + 0.5)) * sale_unit
+    )
 
 
 def _check_stock(lot: dict[str, Any], on_hand: float) -> None:
-    if not 0 < on_hand <= lot["on_hand"] or (lot["sale_unit"] is None and on_hand % 1):
+    if not 0 < on_hand <= lot["most_on_hand"] or (lot["sale_unit"] is None and on_hand % 1):
         kind = "more than 0" if lot["sale_unit"] else "a whole number from 1"
         raise Refusal(
-            f"--on-hand must be {kind}, up to the {lot['on_hand']:.15g} that were priced."
+            f"--on-hand must be {kind}, up to the {lot['most_on_hand']:.15g} that were priced."
         )
 
 
@@ -100,15 +112,6 @@ def _product(run: Run, store: dict[str, Any], sku: str, lot_id: str | None) -> p
     return product
 
 
-def _moment(text: str, zone: ZoneInfo, date: dt.date) -> dt.datetime:
-    try:
-        is_clock = ":" in text[:3]
-        moment = dt.datetime.fromisoformat(f"{date}T{text.zfill(5)}" if is_clock else text)
-    except ValueError:
-        raise Refusal(f"--at {text!r} is not a time. Write 14:30, or '{date} 14:30'.") from None
-    return moment.astimezone(zone).replace(tzinfo=None) if moment.tzinfo else moment
-
-
 def _period(
     path: pl.DataFrame, at: str | None, zone: ZoneInfo, date: dt.date
 ) -> tuple[dict[str, Any], bool]:
@@ -117,7 +120,7 @@ def _period(
     if at is None:
         to_come = path.filter(pl.col("ends_at") > dt.datetime.now(zone).replace(tzinfo=None))
         return (to_come if to_come.height else path).row(0, named=True), to_come.is_empty()
-    moment = _moment(at, zone, date)
+    moment = parse_moment(at, zone, date)
     during = pl.lit(moment).is_between("starts_at", "ends_at", closed="left")
     found = path.filter(during if ":" in at else pl.col("starts_at").dt.date() == moment.date())
     if found.is_empty():

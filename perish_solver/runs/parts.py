@@ -6,12 +6,13 @@ from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 import pyarrow.parquet as pq
 
-from perish_solver.names import LOT_KEY
 from perish_solver.runs.disk import link_or_copy
 from perish_solver.runs.formats import lots_of_today
+from perish_solver.runs.likely_paths import LikelyPaths, midnight
 from perish_solver.runs.schemas import LOTS, PARTED, Priced
 from perish_solver.runs.shards import ROW_GROUP, Shard, as_arrow, write_tables
 
@@ -34,6 +35,11 @@ class Stretch(NamedTuple):
 
 def part_files(run_folder: Path, part: str) -> dict[str, Path]:
     return {name: run_folder / name / f"{part}.parquet" for name in PARTED}
+
+
+def earlier_file(run_folder: Path, name: str) -> Path:
+    """In a run from mid-day: the `policy` or `schedule` of that day's periods before its own."""
+    return run_folder / name / "earlier.parquet"
 
 
 def scan(path: Path | list[Path]) -> pl.LazyFrame:
@@ -82,12 +88,25 @@ def _read(shard: Shard, stores: tuple[str, ...]) -> list[pl.DataFrame]:
     within = pl.col("store_id").is_between(pl.lit(stores[0]), pl.lit(stores[-1]))
     within &= pl.col("store_id").is_in(stores)
     lots, policy, schedule = (scan_table(name, shard.files[name]).filter(within) for name in PARTED)
+    priced = lots.collect()
     if shard.since:
-        to_come = pl.col("starts_at") >= dt.datetime.combine(shard.since, dt.time())
+        priced = _carried(priced, schedule, midnight(shard.since))
+        to_come = pl.col("starts_at") >= midnight(shard.since)
         policy, schedule = policy.filter(to_come), schedule.filter(to_come)
-        left = schedule.group_by(LOT_KEY).len("periods")
-        lots = lots.drop("periods").join(left, on=LOT_KEY, maintain_order="left")
-    return [lots.select(LOTS.names()).cast(LOTS).collect(), policy.collect(), schedule.collect()]
+    return [priced.cast(LOTS), policy.collect(), schedule.collect()]
+
+
+def _carried(lots: pl.DataFrame, schedule: pl.LazyFrame, since: dt.datetime) -> pl.DataFrame:
+    """The lots that have periods to come, at the shelf price that their likely path has reached."""
+    paths = LikelyPaths.of(lots, schedule)
+    over = paths.begun(since)
+    carried = lots.with_columns(
+        counted_price=pl.coalesce("counted_price", "current_price"),
+        current_price=paths.price_after(over),
+        opening_price=paths.price_after(np.minimum(over + 1, lots["periods"].to_numpy())),
+        periods=pl.col("periods") - over,
+    )
+    return carried.filter(pl.col("periods") > 0)
 
 
 def _buffered(group: list[Stretch]) -> Iterator[Priced]:

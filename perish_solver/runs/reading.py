@@ -3,10 +3,13 @@
 published.json    the pointer: names the published run, and lists those that are kept
 views.sql         DuckDB views over whichever run the pointer names
 runs/<run_id>/    one run, never changed once it is there
+history/          a file for each business date. Each run's manifest names those that hold for it.
+scorecard/        the same
 """
 
 import datetime as dt
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,7 +18,7 @@ import polars as pl
 
 from perish_solver.errors import Refusal, suggestion
 from perish_solver.runs.parts import part_files, scan, scan_table
-from perish_solver.runs.schemas import FORMAT_VERSION, PARTED
+from perish_solver.runs.schemas import ARCHIVED, FORMAT_VERSION, PARTED, Priced
 
 POINTER = "published.json"
 MANIFEST = "manifest.json"
@@ -72,6 +75,30 @@ class Run:
             )
         return scan(self.folder / f"{name}.parquet")
 
+    def parts(self) -> Iterator[Priced]:
+        """Each part's tables, as lazy frames."""
+        for part in self.manifest["parts"]:
+            files = part_files(self.folder, part)
+            yield Priced(*(scan_table(name, files[name]) for name in PARTED))
+
+    def optional_table(self, name: str, schema: pl.Schema) -> pl.DataFrame:
+        """One that older formats lack."""
+        is_stored = self.manifest["format_version"] >= 3
+        return self.table(name).collect() if is_stored else schema.to_frame()
+
+    @property
+    def out(self) -> Path:
+        return self.folder.parents[1]
+
+    def archive(self, name: str) -> dict[dt.date, Path]:
+        """The files of `history` or `scorecard` as they stood with this run, oldest first."""
+        files = self.manifest.get(name, [])
+        return {dt.date.fromisoformat(file[:10]): self.out / name / file for file in files}
+
+    def archived(self, name: str, first: dt.date, last: dt.date) -> pl.LazyFrame:
+        files = [file for date, file in self.archive(name).items() if first <= date <= last]
+        return scan(files) if files else ARCHIVED[name].to_frame(eager=False)
+
     def store(self, store_id: str) -> dict[str, Any]:
         stores = self.table("stores").collect()
         found = stores.filter(pl.col("store_id") == store_id)
@@ -95,6 +122,15 @@ class Run:
         folder = self.folder.with_name(self.manifest["previous_run_id"] or "none")
         return Run.at(folder) if folder.is_dir() else None
 
+    def lineage(self) -> Iterator["Run"]:
+        """This run, and then the kept ones that led up to it. One that was rolled back did not."""
+        yield self
+        earlier = self.manifest.get("ancestors", [self.manifest["previous_run_id"]])
+        for folder in (self.folder.with_name(run_id) for run_id in earlier if run_id):
+            if folder.is_dir():
+                yield from Run.at(folder).lineage()
+                return
+
     def rules_of(self, run_id: str) -> dict[str, Any]:
         """The settings of this run, or of an earlier one whose stores it still holds."""
         return self.manifest["earlier_rules"].get(run_id, self.manifest["rules"])
@@ -109,12 +145,32 @@ def published_run(out: Path) -> Run | None:
     return Run.at(out / "runs" / pointer["run_id"]) if pointer else None
 
 
-def open_run(out: Path, run_id: str | None = None) -> Run:
-    """The published run, or a kept one by its id."""
+def as_date(text: str | None) -> dt.date | None:
+    try:
+        return dt.date.fromisoformat(text or "")
+    except ValueError:
+        return None
+
+
+def kept_run(out: Path, name: str) -> Run | None:
+    """By its id, or by a business date: then it is the last that was published for that day."""
+    published, date = open_run(out), as_date(name)
+    standing = (run for run in published.lineage() if run.date == date)
+    if date and (found := next(standing, None)):
+        return found
+    kept = (read_pointer(out) or {})["runs"]
+    named = [run["run_id"] for run in kept if name in (run["run_id"], run["business_date"])]
+    return Run.at(out / "runs" / named[-1]) if named else None
+
+
+def open_run(out: Path, name: str | None = None) -> Run:
+    """The published run, or a kept one by its id or date."""
     pointer = read_pointer(out)
     if pointer is None:
         raise Refusal(f"Nothing is published in {out}. Check --out, or start with `perish run`.")
-    kept = [run["run_id"] for run in pointer["runs"]]
-    if run_id is not None and run_id not in kept:
-        raise Refusal(f"{out} keeps no run {run_id!r}. It has: {', '.join(kept)}.")
-    return Run.at(out / "runs" / (run_id or pointer["run_id"]))
+    if name is None:
+        return Run.at(out / "runs" / pointer["run_id"])
+    if (run := kept_run(out, name)) is None:
+        kept = ", ".join(run["run_id"] for run in pointer["runs"])
+        raise Refusal(f"{out} keeps no run {name!r}. It has: {kept}.")
+    return run

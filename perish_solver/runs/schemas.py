@@ -6,7 +6,7 @@ import polars as pl
 
 from perish_solver.names import HABITS, LOT_KEY, MAIN_HABITS, WEEKDAYS
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # The stock ranges of a weighed product meet at this many grains to the unit: grams to the kilo.
 GRAIN = 1000
 
@@ -39,6 +39,10 @@ LOTS_SHOWN = {
     "priced_on": pl.Date,
     "restocked": pl.Boolean,
     **_numbers("expected_profit", "baseline_profit", "assumed_cost"),
+    "estimated": pl.Boolean,
+    "most_on_hand": pl.Float64,
+    **_texts("received_source", "current_price_source"),
+    "priced_from": pl.Datetime("us"),
 }
 # What the `demand` view shows of a restocked shelf's shoppers.
 SHOPPERS = {
@@ -69,6 +73,10 @@ LOTS = pl.Schema(
         "markdown_only": pl.Boolean,
         "markdown_from": pl.Date,
         "periods": pl.Int64,
+        "stock_at_end": pl.Float64,  # to expect once the published periods are over
+        "first_day_lowest": pl.Float64,  # the deepest cut that the policy has for that day, if any
+        "check_value": pl.Float64,  # what hangs on counting an estimated lot that day
+        "counted_price": pl.Float64,  # a carried lot's `current_price` on the night it was priced
         **RESTOCKING,
     }
 )
@@ -85,6 +93,67 @@ STORES = pl.Schema(
         **_texts("detail", "priced_by", "part"),
     }
 )
+
+
+# What a run knew of each unexpired lot, from earlier runs alone.
+LEDGER = pl.Schema(
+    {
+        **_texts(*LOT_KEY),
+        "expiry_date": pl.Date,
+        **_numbers("on_hand", "received"),  # when it was last priced
+        "marked_price": pl.Float64,  # null unless it has been marked down
+        "checked_on": pl.Date,  # when it was last counted by its date
+        "checked_units": pl.Float64,
+    }
+)
+
+# Each store's recent exports, so that one that comes again is known.
+COUNTS = pl.Schema(
+    {
+        "store_id": pl.String,
+        "fingerprint": pl.UInt64,
+        "first_seen": pl.Date,
+        "trade_since": pl.Float64,  # −ln of the chance that nothing has sold since
+    }
+)
+
+# A lot on one business date.
+HISTORY_SHOWN = {
+    "business_date": pl.Date,
+    **_texts(*LOT_KEY, "name", "category", "region_id"),
+    "expiry_date": pl.Date,
+    **_texts("run_id", "status"),
+    "estimated": pl.Boolean,
+    **_numbers("on_hand", "received", "regular_price", "current_price"),
+    **_numbers("opening_price", "closing_price"),
+    "price_times": pl.List(pl.Datetime("us")),
+    "prices": pl.List(pl.Float64),
+    **_numbers("day_sold", "day_waste", "expected_sold", "expected_waste", "expected_revenue"),
+    **_numbers("expected_profit", "baseline_profit"),
+}
+HISTORY = pl.Schema(
+    {
+        **HISTORY_SHOWN,
+        "closes_at": pl.Datetime("us"),
+        "shelf_prices": pl.List(pl.Float64),
+        **_numbers("policy_lowest", "policy_highest"),  # the range that following it could reach
+        "delivery_sales": pl.Float64,  # its part of what later deliveries should sell that day
+    }
+)
+
+# A store's category on one business date.
+SCORECARD = pl.Schema(
+    {
+        "business_date": pl.Date,
+        **_texts("store_id", "region_id", "category"),
+        "lots": pl.Int64,
+        **_numbers("expected_sold", "actual_sold", "unpriced_sold", "expected_waste"),
+        **_numbers("actual_waste", "sold_at_published_price", "published_price_share"),
+    }
+)
+
+# The tables that outlive a run. Each has a folder beside `runs`, with a file for each date.
+ARCHIVED = {"history": HISTORY, "scorecard": SCORECARD}
 
 
 class Priced(NamedTuple):

@@ -4,7 +4,9 @@ import polars as pl
 
 from perish_solver.runs.reading import Run
 
-MARKED_DOWN = pl.col("opening_price") < pl.min_horizontal("current_price", "regular_price")
+MARKED_DOWN = (pl.col("on_hand") > 0) & (
+    pl.col("opening_price") < pl.min_horizontal("current_price", "regular_price")
+)
 IS_ELASTICITY_ASSUMED = pl.col("demand_source").str.ends_with("+prior")
 IS_RESPONSE_ASSUMED = pl.all_horizontal(
     pl.col("switch_cut_source", "sticker_elasticity_source").eq_missing("prior")

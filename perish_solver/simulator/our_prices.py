@@ -1,27 +1,42 @@
 """The product as a simulated shop uses it: the night's steps on its records, then the policy."""
 
+import datetime as dt
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
 
 from perish_solver.demand.estimate import Demand, estimate_demand
+from perish_solver.ledger.last_run import LastRun
+from perish_solver.ledger.memory import Leave, recall
 from perish_solver.names import LOT_KEY, SHELF_KEY
 from perish_solver.planning.alpha import map_alpha
-from perish_solver.planning.plan import plan_lots
+from perish_solver.planning.plan import Plan, plan_lots
+from perish_solver.runs.schemas import PARTED, Priced
 from perish_solver.simulator.day import INSTRUCTION, Instructions
 from perish_solver.simulator.records import Recorder, as_chain
 from perish_solver.simulator.shop import Shop, State
 from perish_solver.solving.choice import engine_for
 from perish_solver.solving.request import PricingRequest
 
+_REMEMBERED = {"current_price", "received", "expiry_date"}
+_RECENT_DAYS = 8
 
-def _instructions(
-    shop: Shop, state: State, lots: pl.DataFrame, policy: pl.DataFrame
+
+def _placed(shop: Shop, lots: pl.DataFrame, date: dt.date) -> pl.DataFrame:
+    """The lots with their `shelf` and `days_left`, and the shop's own `sale_unit`."""
+    shelves = shop.labels.select(*SHELF_KEY, "sale_unit", shelf=pl.int_range(pl.len()))
+    lots = lots.drop("sale_unit").join(shelves, on=SHELF_KEY, maintain_order="left")
+    return lots.with_columns(days_left=(pl.col("expiry_date") - date).dt.total_days())
+
+
+def as_instructions(
+    shop: Shop, lots: pl.DataFrame, policy: pl.DataFrame, date: dt.date
 ) -> Instructions:
     """One day's policy rows, in packs and in money for a pack."""
+    lots = _placed(shop, lots, date).select(*LOT_KEY, "shelf", "days_left", "sale_unit")
     review = pl.col("starts_at").rank("dense") - 1
-    shape = *state.packs.shape, len(shop.traffic)
+    shape = Instructions.none(shop).start.shape
     rows = policy.join(lots, on=LOT_KEY, maintain_order="left").select(
         ((pl.col("shelf") * shape[1] + pl.col("days_left")) * shape[2] + review).alias("place"),
         (pl.col("stock_from", "stock_to") / pl.col("sale_unit")).round(6),
@@ -39,37 +54,36 @@ class OurPrices:
     refit_days: int
     demand: Demand | None = None
     fitted_on: int = 0
+    last_run: LastRun | None = None
     # For each night: shelf, day, days_left, expected_waste
     expectations: list[pl.DataFrame] = field(default_factory=list)
 
-    def instructions(self, state: State, day: int) -> Instructions:
+    def _plan(self, state: State, day: int) -> Plan:
         shop = self.records.shop
         date, tables = shop.date(day), self.records.tables(state, day)
         if self.demand is None or day - self.fitted_on >= self.refit_days:
             chain = as_chain(shop, tables)
             self.demand, self.fitted_on = estimate_demand(chain, date, shop.labels), day
-        else:  # only a fit reads these two
-            chain = as_chain(shop, tables | {"sales": pl.DataFrame(), "waste": pl.DataFrame()})
+        else:  # only a fit reads further back
+            days = 2 * int(shop.shelves["shelf_life"].max()) + _RECENT_DAYS
+            is_recent = pl.col("date") >= date - dt.timedelta(days)
+            chain = as_chain(shop, tables | {"sales": tables["sales"].filter(is_recent)})
+        # Its exports are always tonight's. One that gives prices and `received` needs no ledger.
+        needs_ledger = _REMEMBERED & set(self.records.left_out)
+        memory = recall(chain, self.last_run, date, Leave(True, True)) if needs_ledger else None
         regions = map_alpha(chain.regions, shop.settings.alpha)
-        plan = plan_lots(chain, regions, self.demand, date, engine_for(shop.settings))
+        return plan_lots(chain, regions, self.demand, date, engine_for(shop.settings), memory)
+
+    def instructions(self, state: State, day: int) -> Instructions:
+        shop, plan = self.records.shop, self._plan(state, day)
         if plan.lots.is_empty():
             return Instructions.none(shop)
         today_only = shop.settings.model_copy(update={"publish_days": 1})
-        lots, policy = replace(PricingRequest.for_plan(plan), settings=today_only).tables(
-            "lots", "policy"
-        )
-        shelves = shop.labels.select(*SHELF_KEY, "sale_unit").with_row_index("shelf")
-        lots = (
-            lots.drop("sale_unit")
-            .join(shelves, on=SHELF_KEY, maintain_order="left")
-            .select(
-                *LOT_KEY,
-                "sale_unit",
-                pl.col("shelf").cast(pl.Int64),
-                day=day,
-                days_left=(pl.col("expiry_date") - date).dt.total_days(),
-                expected_waste=pl.col("expected_waste") / pl.col("sale_unit"),
-            )
-        )
-        self.expectations.append(lots.drop(*LOT_KEY, "sale_unit"))
-        return _instructions(shop, state, lots, policy)
+        tables = replace(PricingRequest.for_plan(plan), settings=today_only).tables(*PARTED)
+        part = Priced(*(table.lazy() for table in tables))
+        self.last_run = LastRun([part], plan.memory.ledger, plan.memory.counts)
+        lots, policy, _ = tables
+        expected = pl.col("expected_waste") / pl.col("sale_unit")
+        placed = _placed(shop, lots, plan.date)
+        self.expectations.append(placed.select("shelf", "days_left", expected, day=day))
+        return as_instructions(shop, lots, policy, plan.date)

@@ -22,6 +22,8 @@ OPTIONAL = {
     "marked_down": ("sales", "marked_down"),
     "sold_out": ("sales", "sold_out"),
     "received": ("inventory", "received"),
+    "current_price": ("inventory", "current_price"),
+    "expiry_date": ("deliveries", "expiry_date"),  # and the inventory has only totals
     "shelf_life": ("products", "shelf_life"),
     "unit_cost": ("products", "unit_cost"),
 }
@@ -76,6 +78,7 @@ class Recorder:
 
     shop: Shop
     left_out: tuple[str, ...] = ()  # keys of OPTIONAL
+    count_error: float = 0.0  # the standard deviation of each count, as a share of the truth
     sales: list[pl.DataFrame] = field(default_factory=list)
     deliveries: list[pl.DataFrame] = field(default_factory=list)
     waste: list[pl.DataFrame] = field(default_factory=list)
@@ -100,12 +103,26 @@ class Recorder:
         self.sales.append(sales.filter(pl.col("store_id").is_in(open_stores)))
         self.waste.append(_movements(self.shop, wasted, date).drop("expiry_date"))
 
-    def _inventory(self, state: State, date: dt.date) -> pl.DataFrame:
-        shelf, days_left = lots = np.nonzero(state.packs)
+    def _counted(self, packs: Integers, day: int) -> Integers:
+        """The same errors under every policy."""
+        rng = np.random.default_rng([self.shop.seed, 3, day % 2**32])
+        errors = self.count_error * rng.standard_normal(packs.shape)
+        return np.rint(packs * (1 + errors)).clip(0).astype(np.int64)
+
+    def _totals(self, state: State, day: int) -> pl.DataFrame:
+        packs = self._counted(state.packs.sum(axis=1), day)
+        shelf = np.flatnonzero(packs)
+        return _rows(self.shop, shelf, on_hand=packs[shelf]).select(*SHELF_KEY, _amount("on_hand"))
+
+    def _inventory(self, state: State, day: int) -> pl.DataFrame:
+        if "expiry_date" in self.left_out:
+            return self._totals(state, day)
+        packs = self._counted(state.packs, day)
+        shelf, days_left = lots = np.nonzero(packs)
         rows = _rows(
             self.shop,
             shelf,
-            on_hand=state.packs[lots],
+            on_hand=packs[lots],
             received=state.received[lots],
             days_left=days_left,
             current_price=state.prices[lots],
@@ -115,7 +132,7 @@ class Recorder:
             _amount("on_hand"),
             _amount("received"),
             _price("current_price"),
-            expiry_date=date + pl.duration(days="days_left"),
+            expiry_date=self.shop.date(day) + pl.duration(days="days_left"),
         )
 
     def tables(self, state: State, day: int) -> dict[str, pl.DataFrame]:
@@ -129,13 +146,13 @@ class Recorder:
             "regions": shop.regions,
             "stores": shop.stores,
             "products": shop.products,
-            "inventory": self._inventory(state, shop.date(day)),
+            "inventory": self._inventory(state, day),
             "sales": pl.concat(self.sales, rechunk=True),
             "deliveries": pl.concat([*self.deliveries, *ordered], rechunk=True),
             "waste": pl.concat(self.waste, rechunk=True),
         }
         for table, column in map(OPTIONAL.get, self.left_out):  # type: ignore[misc]
-            if column:
+            if column and table in tables:
                 tables[table] = tables[table].drop(column, strict=False)
             else:
                 tables.pop(table, None)

@@ -80,13 +80,17 @@ def by_calendar(shop: Shop, calendar: Calendar) -> Pricer:
 
 
 def play_history(
-    shop: Shop, calendar: Calendar, days: int, left_out: tuple[str, ...] = ()
+    shop: Shop,
+    calendar: Calendar,
+    days: int,
+    left_out: tuple[str, ...] = (),
+    count_error: float = 0.0,
 ) -> Morning:
     """The days before `shop.first_day`, which is day 0."""
     state, pricer, records = (
         State.empty(shop.shelves),
         by_calendar(shop, calendar),
-        Recorder(shop, left_out),
+        Recorder(shop, left_out, count_error),
     )
     play_days(shop, state, range(-days - _WARM_UP_DAYS, -days), pricer)
     records.note_deliveries(state, -days)

@@ -48,7 +48,7 @@ class ContinuousEngine:
         return DayPeriods(bounds, np.diff(traffic_so_far))
 
     def work_limit(self, date: dt.date) -> WorkLimit:
-        states = days_on_sale(date) * len(self.day_periods().shares) * in_sale_units("on_hand")
+        states = days_on_sale(date) * len(self.day_periods().shares) * in_sale_units("most_on_hand")
         return WorkLimit(states, limits.MAX_CONTINUOUS_STATES, "Use longer slots.")
 
     def unused_inputs(self, chain: Chain) -> list[str]:

@@ -34,7 +34,7 @@ class LadderEngine:
     def work_limit(self, date: dt.date) -> WorkLimit:
         periods = days_on_sale(date) * len(self.day_periods().shares)
         rungs = rule(self.settings, lambda rules: len(rules.discounts) + 2, pl.Int64)
-        levels = in_sale_units("on_hand").clip(upper_bound=limits.COARSE_STOCK_LEVELS)
+        levels = in_sale_units("most_on_hand").clip(upper_bound=limits.COARSE_STOCK_LEVELS)
         remedy = "Use fewer reviews or discounts."
         return WorkLimit(periods * rungs * levels, limits.MAX_LADDER_STATES, remedy)
 

@@ -37,7 +37,7 @@ def _supply(name: str) -> pl.Expr:
 def _dates_on_shelf(lots: pl.DataFrame) -> Floats:
     """At opening, with any delivery that is still to come that morning. At least two."""
     is_due = (pl.col("deliveries_due").fill_null([0.0]).list.first() > 0).fill_null(True)
-    dates = pl.col("expiry_date").n_unique().over(SHELF_KEY) + is_due
+    dates = pl.col("expiry_date").filter(pl.col("on_hand") > 0).n_unique().over(SHELF_KEY) + is_due
     return column(lots, dates.clip(2))[:, 0]
 
 
@@ -49,6 +49,7 @@ def _markets(lots: pl.DataFrame, habits: Habits) -> Records:
     for values in lots.select(
         fresh_margin=(pl.col("regular_price") - COST).clip(0) * SALE_UNIT,
         extra_dispersion=(pl.col("dispersion") - 1) * lasting,
+        share_left=pl.col("on_hand") / pl.col("most_on_hand"),
     ):
         markets[values.name] = values.to_numpy()
     markets["buyers"] = daily_sales(lots, column(lots, "regular_price"))[:, 0]
@@ -131,7 +132,7 @@ def _periods(lots: pl.DataFrame, periods: Periods, habits: Habits, buyers: Float
     all_day["after_won"], all_day["after_new"] = _later_costs(lots, days)
     for name, values in all_day.items():
         by_period[name] = values[:, None]
-    return by_period.ravel()
+    return by_period[periods.is_planned]
 
 
 def as_shelves(lots: pl.DataFrame, periods: Periods, ladders: Ladders) -> Shelves:

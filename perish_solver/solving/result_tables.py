@@ -19,6 +19,7 @@ from perish_solver.solving.protocol import EngineResult
 def _price_range(periods: Periods, result: EngineResult) -> tuple[pl.Series, pl.Series]:
     """Each lot's cheapest and dearest price, over the periods in which it is likely to be left."""
     selling = result.stock >= 0.5
+    selling[periods.first] = True
     lowest = np.minimum.reduceat(np.where(selling, result.path, np.inf), periods.first)
     highest = np.maximum.reduceat(np.where(selling, result.path, 0), periods.first)
     return pl.Series(lowest), pl.Series(highest)
@@ -46,13 +47,39 @@ def _expectations(result: EngineResult) -> dict[str, pl.Series | pl.Expr]:
     }
 
 
+def _stock_at_end(periods: Periods, result: EngineResult) -> Floats:
+    """In sale units, once the published periods are over."""
+    goes_on = periods.published < periods.count
+    later = result.stock[np.where(goes_on, periods.first + periods.published, 0)]
+    return np.where(goes_on, later, result.outcomes["waste"]).clip(0)
+
+
+def _first_day_lowest(periods: Periods, rows: PolicyRows) -> pl.Series:
+    """The lowest price that each lot's policy can cut to on its first day, if any."""
+    day = periods.starts_at.astype("datetime64[D]")
+    is_first_day = day == day[periods.first][periods.lot]
+    cuts = np.flatnonzero(is_first_day[rows.period] & (rows.price < rows.current_to))
+    lowest = np.full(len(periods.count), np.inf)
+    np.minimum.at(lowest, periods.lot[rows.period[cuts]], rows.price[cuts])
+    return pl.Series(lowest).replace(np.inf, None)
+
+
+def _check_value() -> pl.Expr:
+    """What markdowns should gain on an estimated lot that may need one today, for each day left."""
+    days = (pl.col("expiry_date") - pl.col("priced_on")).dt.total_days() + 1
+    gain = pl.col("expected_profit") - pl.col("baseline_profit")
+    is_at_stake = pl.col("estimated") & pl.col("first_day_lowest").is_not_null() & (gain >= 0.01)
+    return pl.when(is_at_stake).then((gain / days).round(4))
+
+
 def lots_table(lots: pl.DataFrame, periods: Periods, result: EngineResult) -> pl.DataFrame:
     lowest, highest = _price_range(periods, result)
-    is_rounded = (pl.col("stock") * SALE_UNIT / pl.col("on_hand") - 1).abs() > 0.05
+    is_rounded = (pl.col("stock") * SALE_UNIT / pl.col("most_on_hand") - 1).abs() > 0.05
     restocked = pl.col("restocked")
     notes = joined_notes(
         lots,
         result.notes,
+        note_where(pl.col("estimated"), "the stock is estimated from deliveries"),
         note_where(is_rounded, "the stock is rounded by over 5% to whole sale units"),
         note_where(~restocked & IS_ELASTICITY_ASSUMED, "the elasticity is assumed"),
         note_where(IS_RESPONSE_ASSUMED, "the shoppers' response to a cut is assumed"),
@@ -67,8 +94,12 @@ def lots_table(lots: pl.DataFrame, periods: Periods, result: EngineResult) -> pl
         note=notes,
         shelf_prices=result.shelf_prices,
         periods=periods.published,
+        stock_at_end=pl.Series(_stock_at_end(periods, result)) * SALE_UNIT,
+        first_day_lowest=_first_day_lowest(periods, result.rows),
+        counted_price=None,
     )
-    return table.with_columns(**PROFITS).select(LOTS.names()).cast(LOTS)
+    table = table.with_columns(**PROFITS).with_columns(check_value=_check_value())
+    return table.select(LOTS.names()).cast(LOTS)
 
 
 def _period_table(
@@ -98,7 +129,7 @@ def _as_weights(lots: pl.DataFrame, lot: Integers, rows: PolicyRows) -> tuple[Fl
     def first_grain(count: Floats) -> Floats:
         return np.ceil(np.round((count - 0.5) * sale_unit * GRAIN, 6))
 
-    is_full, on_hand = last == lots["stock"].to_numpy()[lot], lots["on_hand"].to_numpy()[lot]
+    is_full, on_hand = last == lots["stock"].to_numpy()[lot], lots["most_on_hand"].to_numpy()[lot]
     low[weighed] = np.where(first == 1, 1, first_grain(first)) / GRAIN
     high[weighed] = np.where(is_full, on_hand, (first_grain(last + 1) - 1) / GRAIN)
     return low, high

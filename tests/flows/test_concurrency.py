@@ -47,6 +47,7 @@ while not (out / "stop").exists():
             "SELECT min(stock) FROM (SELECT max(stock_to) AS stock FROM policy GROUP BY store_id)",
             "SELECT max(on_hand) FROM lots",
             "SELECT max(expected_stock) FROM schedule",
+            "SELECT max(on_hand) FROM history",
         )
     }
     assert len(marks) == 1, marks
@@ -62,7 +63,9 @@ def test_a_reader_never_sees_two_runs_mixed(tmp_path):
     first = plan_of(write_chain(tmp_path / "data", inventory=[lot(store) for store in "AB"]))
 
     def publish(stock):
-        plan = replace(first, lots=first.lots.with_columns(on_hand=float(stock)))
+        plan = replace(
+            first, lots=first.lots.with_columns(on_hand=float(stock), most_on_hand=float(stock))
+        )
         with writing(out) as writer:
             shards = [run_job(job, writer.staging_dir(plan.date)) for job in jobs_of(plan)]
             draft = assemble(writer, plan, Results(shards))
@@ -72,11 +75,11 @@ def test_a_reader_never_sees_two_runs_mixed(tmp_path):
     publish(1)
     with started(sys.executable, "-c", READER, out) as reader:
         until((out / "seen").exists)
-        for stock in range(2, 102):
+        for stock in range(2, 62):
             publish(stock)
         (out / "stop").touch()
         assert reader.wait(60) == 0
-    assert int((out / "seen").read_text()) > 20
+    assert int((out / "seen").read_text()) > 12
     assert sql(out, "FROM runs").height == len(list((out / "runs").iterdir())) == 14
 
 

@@ -5,7 +5,8 @@ import subprocess
 
 import pytest
 
-from testbed.chains import day, lot, same, snapshot, sql, tables, write_chain
+from testbed.chains import a_day_later, day, lot, same, snapshot, sql, write_chain
+from testbed.nights import publish
 from tests.processes import alive, perish_after, started, until
 
 
@@ -25,29 +26,37 @@ STAGES = {
     "ingest": (killed_in("perish_solver.inputs.chain", "read_table"), 0),
     "solve": (killed_in("perish_solver.solving.request", "policy_table", "next(calls) == 3"), 2),
     "write": (killed_in("perish_solver.runs.parts", "_read", "next(calls) == 2"), 3),
+    "history": (killed_in("perish_solver.runs.archive", "sync"), 3),
     "check": (killed_in("perish_solver.publishing.gate", "_batches"), 3),
     "sync": (killed_in("perish_solver.publishing.writer", "sync_tree"), 3),
     "point": (killed_in("perish_solver.runs.disk", "sync", "'published' in given[0].name"), 3),
 }
 
 
+def remembered(out):
+    return [*snapshot(out), sql(out, "SELECT * EXCLUDE (run_id) FROM history ORDER BY ALL")]
+
+
 @pytest.mark.parametrize("stage", STAGES)
 def test_a_kill_at_any_stage_loses_nothing(night, run, stage):
     (data, out), (sabotage, finished) = night, STAGES[stage]
-    before = snapshot(out)
-    write_chain(data, "[run]\nworkers = 1")
+    before, clean = remembered(out), shutil.copytree(out, out.with_name("clean"))
+    inventory = [row | {"received": None} for row in a_day_later()]
+    write_chain(data, "[run]\nworkers = 1", inventory=inventory)
     command = perish_after(sabotage, "run", "--data", data, "--out", out, "--date", day(1))
     assert subprocess.run(command, timeout=200).returncode == -signal.SIGKILL
-    assert same(snapshot(out), before)
+    assert same(remembered(out), before)
 
     # Store A's stock changes, so its finished files must not be used.
-    write_chain(data, inventory=[lot("A", on_hand=7), *tables()["inventory"][1:]])
+    write_chain(data, inventory=[lot("A", on_hand=7, received=None), *inventory[1:]])
     run(data, out, date=day(1))
     run_id = sql(out, "SELECT run_id FROM runs WHERE published").item()
     manifest = json.loads((out / "runs" / run_id / "manifest.json").read_text("utf-8"))
     assert manifest["reused_stores"] == max(0, finished - 1)
-    run(data, out.with_name("clean"), date=day(1))
-    assert same(snapshot(out), snapshot(out.with_name("clean")))
+    assert sql(out, "SELECT received FROM lots LIMIT 1").item() == 30
+    publish(data, clean, day(1))
+    assert same(remembered(out), remembered(clean))
+    assert len(list((out / "history").iterdir())) == 2
     assert not (out / ".work").exists()
 
 
@@ -90,6 +99,7 @@ def test_a_full_disk_loses_nothing(run, tmp_path):
         pytest.skip("a small disk can only be mounted by root, on Linux")
     try:
         run(data, disk / "out")
+        write_chain(data, inventory=a_day_later())
         before, refused = snapshot(disk / "out"), 0
         # Leave ever more room, so that the disk fills at each stage in turn.
         for room in range(0, 400_000, 20_480):

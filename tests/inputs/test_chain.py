@@ -64,7 +64,6 @@ def test_a_stores_demand_row_wins_over_the_every_store_one(tmp_path):
 
 
 def test_a_missing_received_gets_one_warning(tmp_path):
-    chain = read_chain(write_chain(tmp_path, inventory=[lot(s, received=None) for s in "AB"]))
-    assert [warning for warning in chain.warnings if "allowance" in warning] == chain.warnings
-    assert len(chain.warnings) == 1
-    assert chain.inventory["received"].to_list() == [20, 20]
+    plan = plan_of(write_chain(tmp_path, inventory=[lot(s, received=None) for s in "AB"]))
+    assert ["received is missing in 2" in warning for warning in plan.warnings] == [True]
+    assert plan.lots["received"].to_list() == [20, 20]

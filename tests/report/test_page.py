@@ -72,6 +72,7 @@ def test_attention_is_drawn_to_trouble_and_alpha_is_measured(run, perish, tmp_pa
     ]
     run(write_chain(data, demand=demand), out)
     inventory = [lot("A", on_hand=60), lot("A", "rye", 1, 1), lot("C", on_hand=1), lot("Z")]
+    inventory[1]["current_price"] = 4.5
     run(
         write_chain(data, "max_rejected_share = 0.3", demand=demand, inventory=inventory),
         out,

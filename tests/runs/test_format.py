@@ -67,6 +67,14 @@ def test_a_new_night_carries_its_stores(out, run, tmp_path):
     assert sql(out, "SELECT priced_on FROM stores WHERE store_id = 'B'").item() == day(0)
 
 
+def test_its_last_day_joins_the_history(out, run, perish, tmp_path):
+    run_without_store_b(run, out, tmp_path)
+    days = sql(out, "SELECT DISTINCT business_date FROM history WHERE store_id = 'B' ORDER BY 1")
+    assert days["business_date"].to_list()[-2:] == [day(1), day(2)]
+    where = "--store", "B", "--sku", "milk", "--at", f"{day(1)} 14:30", "--json"
+    assert perish("price", "--out", out, *where).json["price"] == 2.99
+
+
 def test_it_can_be_rolled_back_to_after_a_new_night(out, run, perish, tmp_path):
     before = perish("query", "--out", out, "--format", "json", "FROM lots").json
     run_without_store_b(run, out, tmp_path)
@@ -97,7 +105,7 @@ def test_a_region_can_be_added_to_it(out, perish, server, tmp_path):
     "command", [["query", "FROM lots"], ["rollback"], ["run", "--date", day(2)]]
 )
 def test_a_newer_format_is_refused_and_left_alone(out, perish, server, tmp_path, command):
-    pointer = json.dumps(json.loads((out / "published.json").read_text()) | {"format_version": 3})
+    pointer = json.dumps(json.loads((out / "published.json").read_text()) | {"format_version": 4})
     (out / "published.json").write_text(pointer)
     data = ["--data", write_chain(tmp_path / "data")] if command[0] == "run" else []
     result = perish(*command, *data, "--out", out)

@@ -16,6 +16,7 @@ from perish_solver.demand.shoppers.habits import Habits
 from perish_solver.inputs.chain import Chain
 from perish_solver.ledger.ageing import aged_stock
 from perish_solver.ledger.books import Books
+from perish_solver.ledger.dates import totals_of
 from perish_solver.names import SHELF_KEY
 from perish_solver.numerics.arrays import Floats
 from perish_solver.numerics.jit import kernel
@@ -71,6 +72,7 @@ def yesterdays_lots(chain: Chain, books: Books, date: dt.date) -> pl.DataFrame:
     )
     expiry = pl.col("expiry_date")
     lots = chain.inventory.filter(expiry >= date).join(shelves, on=SHELF_KEY)
+    lots = lots.join(totals_of(chain), on=SHELF_KEY, how="anti")  # where only some dates are known
     came_yesterday = (expiry - date).dt.total_days() + 2 == pl.col("shelf_life")
     # Without `received`, which then equals `on_hand` throughout, only deliveries can tell.
     has_received = (lots["received"] > lots["on_hand"]).any()

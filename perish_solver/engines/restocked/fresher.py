@@ -48,7 +48,7 @@ def _after_delivery(fresher: _Stock, period: Record, other_stock: float) -> _Sto
 def follow_fresher_stock(this: ShelfLot, tonight: float, forecast: Forecast) -> None:
     """Fill `forecast.fresher`, from the fresher lots' stock tonight."""
     market, freshest = this.market, this.market.freshest_share
-    fresher, own, empty = _Stock(tonight, 0.0), _Stock(float(this.stock), 0.0), tonight == 0
+    fresher, own, empty = _Stock(tonight, 0.0), _Stock(this.stock, 0.0), tonight == 0
     short = positive(0.0, 0.0)  # since the last delivery
     for t, period in enumerate(this.periods):
         older, now = forecast.older[t], forecast.fresher[t]

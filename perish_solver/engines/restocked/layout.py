@@ -23,6 +23,7 @@ class Market(NamedTuple):
     odds: float  # O
     fresh_margin: float  # what the sale of a fresher pack would have earned
     extra_dispersion: float  # of all the shelf's buyers: variance ÷ mean − 1
+    share_left: float  # the chance that each unit of its stock is there: 1 if it was counted
 
 
 MARKET = np.dtype([(name, "f8") for name in Market._fields])
@@ -58,7 +59,7 @@ class Shelves(NamedTuple):
 class ShelfLot(NamedTuple):
     """One lot's part of those."""
 
-    stock: int
+    stock: float  # to expect
     rungs: Records
     market: Market
     cuts: Records
@@ -76,9 +77,11 @@ def shelf_lot(shelves: Shelves, i: int) -> ShelfLot:
         m.odds,
         m.fresh_margin,
         m.extra_dispersion,
+        m.share_left,
     )
     periods = shelves.periods[lot.first_period : lot.first_period + lot.periods]
-    return ShelfLot(lot.stock, shelves.rungs[i, : lot.rungs], market, shelves.cuts[i], periods)
+    stock = lot.stock * m.share_left
+    return ShelfLot(stock, shelves.rungs[i, : lot.rungs], market, shelves.cuts[i], periods)
 
 
 @inline

@@ -28,6 +28,7 @@ from perish_solver.engines.restocked.demand import fill_demand
 from perish_solver.engines.restocked.fresher import follow_fresher_stock
 from perish_solver.engines.restocked.layout import Forecast, Shelves, forecast_for, shelf_lot
 from perish_solver.engines.restocked.older import pass_on, start_shelf
+from perish_solver.engines.restocked.start import start_estimated
 from perish_solver.numerics.arrays import Floats, Integers, Record, Records
 from perish_solver.numerics.jit import inline, kernel_no_alloc
 from perish_solver.numerics.vector import LANES, count_from, fma, load, store, total
@@ -80,9 +81,11 @@ def backward_until(
 def _forward(
     lot: Record, rungs: Records, work: Scratch, forecast: Forecast, outcome: Record, stock: Floats
 ) -> None:
-    """As the ladder engine's, but it keeps each period's sales at each rung."""
-    start_full(lot, work)
-    left = float(lot.stock)
+    """As the ladder engine's, but it keeps each period's sales at each rung.
+
+    It starts from `work.mass`, whose mean is `stock[0]`.
+    """
+    left = stock[0]
     outcome.revenue = outcome.displaced = outcome.relabel = 0.0
     for t in range(lot.periods):
         stock[t] = left
@@ -96,7 +99,7 @@ def _forward(
             outcome.revenue += sold * rungs[k].price
             outcome.displaced += sold * (rungs[k].price - forecast.rewards[t, k])
             left -= sold
-    outcome.sold, outcome.waste, outcome.penalty = lot.stock - left, left, expire(lot, work)
+    outcome.sold, outcome.waste, outcome.penalty = stock[0] - left, left, expire(lot, work)
 
 
 @kernel_no_alloc
@@ -104,7 +107,7 @@ def forecast_lot(shelves: Shelves, i: int, work: Scratch, forecast: Forecast) ->
     """Fill lot i's demand and rewards. The lots before it on its shelf must be passed on."""
     lot, fresher_stock = shelves.lots[i], 0.0
     for later in range(i + 1, i + 1 + lot.lots_behind):
-        fresher_stock += shelves.lots[later].stock
+        fresher_stock += shelves.lots[later].stock * shelves.markets[later].share_left
     this = shelf_lot(shelves, i)
     follow_fresher_stock(this, fresher_stock, forecast)
     fill_demand(this, work.means, forecast)
@@ -116,7 +119,13 @@ def solve_lot(shelves: Shelves, i: int, work: Scratch, forecast: Forecast, solve
     stock = solved.stock[lot.first_period :]
     forecast_lot(shelves, i, work, forecast)
     backward_until(lot, rungs, work, forecast, 0)
-    record_value(lot, rungs, work, outcome)
+    share_left = shelves.markets[i].share_left
+    if share_left < 1:
+        start_estimated(lot, rungs, work, share_left, outcome)
+    else:
+        start_full(lot, work)
+        record_value(lot, rungs, work, outcome)
+    stock[0] = lot.stock * share_left
     _forward(lot, rungs, work, forecast, outcome, stock)
     pass_on(shelf_lot(shelves, i), stock, work.means, forecast)
 

@@ -6,7 +6,7 @@ from perish_solver.errors import Refusal, place
 from perish_solver.inputs.parsing import words
 from perish_solver.inputs.parsing.dates import ORDERS, DateColumn
 from perish_solver.inputs.parsing.numbers import Evidence, parse_numbers
-from perish_solver.inputs.schemas import columns_of, trait
+from perish_solver.inputs.schemas import columns_of, time_columns, trait
 from perish_solver.inputs.settings import Settings
 from perish_solver.inputs.sources.grids import Grid
 
@@ -76,7 +76,8 @@ class Converter:
                 numbers = numbers.fill_null(_flags(column).cast(pl.Float64))
             return numbers, f"a number, such as 2{mark}5"
         if kind == "date":
-            dates = self.dates[name].read(self._date_order(name))
+            moments = self.dates[name].read(self._date_order(name))
+            dates = {value: moment.date for value, moment in moments.items()}
             read = words.by_value(column, words.each(dates.get, pl.Date))
             return read, f"a date, written like the others ({next(iter(dates), '2027-03-01')})"
         if kind == "flag":
@@ -94,6 +95,20 @@ class Converter:
         if kind == "word":
             return column.str.normalize("NFKC").str.to_lowercase().str.strip_chars_end("."), ""
         return column, ""
+
+    def times_of_day(self, name: str, time: str) -> list[pl.Series]:
+        """For a date column, the two columns of `schemas.time_columns`."""
+        if name not in self.dates:
+            return []
+        moments, column = self.dates[name].read(self._date_order(name)), self.cells[name]
+        figures = (
+            pl.Series([moment.time for moment in moments.values()], dtype=pl.Time),
+            pl.Series([moment.was_utc for moment in moments.values()], dtype=pl.Boolean),
+        )
+        return [
+            column.replace_strict(list(moments), values, default=None, return_dtype=dtype).alias(to)
+            for (to, dtype), values in zip(time_columns(time).items(), figures, strict=True)
+        ]
 
     def _native(self, name: str) -> pl.Series:
         return self.cells.get_column(

@@ -3,14 +3,15 @@
 import datetime as dt
 import re
 import unicodedata
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import polars as pl
 
 _MONTHS = "january february march april may june july august september october november december"
 _TIME = (
-    r"(?:(?:T|,? +)(?:[上下]午 ?)?(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::\d\d(?:[.,]\d+)?)? ?"
-    r"(?P<half>[AP]M)? ?(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?"
+    r"(?:(?:T|,? +)(?:(?P<noon>[上下])午 ?)?(?P<hour>\d{1,2}):(?P<minute>\d\d)"
+    r"(?::\d\d(?:[.,]\d+)?)? ?(?P<half>[AP]M)? ?(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?"
 )
 _FAMILIES = {
     name: re.compile(
@@ -19,13 +20,39 @@ _FAMILIES = {
     for name, pattern in {
         "year first": r"(?P<y>\d{4}) ?[-/.年] ?(?P<m>\d{1,2}) ?[-/.月] ?(?P<d>\d{1,2}) ?[日号]?",
         "compact": r"(?P<y>\d{4})(?P<m>\d\d)(?P<d>\d\d)(?:\.0)?",
-        "serial": r"(?P<serial>[2-7]\d{4}|29584\d\d)(?:[.,]\d+)?",
+        "serial": r"(?P<serial>[2-7]\d{4}|29584\d\d)(?:[.,](?P<fraction>\d+))?",
         "numeric": r"(?P<a>\d{1,2})[-/.] ?(?P<b>\d{1,2})[-/.] ?(?P<c>\d{4}|\d{1,2})",
         "day, month": r"(?P<d>\d{1,2})\.?[- /]?(?P<name>[a-z]{3,9})\.?,?[- /]?(?P<y>\d{4}|\d\d)",
         "month, day": r"(?P<name>[a-z]{3,9})\.? (?P<d>\d{1,2}),? (?P<y>\d{4})",
     }.items()
 }
 ORDERS = ("dmy", "mdy", "ymd")
+
+
+_UTC = ("Z", "UTC", "GMT", "+00", "+0000", "+00:00")
+# Systems write these beside a date that has no time.
+_NO_TIME = (dt.time(0, 0), dt.time(23, 59))
+
+
+class Moment(NamedTuple):
+    """A date, and the time of day if one is written. UTC is turned into the chain's time."""
+
+    date: dt.date
+    time: dt.time | None = None
+    was_utc: bool = False
+
+
+def _time_of(parts: dict[str, str]) -> dt.time | None:
+    if parts.get("fraction"):
+        hour, minute = divmod(round(float(f"0.{parts['fraction']}") * 24 * 60), 60)
+    elif parts["hour"]:
+        hour, minute = int(parts["hour"]), int(parts["minute"])
+    else:
+        return None
+    if half := parts["half"] or parts["noon"]:
+        hour = hour % 12 + 12 * (half.upper() in ("PM", "下"))
+    time = dt.time(hour % 24, minute) if hour <= 24 and minute < 60 else None
+    return None if time in _NO_TIME else time
 
 
 class DateColumn:
@@ -40,12 +67,12 @@ class DateColumn:
         self._zone = ZoneInfo(timezone)
         self._matches = {value: m for value, v, _ in tidy if (m := family.fullmatch(v))}
 
-    def read(self, order: str) -> dict[str, dt.date]:
+    def read(self, order: str) -> dict[str, Moment]:
         """The values that are dates in this order. Only all-numeric ones depend on it."""
-        dates = {
-            value: self._date(match.groupdict(), order) for value, match in self._matches.items()
+        moments = {
+            value: self._moment(match.groupdict(), order) for value, match in self._matches.items()
         }
-        return {value: date for value, date in dates.items() if date}
+        return {value: moment for value, moment in moments.items() if moment}
 
     def orders(self) -> set[str]:
         """The orders that read every value which any order can."""
@@ -58,9 +85,10 @@ class DateColumn:
         readings = [self.read(order) for order in orders]
         return next((v for v in self._matches if len({r.get(v) for r in readings}) > 1), None)
 
-    def _date(self, parts: dict[str, str], order: str) -> dt.date | None:
+    def _moment(self, parts: dict[str, str], order: str) -> Moment | None:
         if "serial" in parts:
-            return dt.date(1899, 12, 30) + dt.timedelta(min(int(parts["serial"]), 2_958_465))
+            days = dt.timedelta(min(int(parts["serial"]), 2_958_465))
+            return Moment(dt.date(1899, 12, 30) + days, _time_of(parts))
         if "a" in parts:
             parts |= dict(zip(order, (parts["a"], parts["b"], parts["c"]), strict=True))
         if "name" in parts:
@@ -76,14 +104,9 @@ class DateColumn:
         except (ValueError, OverflowError):
             return None
 
-    def _local(self, date: dt.date, parts: dict[str, str]) -> dt.date:
-        """A moment in UTC belongs to the chain's day, unless it only marks a day's start or end."""
-        if (parts["zone"] or "").upper() not in ("Z", "UTC", "GMT", "+00", "+0000", "+00:00"):
-            return date
-        hour = int(parts["hour"])
-        if parts["half"]:
-            hour = hour % 12 + 12 * (parts["half"].upper() == "PM")
-        time = dt.time(hour, int(parts["minute"]))
-        if time in (dt.time(0, 0), dt.time(23, 59)):
-            return date
-        return dt.datetime.combine(date, time, dt.UTC).astimezone(self._zone).date()
+    def _local(self, date: dt.date, parts: dict[str, str]) -> Moment:
+        time = _time_of(parts)
+        if time is None or (parts["zone"] or "").upper() not in _UTC:
+            return Moment(date, time)
+        local = dt.datetime.combine(date, time, dt.UTC).astimezone(self._zone)
+        return Moment(local.date(), local.time(), was_utc=True)

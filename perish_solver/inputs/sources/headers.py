@@ -1,6 +1,6 @@
 """Find a table's header row, and match its headers to the table's columns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from perish_solver.errors import Refusal, place, suggestion
@@ -16,9 +16,10 @@ class Headers:
     table: str
     names: Mapping[str, str]  # plain header → column
     mapped: Mapping[str, str]  # column → the user's header for it
+    needed: Sequence[str]
 
     @classmethod
-    def of(cls, table: str, setting: Mapping[str, str]) -> "Headers":
+    def of(cls, table: str, setting: Mapping[str, str], waived: Collection[str] = ()) -> "Headers":
         """`setting` pairs a column with the user's header for it, in either order."""
         known, mapped = columns_of(table), {}
         for left, right in setting.items():
@@ -31,7 +32,8 @@ class Headers:
             column, header = (left, right) if left in known else (right, left)
             mapped[column] = header
         names = {plain(column): column for column in known}
-        return cls(table, names | {plain(h): column for column, h in mapped.items()}, mapped)
+        names |= {plain(header): column for column, header in mapped.items()}
+        return cls(table, names, mapped, [name for name in required(table) if name not in waived])
 
     def score(self, row: Row) -> int:
         return len({plain(cell) for cell in row if cell} & self.names.keys())
@@ -56,7 +58,7 @@ class Headers:
             if column in positions:
                 faults.append(f"two columns are called {column}. Remove or rename one.")
             positions[column] = position
-        for column in dict.fromkeys([*required(self.table), *self.mapped]):
+        for column in dict.fromkeys([*self.needed, *self.mapped]):
             if column not in positions:
                 wanted = self.mapped.get(column, column)
                 faults.append(

@@ -92,7 +92,7 @@ function profitParts(lot) {
 
 function lotPage(lot) {
   const store = stores[storeIndex.get(lot.store_id)];
-  const summary = `${lot.sku}, lot ${lot.lot_id}: ${amount(lot.on_hand)} in stock, expiring on ${lot.expiry_date}. ` +
+  const summary = `${lot.sku}, lot ${lot.lot_id}: ${lot.estimated ? "about " : ""}${amount(lot.on_hand)} in stock, expiring on ${lot.expiry_date}. ` +
     `With α = ${lot.alpha}, ${amount(lot.allowance)} may go unsold with no penalty. Demand: ${lot.demand_source}.`;
   const caveat = lot.note ?? (lot.approximate && !lot.restocked ? "it shares its customers with other lots of the product" : null);
   const policy = lot.rectangles ? [

@@ -1,0 +1,154 @@
+"""What was expected of each day, beside what came of it."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+import polars as pl
+
+from perish_solver.inputs.chain import Chain
+from perish_solver.inputs.opening import trading_days
+from perish_solver.names import SHELF_KEY
+from perish_solver.runs.archive import write_day
+from perish_solver.runs.reading import Run
+from perish_solver.runs.schemas import SCORECARD
+
+LATE_DAYS = 35  # outcomes that come or change later than this are not scored
+_PRICE_NOISE = 0.002
+_GROUP = ["store_id", "category"]
+
+
+@dataclass(frozen=True)
+class _Outcomes:
+    """The records of the days that may still be scored."""
+
+    sales: pl.DataFrame
+    waste: pl.DataFrame
+    waste_since: dt.date  # the table's first day. It says nothing of earlier ones.
+    categories: pl.DataFrame  # by `sku`
+
+    def fingerprints(self) -> dict[str, str]:
+        """For each date that has any. One changes when that day's rows do."""
+        rows = pl.concat([self.sales, self.waste], how="diagonal")
+        row = pl.struct(*SHELF_KEY, "units", "price", "marked_down").hash(0)
+        days = rows.group_by("date").agg(row.bitwise_xor())
+        return {str(date): f"{code:x}" for date, code in days.sort("date").rows()}
+
+
+def _outcomes(chain: Chain, date: dt.date) -> _Outcomes:
+    """Waste that is booked while a store is shut belongs to its last trading day."""
+    first = date - dt.timedelta(LATE_DAYS)
+    is_recent = pl.col("date").is_between(first, date, "left")
+    sales = chain.sales.filter(is_recent, pl.col("days").fill_null(1) == 1)
+    days = trading_days(chain.stores, first, LATE_DAYS).with_columns(traded="date").sort("date")
+    waste = chain.waste.filter(is_recent).sort("date")
+    waste = waste.join_asof(days, on="date", by="store_id", check_sortedness=False)
+    waste = waste.group_by(*SHELF_KEY, date="traded").agg(pl.col("units").sum()).drop_nulls()
+    return _Outcomes(
+        sales=sales.select("date", *SHELF_KEY, "units", "price", "marked_down"),
+        waste=waste,
+        waste_since=min([date, *waste["date"].unique(), *chain.waste["date"].bottom_k(1)]),
+        categories=chain.products.select("sku", "category"),
+    )
+
+
+def _at_published_prices(sales: pl.DataFrame, lots: pl.DataFrame) -> pl.DataFrame:
+    """The sales at a price that following some lot's policy could have shown.
+
+    A shelf's only row of the day may hold a mean price, which need only lie within the schedule.
+    """
+    price, numbered = pl.col("price"), sales.filter(pl.col("units") > 0).with_row_index("row")
+    pairs = numbered.with_columns(is_mean=pl.len().over(SHELF_KEY) == 1).join(lots, on=SHELF_KEY)
+
+    def is_within(low: pl.Expr, high: pl.Expr) -> pl.Expr:
+        return price.is_between(low * (1 - _PRICE_NOISE), high * (1 + _PRICE_NOISE))
+
+    regular, scheduled = pl.col("regular_price"), pl.col("prices").list
+    is_fresh_pack = (pl.col("delivery_sales") > 0) & is_within(regular, regular)
+    is_mean = pl.col("is_mean") & is_within(
+        scheduled.min().min().over("row"), scheduled.max().max().over("row")
+    )
+    reachable = pairs.filter(is_within(pl.col("policy_lowest"), pl.col("policy_highest")))
+    rung = pl.col("shelf_prices")
+    on_ladder = reachable.select("row", "price", rung).explode("shelf_prices")
+    on_ladder = on_ladder.filter(rung.is_null() | is_within(rung, rung))
+    found = pl.concat([pairs.filter(is_fresh_pack | is_mean)["row"], on_ladder["row"]])
+    return numbered.filter(pl.col("row").is_in(found.implode()))
+
+
+def _by_shelf(lots: pl.DataFrame, outcomes: _Outcomes, date: dt.date) -> pl.DataFrame:
+    """Every shelf that was priced, or sold or wasted anything."""
+    sales = outcomes.sales.filter(date=date)
+    shelves = lots.group_by(SHELF_KEY).agg(
+        pl.col("region_id", "category").first(),
+        lots=pl.len(),
+        expected_sold=(pl.col("day_sold") + pl.col("delivery_sales")).sum(),
+        expected_waste=pl.col("day_waste").sum(),
+        is_expected=pl.col("day_sold").is_not_null().any(),
+    )
+    for name, rows in {
+        "sold": sales,
+        "sold_at_published_price": _at_published_prices(sales, lots),
+        "actual_waste": outcomes.waste.filter(date=date),
+    }.items():
+        sums = rows.group_by(SHELF_KEY).agg(pl.col("units").sum().alias(name))
+        shelves = shelves.join(sums, on=SHELF_KEY, how="full", coalesce=True)
+    shelves = shelves.join(outcomes.categories, on="sku", how="left", suffix=" now")
+    category = pl.when(pl.col("lots").is_null()).then("category now").otherwise("category")
+    return shelves.with_columns(pl.col("is_expected").fill_null(False), category=category)
+
+
+def _scores(lots: pl.DataFrame, outcomes: _Outcomes, date: dt.date) -> pl.DataFrame:
+    """SCORECARD rows. An outcome that has not arrived for a store is null, not 0."""
+    expected = pl.col("is_expected")
+    rows = (
+        _by_shelf(lots, outcomes, date)
+        .group_by(_GROUP)
+        .agg(
+            pl.col("region_id").max(),
+            pl.col("lots", "expected_sold", "expected_waste", "sold_at_published_price")
+            .filter(expected)
+            .sum(),
+            pl.col("actual_waste").sum(),
+            actual_sold=pl.col("sold").filter(expected).sum(),
+            unpriced_sold=pl.col("sold").filter(~expected).sum(),
+        )
+    )
+
+    def has_rows(table: pl.DataFrame) -> pl.Expr:
+        return pl.col("store_id").is_in(table["store_id"].unique().implode())
+
+    has_sales = has_rows(outcomes.sales.filter(date=date))
+    has_waste = has_sales & has_rows(outcomes.waste) & (date >= outcomes.waste_since)
+    has_waste |= has_rows(outcomes.waste.filter(date=date))
+    rows = rows.filter(has_sales | has_waste, (pl.col("lots").sum() > 0).over("store_id"))
+    return rows.with_columns(
+        pl.col("region_id").max().over("store_id"),
+        pl.when(has_sales)
+        .then(pl.col("actual_sold", "unpriced_sold", "sold_at_published_price"))
+        .name.keep(),
+        pl.when(has_waste).then("actual_waste"),
+        business_date=date,
+    )
+
+
+def _with_earlier(scores: pl.DataFrame, earlier: pl.DataFrame) -> pl.DataFrame:
+    """An outcome that has since dropped out of the export stands as it was."""
+    rows = pl.concat([scores, earlier], how="diagonal_relaxed")
+    rows = rows.group_by(_GROUP).agg(pl.all().drop_nulls().first())
+    share = (pl.col("sold_at_published_price") / pl.col("actual_sold")).fill_nan(None)
+    rows = rows.with_columns(published_price_share=share)
+    return rows.with_columns(pl.col(pl.Float64).round(4)).sort(_GROUP).select(SCORECARD.names())
+
+
+def keep_score(draft: Run, chain: Chain) -> None:
+    """Score each past day whose outcomes are new, or have changed since the previous run."""
+    outcomes, scored = _outcomes(chain, draft.date), draft.manifest["outcomes"]
+    fingerprints = outcomes.fingerprints()
+    for date in draft.archive("history"):
+        if (found := fingerprints.get(str(date))) and found != scored.get(str(date)):
+            lots = draft.archived("history", date, date).drop_nulls("prices").collect()
+            earlier = draft.archived("scorecard", date, date).collect()
+            write_day(
+                draft, "scorecard", date, [_with_earlier(_scores(lots, outcomes, date), earlier)]
+            )
+    draft.manifest["outcomes"] = fingerprints

@@ -1,0 +1,73 @@
+"""The published run as tonight finds it: how far each of its lots should have come."""
+
+import datetime as dt
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from perish_solver.inputs.chain import Chain
+from perish_solver.ledger.shelf_prices import prices_reached
+from perish_solver.names import LOT_KEY, SHELF_KEY
+from perish_solver.runs.likely_paths import LikelyPaths
+from perish_solver.runs.reading import Run
+from perish_solver.runs.schemas import COUNTS, LEDGER, Priced
+
+_COLUMNS = (
+    *(*LOT_KEY, "expiry_date", "on_hand", "most_on_hand", "estimated", "received", "sale_unit"),
+    *("regular_price", "current_price", "counted_price", "markdown_only"),
+    *("priced_on", "priced_from", "periods", "stock_at_end"),
+)
+
+
+def _opening_stock(run: Run, date: dt.date) -> pl.DataFrame:
+    lots = run.archived("history", date, date).filter(
+        pl.col("day_sold").is_not_null(), status="fresh"
+    )
+    listed_as = pl.when(~pl.col("estimated")).then("expiry_date")
+    rows = lots.group_by(*SHELF_KEY, listed_as).agg(pl.col("on_hand", "received").sum())
+    # A shelf's total takes in its dated rows.
+    total = pl.col("on_hand").sum().over(SHELF_KEY)
+    return rows.with_columns(
+        on_hand=pl.when(pl.col("expiry_date").is_null()).then(total).otherwise("on_hand")
+    ).collect()
+
+
+@dataclass(frozen=True)
+class LastRun:
+    parts: list[Priced]  # of lazy frames
+    ledger: pl.DataFrame
+    counts: pl.DataFrame
+    opening_stock: pl.DataFrame | None = None  # on tonight's date, as rows of the inventory
+
+    @classmethod
+    def of(cls, run: Run, date: dt.date) -> Self:
+        ledger, counts = run.optional_table("ledger", LEDGER), run.optional_table("counts", COUNTS)
+        return cls(list(run.parts()), ledger, counts, _opening_stock(run, date))
+
+    def lots_by_now(self, chain: Chain, starts: pl.DataFrame) -> pl.DataFrame:
+        """Its lots in the chain's stores, each with these besides:
+
+        now            the moment from which its store is priced tonight
+        stock_then     to expect as its first published period began
+        stock_now      the same, now
+        shelf_price    the price that it has reached
+        """
+        return pl.concat(self._parts_by_now(chain, starts))
+
+    def _parts_by_now(self, chain: Chain, starts: pl.DataFrame) -> Iterator[pl.DataFrame]:
+        tonight = starts.rename({"priced_from": "now"})
+        for part in self.parts:
+            lots = part.lots.select(_COLUMNS).collect()
+            lots = lots.join(tonight, on="store_id", how="left", maintain_order="left")
+            paths = LikelyPaths.of(lots, part.schedule)
+            over = paths.begun(lots["now"])
+            lots = lots.with_columns(
+                stock_then=paths.stock_after(np.zeros_like(over)),
+                stock_now=paths.stock_after(over),
+                shelf_price=paths.price_after(over),
+            )
+            reached = prices_reached(LikelyPaths(lots, paths.schedule), part.policy, chain)
+            yield lots.with_columns(shelf_price=reached).drop_nulls("now")

@@ -1,0 +1,161 @@
+"""A run's part of the history: each lot's stock, prices and expectations for a day."""
+
+import datetime as dt
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from perish_solver.names import LOT_KEY, SHELF_KEY, WEEKDAYS
+from perish_solver.planning.columns import column
+from perish_solver.planning.plan import Plan
+from perish_solver.planning.rules import SALE_UNIT
+from perish_solver.planning.rungs import daily_sales
+from perish_solver.runs import archive
+from perish_solver.runs.likely_paths import LikelyPaths, midnight
+from perish_solver.runs.reading import Run
+from perish_solver.runs.schemas import HISTORY
+
+_EXPECTED = ("day_sold", "day_waste", "delivery_sales", "expected_sold", "expected_waste")
+_EXPECTED_MONEY = ("expected_revenue", "expected_profit", "baseline_profit")
+
+
+def _price_lists(changes: pl.DataFrame, key: list[str]) -> pl.DataFrame:
+    """From rows of `starts_at` and `price` in order, each lot's first price and every change."""
+    is_change = pl.struct(*key, "price").rle_id().diff().fill_null(1) > 0
+    return changes.filter(is_change).group_by(key).agg(price_times="starts_at", prices="price")
+
+
+def _delivery_sales(lots: pl.DataFrame, date: dt.date) -> pl.Series:
+    """A restocked shelf also sells what comes after the count. Its lots share that figure."""
+    if not lots["restocked"].any():
+        return pl.zeros(lots.height, eager=True)
+    buyers = pl.Series(daily_sales(lots, column(lots, "regular_price"))[:, 0])
+    wanted = buyers * SALE_UNIT * pl.col(WEEKDAYS[date.weekday()])
+    listed = pl.col("deliveries_due").fill_null([0.0]).list.first()
+    due = pl.when(pl.col("priced_on") == date).then(listed).fill_null(np.inf)
+    unmet = pl.min_horizontal(wanted - pl.col("day_sold").sum().over(SHELF_KEY), due).clip(0)
+    share = pl.when("restocked").then(unmet / pl.len().over(SHELF_KEY)).otherwise(0.0)
+    return lots.select(share).to_series()
+
+
+def _on_the_day(paths: LikelyPaths, date: dt.date) -> pl.DataFrame:
+    """The lots with their prices and expected sales on this date."""
+    before, by_closing = (paths.begun(midnight(date + dt.timedelta(days))) for days in (0, 1))
+    periods = paths.schedule.filter(pl.col("starts_at").dt.date() == date)
+    prices = _price_lists(periods, ["lot"])
+    closing = periods.group_by("lot").agg(closes_at=pl.col("ends_at").max())
+    is_last_day = pl.Series(by_closing > before) & (pl.col("periods") == pl.Series(by_closing))
+    is_last_day &= (pl.col("stock_at_end") - pl.col("expected_waste")).abs() < 1e-9
+    lots = paths.lots.with_columns(
+        lot=pl.int_range(pl.len()),
+        on_hand=pl.when(pl.col("priced_on") == date)
+        .then("on_hand")
+        .otherwise(paths.stock_after(before)),
+        current_price=paths.price_after(before),
+        day_sold=paths.stock_after(before) - paths.stock_after(by_closing),
+        day_waste=pl.when(is_last_day).then("expected_waste").otherwise(0.0),
+    )
+    return lots.join(prices.join(closing, on="lot"), on="lot", how="left", maintain_order="left")
+
+
+def _with_ends(rows: pl.DataFrame) -> pl.DataFrame:
+    prices = pl.col("prices").list
+    return rows.with_columns(opening_price=prices.first(), closing_price=prices.last())
+
+
+def _as_history(lots: pl.DataFrame, date: dt.date) -> pl.DataFrame:
+    is_fresh = pl.col("priced_on") == date
+    lots = _with_ends(lots.filter(is_fresh | pl.col("prices").is_not_null()))
+    lowest_rung = pl.col("shelf_prices").list.min().fill_null(pl.col("floor_price"))
+    has_ladder = pl.col("shelf_prices").is_not_null()
+    deepest = pl.when(is_fresh & has_ladder).then("first_day_lowest").otherwise(lowest_rung)
+    opens_for_sure = is_fresh & pl.col("markdown_only") & ~pl.col("estimated")
+    rows = lots.with_columns(
+        business_date=date,
+        status=pl.when(is_fresh).then(pl.lit("fresh")).otherwise(pl.lit("carried")),
+        policy_lowest=pl.min_horizontal(deepest, pl.col("prices").list.min()),
+        policy_highest=pl.when(opens_for_sure).then("opening_price").otherwise("regular_price"),
+        delivery_sales=_delivery_sales(lots, date),
+    )
+    # A plan from mid-day expects nothing of the day as a whole.
+    is_whole_day = pl.col("priced_from") <= midnight(date)
+    rows = rows.with_columns(
+        pl.when(is_whole_day).then(pl.col("day_sold", "day_waste")).name.keep()
+    )
+    rounded = pl.col("on_hand", *_EXPECTED).round(3), pl.col(_EXPECTED_MONEY).round(2)
+    return rows.with_columns(*rounded).select(HISTORY.names()).cast(HISTORY)
+
+
+def day_of(run: Run, date: dt.date) -> Iterator[pl.DataFrame]:
+    """What the run's own tables say of the date, a part at a time."""
+    stores = run.table("stores").select("store_id", run_id="priced_by")
+    for part in run.parts():
+        lots = part.lots.join(stores, on="store_id", maintain_order="left").collect()
+        yield _as_history(_on_the_day(LikelyPaths.of(lots, part.schedule), date), date)
+
+
+def _continued(earlier: pl.DataFrame, later: pl.DataFrame, starts: pl.DataFrame) -> pl.DataFrame:
+    """A day that was planned again. Each lot keeps its first count and what was then expected."""
+
+    def changes(rows: pl.DataFrame) -> pl.DataFrame:
+        lists = rows.select(*LOT_KEY, starts_at="price_times", price="prices")
+        return lists.drop_nulls().explode("starts_at", "price")
+
+    has_come = pl.col("starts_at") < pl.col("priced_from")
+    shown = changes(earlier).join(starts, on="store_id").filter(has_come).drop("priced_from")
+    lists = _price_lists(pl.concat([shown, changes(later)]).sort(*LOT_KEY, "starts_at"), [*LOT_KEY])
+    rows = (
+        pl.concat([earlier, later])
+        .group_by(LOT_KEY)
+        .agg(
+            pl.exclude(
+                "shelf_prices", "policy_lowest", "policy_highest", "price_times", "prices"
+            ).first(),
+            pl.col("shelf_prices").explode().drop_nulls().unique().sort(descending=True),
+            pl.col("policy_lowest").min(),
+            pl.col("policy_highest").max(),
+        )
+    )
+    rows = rows.with_columns(pl.when(pl.col("shelf_prices").list.len() > 0).then("shelf_prices"))
+    return _with_ends(rows.join(lists, on=LOT_KEY, how="left")).sort(LOT_KEY)
+
+
+def _todays_rows(draft: Run, previous: Run | None, plan: Plan) -> Iterator[pl.DataFrame]:
+    """A store that this run has not priced keeps what the date already has of it."""
+    date, stores = draft.date, draft.table("stores").collect()
+    is_recorded = date in draft.archive("history")
+    so_far = draft.archived("history", date, date)
+    kept = stores.filter(pl.col("priced_by") != draft.run_id, is_recorded).select("store_id")
+    late = plan.stores.filter(pl.col("priced_from") > midnight(date), plan.date == date)
+    late = late.select("store_id", "priced_from").join(kept, on="store_id", how="anti")
+    is_kept, is_late = (pl.col("store_id").is_in(own["store_id"].implode()) for own in (kept, late))
+    if previous and late.height and not is_recorded:  # no run was made that night
+        so_far = pl.concat(rows.filter(is_late) for rows in day_of(previous, date)).lazy()
+    later = []
+    for rows in day_of(draft, date):
+        yield rows.filter(~is_kept, ~is_late)
+        later.append(rows.filter(is_late))
+    yield so_far.filter(is_kept).collect()
+    if late.height:
+        yield _continued(so_far.filter(is_late).collect(), pl.concat(later), late)
+
+
+def _unrecorded_days(previous: Run, date: dt.date, keep_days: int) -> list[dt.date]:
+    """The days before this one on which the previous run's prices stood, and that lack a file."""
+    span = min((date - previous.date).days, previous.manifest["rules"]["publish_days"])
+    days = (previous.date + dt.timedelta(later) for later in range(span))
+    return [
+        day
+        for day in days
+        if (date - day).days <= keep_days and day not in previous.archive("history")
+    ]
+
+
+def write_history(draft: Run, previous: Run | None, plan: Plan) -> None:
+    keep_days = plan.settings.run.keep_history_days
+    archive.inherit(draft, previous, keep_days)
+    if previous:
+        for day in _unrecorded_days(previous, draft.date, keep_days):
+            archive.write_day(draft, "history", day, day_of(previous, day))
+    archive.write_day(draft, "history", draft.date, _todays_rows(draft, previous, plan))

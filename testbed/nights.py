@@ -1,0 +1,84 @@
+"""One night after another into an output folder, by the flow's steps but with no Prefect."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from perish_solver.analysis.bias import lasting_biases, recent_scores
+from perish_solver.analysis.scorecard import keep_score
+from perish_solver.inputs.chain import from_midday, read_chain
+from perish_solver.planning.checks import check_plan, check_size
+from perish_solver.publishing.assembly import assemble, write_manifest
+from perish_solver.publishing.gate import check_part
+from perish_solver.publishing.store_status import Results
+from perish_solver.publishing.writer import writing
+from perish_solver.runs.parts import part_files
+from perish_solver.runs.reading import Run
+from perish_solver.simulator.our_prices import as_instructions
+from perish_solver.simulator.records import as_chain
+from perish_solver.simulator.trial import play_days
+from perish_solver.solving.jobs import jobs_of, run_job
+from perish_solver.solving.offline import plan_chain
+
+
+def publish(chain, out, date, from_time=None, leave=None):
+    """`chain` may be a data folder."""
+    chain = from_midday(chain if hasattr(chain, "inventory") else read_chain(chain), from_time)
+    with writing(out) as writer:
+        plan = plan_chain(chain, date, writer.previous, leave)
+        check_plan(plan)
+        check_size(plan, writer.previous)
+        shards = [run_job(job, writer.staging_dir(date)) for job in jobs_of(plan)]
+        draft = assemble(writer, plan, Results(shards))
+        for part in draft.manifest["parts"]:
+            check_part(part_files(draft.folder, part))
+        keep_score(draft, chain)
+        write_manifest(draft, {})
+        return writer.publish(draft, plan.settings.run.keep_runs)
+
+
+def _todays_rules(run, follows):
+    """The policy, or the schedule as a policy that takes no notice of stock or shelf price."""
+    rows = run.table(follows).filter(pl.col("starts_at").dt.date() == run.date).collect()
+    if follows == "policy":
+        return rows
+    return rows.with_columns(stock_from=1.0, stock_to=np.inf, current_from=0.0, current_to=np.inf)
+
+
+@dataclass
+class Night:
+    run: Run
+    lots: pl.DataFrame
+    stores: pl.DataFrame
+    biases: list
+    state: object  # the shop's truth that morning
+
+
+def trade_by(start, out, days, follows="policy", export=lambda tables: tables):
+    """Play a simulated shop on published prices. Return its nights, its trade and its records."""
+    records, nights = start.records.copy(), []
+    shop = records.shop
+
+    def pricer(state, day):
+        chain = as_chain(shop, export(records.tables(state, day)))
+        run = publish(chain, out, shop.date(day))
+        lots, stores = (run.table(name).collect() for name in ("lots", "stores"))
+        nights.append(Night(run, lots, stores, lasting_biases(recent_scores(run)), state.copy()))
+        return as_instructions(shop, lots, _todays_rules(run, follows), run.date)
+
+    return nights, play_days(shop, start.state.copy(), range(days), pricer, records), records
+
+
+def with_truth(shop, night):
+    """The night's lots and the shop's, with `true_stock` and `true_price`."""
+    shelf, days_left = np.indices(night.state.packs.shape).reshape(2, -1)
+    truth = shop.labels[shelf].select(
+        "store_id",
+        "sku",
+        expiry_date=night.run.date + pl.duration(days=pl.Series(days_left)),
+        true_stock=night.state.packs.ravel(),
+        true_price=night.state.prices.ravel(),
+    )
+    lots = truth.join(night.lots, on=["store_id", "sku", "expiry_date"], how="left")
+    return lots.filter((pl.col("true_stock") > 0) | pl.col("on_hand").is_not_null())
