@@ -53,8 +53,7 @@ def main():
         for name, run, repeats in (("perish run", _command, 3), ("with no Prefect", publish, 9)):
             turns = [[_next_night(folder, night, run) for night in nights] for _ in range(repeats)]
             early, late = map(min, zip(*turns, strict=True))
-            print(
-                f"  {name}: {early:.2f} s on night 5, {late:.2f} s after a year; ratio {late / early:.2f}"
-            )
+            times = f"{early:.2f} s on night 5, {late:.2f} s after a year"
+            print(f"  {name}: {times}; ratio {late / early:.2f}")
         size = sum(path.stat().st_size for path in (folder / "out/history").iterdir())
         print(f"  the history takes {size / 1e6:.1f} MB")

@@ -67,8 +67,33 @@ def _aged(
     return AgedStock(expiring, expired, dates)
 
 
-def aged_stock(books: Books, freshest_share: Floats) -> AgedStock:
-    """`freshest_share` is that of each day's full-price sales."""
+@kernel
+def _last_stock(
+    delivered: Floats, days_left: Integers, from_oldest: Floats, from_freshest: Floats
+) -> Floats:
+    stock, days = np.zeros(len(delivered)), delivered.shape[1]
+    for shelf in range(len(delivered)):
+        reach = days_left[shelf].max()
+        lots = np.zeros(days + reach + 1)
+        for day in range(days):
+            lots[day + days_left[shelf, day]] += delivered[shelf, day]
+            _take(lots, from_oldest[shelf, day], day, day + reach)
+            _take(lots, from_freshest[shelf, day], day + reach, day)
+        stock[shelf] = lots[days:].sum()
+    return stock
+
+
+def _sales_by_end(books: Books, freshest_share: Floats) -> tuple[Floats, Floats]:
+    """From the oldest lots, and from the freshest. The share is that of full-price sales."""
     from_freshest = books.full_price * freshest_share
-    from_oldest = books.full_price - from_freshest + books.stickered
-    return _aged(books.delivered, books.days_left, from_oldest, from_freshest, books.closing)
+    return books.full_price - from_freshest + books.stickered, from_freshest
+
+
+def aged_stock(books: Books, freshest_share: Floats) -> AgedStock:
+    sales = _sales_by_end(books, freshest_share)
+    return _aged(books.delivered, books.days_left, *sales, books.closing)
+
+
+def unchecked_stock(books: Books, freshest_share: Floats) -> Floats:
+    """Each shelf's stock at the last closing, by its deliveries and sales alone."""
+    return _last_stock(books.delivered, books.days_left, *_sales_by_end(books, freshest_share))

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from perish_solver.inputs.chain import Chain
-from perish_solver.ledger.dates import delivered_until, stock_by_shelf
+from perish_solver.ledger.dates import delivered_until, stock_by_shelf, totals_of
 from perish_solver.names import SHELF_KEY
 from perish_solver.numerics.arrays import Flags, Floats, Integers
 
@@ -27,6 +27,7 @@ class Books:
     shelves: pl.DataFrame  # store_id and sku
     product: Integers  # its row in `products`
     shelf_life: Integers
+    last_total: Floats  # at the last closing, if the count has no dates; otherwise NaN
     # Each [shelf, day]:
     full_price: Floats  # sales with no sticker
     stickered: Floats
@@ -142,14 +143,17 @@ def _unbooked_loss(net_inflow: Floats, sold: Floats) -> float:
     return float(slope) if abs(slope) * np.ptp(sold_so_far) > _CLEAR_LOSS * spread else 0.0
 
 
-def _closing_stock(net_inflow: Floats, sold: Floats, is_kept: Flags, last: Floats) -> Floats:
-    """Worked back from the last closing."""
+def _closing_stock(
+    net_inflow: Floats, sold: Floats, sold_out: Flags, is_kept: Flags, last: Floats
+) -> Floats:
+    """Worked back from the last closing. A day that sold out mends any small error in that."""
     loss = _unbooked_loss((net_inflow * is_kept).sum(axis=0), (sold * is_kept).sum(axis=0))
-    change = net_inflow - loss * sold
+    change, small = net_inflow - loss * sold, 1 + sold.mean(axis=1) / 2
     closing = np.empty_like(change)
     closing[:, -1] = last
-    for day in range(change.shape[1] - 1, 0, -1):
-        closing[:, day - 1] = np.maximum(0, closing[:, day] - change[:, day])
+    for day in range(change.shape[1] - 2, -1, -1):
+        stock = np.maximum(0, closing[:, day + 1] - change[:, day + 1])
+        closing[:, day] = np.where(sold_out[:, day] & (stock <= small), 0, stock)
     return np.where(is_kept, closing, np.nan)
 
 
@@ -193,13 +197,16 @@ def keep_books(
     has_waste = grid.recorded(chain.waste, ["store_id"])
     counted = chain.inventory.join(late, on="store_id", how="anti")
     is_counted = shelves["store_id"].is_in(counted["store_id"].unique().implode())
+    is_total = shelves["store_id"].is_in(totals_of(chain)["store_id"].unique().implode())
     is_kept = has_deliveries & has_waste & is_counted.to_numpy()[:, None]
     sold, last = full_price + stickered, _counted_overnight(chain, grid, lives, date)
+    sold_out = grid.sums(own_sales, pl.col("sold_out").cast(pl.Float64)) > 0
     return Books(
         first=first,
         shelves=shelves.select(SHELF_KEY),
         product=shelves["product"].to_numpy(),
         shelf_life=shelves["shelf_life"].to_numpy(),
+        last_total=np.where(is_counted.to_numpy() & is_total.to_numpy(), last, np.nan),
         full_price=full_price,
         stickered=stickered,
         cut=np.nan_to_num(1 - sticker_price / prices).clip(0, 0.95),
@@ -209,5 +216,5 @@ def keep_books(
         wasted=wasted,
         has_deliveries=has_deliveries,
         has_waste=has_waste,
-        closing=_closing_stock(delivered - sold - wasted, sold, is_kept, last),
+        closing=_closing_stock(delivered - sold - wasted, sold, sold_out, is_kept, last),
     )

@@ -108,7 +108,9 @@ def _daily_flows(chain: Chain, shelves: pl.DataFrame) -> Records:
     day = np.arange(len(days)) - starts_of(count)[shelf]
 
     def add(field: str, table: pl.DataFrame) -> None:
-        rows = table.filter(pl.col("date") >= shelves["first"].min()).join(places, on=SHELF_KEY)
+        rows = table.filter(pl.col("date") >= (shelves["first"].min() or dt.date.max)).join(
+            places, on=SHELF_KEY
+        )
         at, units = (
             rows.filter(_day("date").is_between(0, pl.col("days") - 1))
             .select(at=pl.col("start") + _day("date"), units=pl.col("units") / pl.col("sale_unit"))

@@ -1,7 +1,8 @@
 """Evidence of φ, the share of shoppers who take the freshest pack.
 
 Two things show it. The more who do, the more old stock is left beside fresher stock, to be
-stickered or thrown out. And tonight's count shows who has been at yesterday's delivery.
+stickered or thrown out. And tonight's count shows who has been at yesterday's delivery. A shop
+that records neither waste nor dates still has its totals, which are lower for what has expired.
 """
 
 import datetime as dt
@@ -14,14 +15,14 @@ import polars as pl
 from perish_solver.demand.shoppers.evidence import Evidence
 from perish_solver.demand.shoppers.habits import Habits
 from perish_solver.inputs.chain import Chain
-from perish_solver.ledger.ageing import aged_stock
+from perish_solver.ledger.ageing import aged_stock, unchecked_stock
 from perish_solver.ledger.books import Books
 from perish_solver.ledger.dates import totals_of
 from perish_solver.names import SHELF_KEY
 from perish_solver.numerics.arrays import Floats
 from perish_solver.numerics.jit import kernel
 
-_NUDGE = 0.04
+_NUDGE, _WIDE_NUDGE = 0.04, 0.1
 # Shoppers of one day and shelf are not as independent as a binomial count would have them.
 _COUNT_DISPERSION = 2.0
 
@@ -55,6 +56,30 @@ def evidence_of_waste(books: Books, habits: Habits) -> Evidence:
     )
     weight = slope / (variance + 1)
     return Evidence((-weight * excess)[:, None], (weight * slope)[:, None, None])
+
+
+def evidence_of_stock(books: Books, habits: Habits) -> Evidence:
+    """φ is right where bookkeeping leaves as much as was counted. The more who take the freshest,
+    the more expires, and the less is left.
+    """
+    now = habits.freshest_share
+    is_long_enough = books.has_deliveries.sum(axis=1) >= 3 * books.shelf_life
+    used = np.isfinite(books.last_total) & ~books.has_waste[:, -1] & is_long_enough
+    low = np.clip(now - _WIDE_NUDGE, 0, 1 - 2 * _WIDE_NUDGE)
+
+    def excess(share: Floats) -> Floats:
+        at_full_price = freshest_share_at_full_price(books, replace(habits, freshest_share=share))
+        return (unchecked_stock(books, at_full_price) - books.last_total)[used]
+
+    below, above = (excess(low), excess(low + 2 * _WIDE_NUDGE)) if used.any() else np.zeros((2, 0))
+    product, daily = books.product[used], books.full_price[used].mean(axis=1) + 1
+    slope = np.maximum(0, below - above) / (2 * _WIDE_NUDGE)
+    left_over = below - slope * (now - low)[product]
+    # One shelf's own slope goes with its luck, so each is weighed by the slope that is usual.
+    weight = (
+        slope.sum() / max(1.0, daily.sum()) / (1 + (left_over**2).sum() / max(1.0, daily.sum()))
+    )
+    return Evidence.summed(weight * left_over, weight * slope, product, len(now))
 
 
 def yesterdays_lots(chain: Chain, books: Books, date: dt.date) -> pl.DataFrame:

@@ -144,7 +144,8 @@ def learn_habits(chain: Chain, books: Books | None, date: dt.date) -> pl.DataFra
     for done in range(_ROUNDS):
         of_waste = freshest.evidence_of_waste(books, learner.habits)
         of_count = freshest.evidence_of_count(counted, learner.habits)
-        learner.step_one("freshest_share", of_waste + of_count, _FRESHEST)
+        of_stock = freshest.evidence_of_stock(books, learner.habits)
+        learner.step_one("freshest_share", of_waste + of_count + of_stock, _FRESHEST)
         stock = aged_stock(books, freshest.freshest_share_at_full_price(books, learner.habits))
         of_totals = evidence_of_totals(books, stock.expiring, learner.habits, learner.category)
         learner.step_one("sticker_elasticity", of_totals, _NEWCOMERS)
