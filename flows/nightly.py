@@ -4,11 +4,15 @@ import datetime as dt
 from pathlib import Path
 
 from prefect import flow
-from prefect.runtime import flow_run
+from prefect.states import State
 
-from flows.fan_out import check_parts, solve_stores, start_workers
+from flows.attempt import Attempt
+from flows.fan_out import check_parts, solve_stores
 from flows.folders import folder_from
+from flows.lateness import date_to_price
 from flows.stopwatch import Stopwatch
+from flows.supervision import start_attempt, supervise, take_settings, tell_of_crash
+from flows.workers import start_workers
 from perish_solver.ledger.memory import Leave
 from perish_solver.planning.checks import check_count_dates, check_plan, check_size
 from perish_solver.publishing.writer import writing
@@ -18,11 +22,11 @@ from tasks.demand import demand
 from tasks.ingest import ingest
 from tasks.ledger import remember
 from tasks.plan import make_plan
-from tasks.publish import leave_artifacts, publish, report, write
+from tasks.publish import publish, report, write
 from tasks.score import score
 
 
-@flow(name="nightly", persist_result=False)
+@flow(name="nightly", persist_result=False, on_crashed=[tell_of_crash])
 def nightly(
     data: Path | None = None,
     out: Path | None = None,
@@ -30,7 +34,7 @@ def nightly(
     allow_stale: bool = False,
     allow_shrink: bool = False,
     from_time: str | None = None,
-) -> Run:
+) -> State:
     """Price every lot of the chain, and publish the tables.
 
     Args:
@@ -41,36 +45,53 @@ def nightly(
         allow_shrink: Go on although the inventory has lost many lots since the last.
         from_time: The stock is that of this time of day, as HH:MM. Plan from the next review.
     """
+    attempt, leave = start_attempt("nightly"), Leave(allow_stale, allow_shrink)
+    return supervise(attempt, lambda: _steps(attempt, data, out, date, from_time, leave))
+
+
+def _steps(
+    attempt: Attempt,
+    data: Path | None,
+    out: Path | None,
+    date: dt.date | None,
+    from_time: str | None,
+    leave: Leave,
+) -> Run:
     timings = Stopwatch()
-    chain = ingest(folder_from(data, "PERISH_DATA"), from_time)
-    date = date or chain.settings.business_date(flow_run.scheduled_start_time)
+    out = attempt.out = folder_from(out, "PERISH_OUT")
+    data = folder_from(data, "PERISH_DATA")
+    settings = take_settings(attempt, data)
+    attempt.date = date or (date_to_price(settings, out) if settings else None)
+
+    chain = ingest(data, from_time)
+    date, attempt.rejected = attempt.date or chain.settings.business_date(), chain.rejected
     check_count_dates(chain, date)
     timings.lap("ingest")
 
-    with writing(folder_from(out, "PERISH_OUT")) as writer:
+    with writing(out, attempt.publishing) as writer:
         writer.check_date(date)
-        memory = remember(chain, writer.previous, date, Leave(allow_stale, allow_shrink))
+        memory = remember(chain, writer.previous, date, leave)
         timings.lap("remember")
 
         regions = alpha(chain)
         curves = demand(chain, memory, date)
         plan = make_plan(chain, regions, curves, memory, date)
-        check_plan(plan, allow_stale=allow_stale)
-        if not allow_shrink:
+        attempt.rejected = plan.rejected
+        check_plan(plan, allow_stale=leave.stale)
+        if not leave.shrink:
             check_size(plan, writer.previous)
         timings.lap("plan")
 
-        with start_workers(plan.settings.run) as workers:
+        with start_workers(plan.settings.run, attempt) as workers:
             results = solve_stores(writer, plan, workers)
             timings.lap("solve")
             draft = write(writer, plan, results)
             timings.lap("write")
             check_parts(writer, draft, workers)
             timings.lap("check")
+
         score(draft, chain)
         timings.lap("score")
         report(draft, writer.previous)
         timings.lap("report")
-        run = publish(writer, draft, timings, plan.settings.run.keep_runs)
-        leave_artifacts(run, return_state=True)  # the prices are out, whatever becomes of this
-    return run
+        return publish(writer, draft, timings, plan.settings.run.keep_runs)

@@ -5,10 +5,14 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from prefect import flow
+from prefect.states import State
 
-from flows.fan_out import check_parts, solve_stores, start_workers
+from flows.attempt import Attempt
+from flows.fan_out import check_parts, solve_stores
 from flows.folders import folder_from
 from flows.stopwatch import Stopwatch
+from flows.supervision import start_attempt, supervise, take_settings, tell_of_crash
+from flows.workers import start_workers
 from perish_solver.ledger.memory import Leave
 from perish_solver.planning.checks import check_count_dates, check_plan
 from perish_solver.planning.onboarding import Onboarding, only_region, published_anchors
@@ -21,11 +25,11 @@ from tasks.ingest import ingest
 from tasks.ledger import remember
 from tasks.plan import make_plan
 from tasks.preview import preview
-from tasks.publish import leave_artifacts, report, write
 from tasks.publish import publish as publish_run
+from tasks.publish import report, write
 
 
-@flow(name="onboard-region", persist_result=False)
+@flow(name="onboard-region", persist_result=False, on_crashed=[tell_of_crash])
 def onboard_region(
     region: str,
     data: Path | None = None,
@@ -33,7 +37,7 @@ def onboard_region(
     date: dt.date | None = None,
     publish: bool = False,
     allow_stale: bool = False,
-) -> Onboarding:
+) -> State:
     """Price one region against the published run's anchors.
 
     Args:
@@ -44,27 +48,42 @@ def onboard_region(
         publish: Add the region to the published tables. Otherwise this is a preview.
         allow_stale: Go on although the stock count is old.
     """
-    timings, out = Stopwatch(), folder_from(out, "PERISH_OUT")
-    current = open_run(out)
-    chain = only_region(ingest(folder_from(data, "PERISH_DATA")), region, current)
+    attempt = start_attempt("onboard", is_preview=not publish)
+    return supervise(attempt, lambda: _steps(attempt, region, data, out, date, allow_stale))
+
+
+def _steps(
+    attempt: Attempt,
+    region: str,
+    data: Path | None,
+    out: Path | None,
+    date: dt.date | None,
+    allow_stale: bool,
+) -> Onboarding:
+    timings = Stopwatch()
+    out = attempt.out = folder_from(out, "PERISH_OUT")
+    data, current = folder_from(data, "PERISH_DATA"), open_run(out)
+    take_settings(attempt, data)
+    chain = only_region(ingest(data), region, current)
     timings.lap("ingest")
 
-    with writing(out) if publish else nullcontext() as writer:
+    with nullcontext() if attempt.is_preview else writing(out, attempt.publishing) as writer:
         if writer and writer.previous:  # a run may have been published while the chain was read
             current = writer.previous
-        date = date or current.date
+        date = attempt.date = date or current.date
         check_count_dates(chain, date)
         memory = remember(chain, current, date, Leave(allow_stale, shrink=True))
         regions = alpha(chain, published_anchors(current, chain))
         curves = demand(chain, memory, date)
         plan = make_plan(chain, regions, curves, memory, date)
+        attempt.rejected = plan.rejected
         check_plan(plan, allow_stale=allow_stale)
         timings.lap("plan")
         if writer is None:
             return Onboarding(plan, preview(plan), published=None)
 
         writer.check_date(date)
-        with start_workers(plan.settings.run) as workers:
+        with start_workers(plan.settings.run, attempt) as workers:
             results = solve_stores(writer, plan, workers)
             timings.lap("solve")
             draft = write(writer, plan, results, region)
@@ -74,5 +93,4 @@ def onboard_region(
         report(draft, writer.previous)
         timings.lap("report")
         run = publish_run(writer, draft, timings, plan.settings.run.keep_runs)
-        leave_artifacts(run, return_state=True)
         return Onboarding(plan, region_totals(run).filter(region_id=region), run)

@@ -1,6 +1,6 @@
 """The one exception that users see."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 
@@ -13,6 +13,14 @@ class Refusal(Exception):
 
     def __str__(self) -> str:
         return "\n".join(self.faults)
+
+
+def first_few(faults: Sequence[str], most: int = 40) -> list[str]:
+    """The last fault often sums the others up, so it is always shown."""
+    if len(faults) <= most:
+        return [*faults]
+    more = f"… and {len(faults) - most + 1:,} more faults. `perish check` lists all."
+    return [*faults[: most - 2], more, faults[-1]]
 
 
 def place(file: str, line: int | None = None) -> str:

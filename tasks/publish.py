@@ -1,9 +1,11 @@
+import datetime as dt
 from collections.abc import Mapping
 from pathlib import Path
 
 from prefect import task
 from prefect.artifacts import create_table_artifact
 from prefect.cache_policies import NO_CACHE
+from prefect.runtime import flow_run
 
 from perish_solver.planning.plan import Plan
 from perish_solver.publishing import assembly
@@ -43,6 +45,7 @@ def report(draft: Run, previous: Run | None) -> None:
 @task(cache_policy=NO_CACHE, persist_result=False)
 def publish(writer: Writer, draft: Run, timings: Mapping[str, float], keep_runs: int) -> Run:
     """Sync the run to disk, and move the pointer to it."""
+    draft.manifest["scheduled_for"] = flow_run.scheduled_start_time.astimezone(dt.UTC).isoformat()
     assembly.write_manifest(draft, timings)
     return writer.publish(draft, keep_runs)
 

@@ -3,13 +3,25 @@
 import os
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 
 from cyclopts import App, CycloptsError, Group
 
 import perish_solver
-from flows.cli import evidence, explain, paper, pricing, reading, shipping, simulate, whatif
+from flows.background import is_any_left_behind
+from flows.cli import (
+    evidence,
+    explain,
+    operating,
+    paper,
+    pricing,
+    reading,
+    shipping,
+    simulate,
+    whatif,
+)
 from flows.cli.memory import reserve_less
-from flows.cli.terminal import FAILED, WRONG_USAGE, print_err
+from flows.cli.terminal import FAILED, WRONG_USAGE, print_each, print_err, silence_output
 from perish_solver.errors import Refusal
 
 app = App(
@@ -24,9 +36,8 @@ _GROUPS: dict[str, tuple[Callable[..., object], ...]] = {
         pricing.run,
         pricing.check,
         pricing.onboard,
-        pricing.serve,
-        pricing.rollback,
     ),
+    "Operate": (operating.serve, operating.deploy, operating.status, operating.rollback),
     "Read": (reading.query, reading.price, shipping.report, shipping.export),
     "Question": (
         explain.explain,
@@ -45,15 +56,24 @@ for name, commands in _GROUPS.items():
 
 def main(arguments: list[str] | None = None) -> int:
     reserve_less()
+    status = _exit_status(arguments)
+    if arguments is None and is_any_left_behind():  # with no arguments, the process is ours
+        for stream in (sys.stdout, sys.stderr):
+            with suppress(OSError):
+                stream.flush()
+        os._exit(status)
+    return status
+
+
+def _exit_status(arguments: list[str] | None) -> int:
     try:
         return app(arguments, exit_on_error=False) or 0
     except CycloptsError:
         return WRONG_USAGE
     except Refusal as refusal:
-        for fault in refusal.faults:
-            print_err(f"error: {fault}", "red")
+        print_each("error", refusal.faults, "red")
     except BrokenPipeError:  # as in `perish query … | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        silence_output()
         return 0
     except OSError as error:
         print_err(f"error: {error}", "red")

@@ -1,16 +1,16 @@
-"""Commands that price a chain, or change what is published."""
+"""Commands that price a chain."""
 
 import datetime as dt
 import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
 
-from cyclopts import Parameter
-
+from flows.attempt import Attempt
 from flows.cli.options import Data, Date, Flag, FromTime, Out, Text
-from flows.cli.terminal import print_err, print_out, show_table, warn
-from flows.hosting.launch import prefect_server
-from perish_solver.errors import Refusal, counted
+from flows.cli.running import run_flow
+from flows.cli.terminal import INCOMPLETE, print_err, print_out, show_table, silence_output, warn
+from perish_solver.errors import counted
 from perish_solver.names import TableName
 
 
@@ -51,14 +51,31 @@ def run(
         allow_stale: Go on although counted_on is old, or a store's export has not changed.
         allow_shrink: Go on although the inventory has lost many lots since the last.
     """
-    with prefect_server():
-        from flows.cli.summaries import show_run
+    attempt = Attempt("nightly", out.absolute(), date)
+
+    def call() -> object:
         from flows.nightly import nightly
 
-        published = nightly(
-            data.absolute(), out.absolute(), date, allow_stale, allow_shrink, from_time
-        )
-    return show_run(published)
+        given = data.absolute(), out.absolute(), date, allow_stale, allow_shrink, from_time
+        return nightly(*given, return_state=True)
+
+    outcome = run_flow(attempt, call)
+
+    from flows.cli.summaries import show_run
+
+    assert attempt.published
+    with _regardless():
+        show_run(attempt.published)
+    return INCOMPLETE if outcome.verdict == "Partial" else 0
+
+
+@contextmanager
+def _regardless() -> Iterator[None]:
+    """The prices are out, so a terminal that has gone must not change the exit status."""
+    try:
+        yield
+    except (OSError, SystemExit):  # rich exits on a broken pipe
+        silence_output()
 
 
 def check(
@@ -69,7 +86,7 @@ def check(
     show: TableName | None = None,
     allow_stale: Flag = False,
 ) -> None:
-    """Validate the input tables and settings, without solving.
+    """Validate the input tables and settings, without solving. Every faulty row is listed.
 
     Args:
         out: Also set the inventory against the run that is published here.
@@ -90,8 +107,8 @@ def check(
     plan = plan_chain(chain, date, published_run(out) if out else None, Leave(allow_stale))
     warn([*plan.warnings, *(f"Store {store}: {why}." for store, why in plan.memory.doubts.items())])
     check_count_dates(chain, plan.date)
-    check_plan(plan, allow_stale=allow_stale)
-    warn(rejected_lines(plan.rejected))
+    check_plan(plan, allow_stale=allow_stale, each=None)
+    warn(rejected_lines(plan.rejected, each=None))
     lots, stores = (
         counted(plan.lots.height, "lot"),
         counted(plan.lots["store_id"].n_unique(), "store"),
@@ -120,70 +137,19 @@ def onboard(
         publish: Add the region to the published tables. Otherwise this is a preview.
         allow_stale: Go on although counted_on is old.
     """
-    with prefect_server():
-        from flows.cli import summaries
+    attempt = Attempt("onboard", out.absolute(), date, is_preview=not publish)
+
+    def call() -> object:
         from flows.onboard import onboard_region
-        from perish_solver.runs.summary import stores_in_trouble
 
-        done = onboard_region(region, data.absolute(), out.absolute(), date, publish, allow_stale)
-    warn(done.plan.warnings)
-    anchors = done.plan.regions.anchors
-    print_out(
-        f"Anchors: α = {anchors.low_alpha:g} at a consumption level of {anchors.low_level:,.15g}, "
-        f"and {anchors.high_alpha:g} at {anchors.high_level:,.15g}."
-    )
-    summaries.show_regions(done.totals, done.plan.settings.currency)
-    summaries.show_rejected(done.plan.rejected.lazy())
-    if done.published is None:
-        print_out(
-            f"This is a preview for {done.plan.date}. Pass --publish to add the region.", "bold"
-        )
-        return 0
-    print_out(f"Published {region} as part of run {done.published.run_id}", "bold")
-    return summaries.show_troubles(stores_in_trouble(done.published))
+        given = region, data.absolute(), out.absolute(), date, publish, allow_stale
+        return onboard_region(*given, return_state=True)
 
+    outcome = run_flow(attempt, call)
 
-def serve(
-    *,
-    data: Annotated[Data, Parameter(env_var="PERISH_DATA")],
-    out: Annotated[Out, Parameter(env_var="PERISH_OUT")],
-    cron: str = "0 4 * * *",
-    port: int = 4200,
-) -> None:
-    """Serve the nightly and onboard-region deployments on this machine, until stopped.
+    from flows.cli.summaries import show_onboarding
 
-    Args:
-        cron: When the nightly run starts, in the chain's time zone.
-        port: The port on 127.0.0.1 for a new Prefect server, if none is configured.
-    """
-    import signal
-
-    from perish_solver.inputs.settings_file import read_settings
-
-    timezone = read_settings(data).timezone
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with prefect_server(port) as url:
-        from prefect.schedules import Cron
-
-        from flows.hosting.serve import serve_deployments
-
-        try:
-            schedule = Cron(cron, timezone=timezone)
-        except ValueError:
-            raise Refusal(f"--cron {cron!r} is no cron schedule. 4 a.m. is '0 4 * * *'.") from None
-        print_err(
-            f"Serving on {url.removesuffix('/api')}: nightly at '{cron}' {timezone}. Ctrl-C stops."
-        )
-        serve_deployments(data, out, schedule)
-
-
-def rollback(*, out: Out, run: str | None = None) -> None:
-    """Publish an earlier run again.
-
-    Args:
-        run: A kept run's id. Default: the run that the published one replaced.
-    """
-    from perish_solver.publishing.writer import roll_back
-
-    restored = roll_back(out, run)
-    print_out(f"Published run {restored.run_id}, with the prices for {restored.date}.")
+    if attempt.result:
+        with _regardless():
+            show_onboarding(attempt.result, region)
+    return INCOMPLETE if outcome.verdict == "Partial" else 0

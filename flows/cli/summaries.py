@@ -2,8 +2,9 @@
 
 import polars as pl
 
-from flows.cli.terminal import INCOMPLETE, print_err, print_out, show_table, warn
+from flows.cli.terminal import print_err, print_out, show_table, warn
 from perish_solver.errors import counted, place
+from perish_solver.planning.onboarding import Onboarding
 from perish_solver.runs import summary
 from perish_solver.runs.reading import REPORT, Run
 
@@ -46,20 +47,14 @@ def show_rejected(rejected: pl.LazyFrame) -> None:
             print_out(f"Set aside {what}.")
 
 
-def show_troubles(troubles: pl.DataFrame) -> int:
-    """Return the exit status."""
-    for store, status, priced_on, detail in troubles.head(_MOST).rows():
-        outcome = (
-            f"is carried over from {priced_on}" if status == "carried" else "failed, with no prices"
-        )
-        print_err(f"Store {store} {outcome}: {detail}", "red")
+def show_troubles(troubles: pl.DataFrame) -> None:
+    for row in troubles.head(_MOST).rows():
+        print_err(summary.trouble_in_words(*row), "red")
     if troubles.height > _MOST:
         print_err(f"… and {troubles.height - _MOST:,} more: see the `stores` view.", "red")
-    return INCOMPLETE if troubles.height else 0
 
 
-def show_run(run: Run) -> int:
-    """Return the exit status."""
+def show_run(run: Run) -> None:
     warn([*run.manifest["warnings"], *run.manifest.get("biases", [])])
     totals = summary.region_totals(run)
     lots, stores = (
@@ -78,4 +73,22 @@ def show_run(run: Run) -> int:
         print_out(f"Note on {counted(count, 'lot')}: {note}.")
     if (report := run.folder.parents[1] / REPORT).exists():
         print_out(f"Report: {report}")
-    return show_troubles(summary.stores_in_trouble(run))
+    show_troubles(summary.stores_in_trouble(run))
+
+
+def show_onboarding(done: Onboarding, region: str) -> None:
+    warn(done.plan.warnings)
+    anchors = done.plan.regions.anchors
+    print_out(
+        f"Anchors: α = {anchors.low_alpha:g} at a consumption level of {anchors.low_level:,.15g}, "
+        f"and {anchors.high_alpha:g} at {anchors.high_level:,.15g}."
+    )
+    show_regions(done.totals, done.plan.settings.currency)
+    show_rejected(done.plan.rejected.lazy())
+    if done.published is None:
+        print_out(
+            f"This is a preview for {done.plan.date}. Pass --publish to add the region.", "bold"
+        )
+    else:
+        print_out(f"Published {region} as part of run {done.published.run_id}", "bold")
+        show_troubles(summary.stores_in_trouble(done.published))

@@ -2,7 +2,9 @@
 
 import datetime as dt
 import json
+import os
 import re
+import sys
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
@@ -13,6 +15,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 FAILED, WRONG_USAGE, INCOMPLETE = 1, 2, 3
+_MOST_STYLED = 200
 
 
 def _text(text: str, style: str = "") -> Text:
@@ -28,9 +31,22 @@ def print_err(text: str, style: str = "") -> None:
     Console(stderr=True).print(_text(text, style), soft_wrap=True)
 
 
+def print_each(label: str, lines: Iterable[str], style: str) -> None:
+    """To standard error. Rich would take minutes over a million lines."""
+    labelled = [f"{label}: {line}" for line in lines]
+    if len(labelled) > _MOST_STYLED:
+        print(_text("\n".join(labelled)).plain, file=sys.stderr)
+    elif labelled:
+        print_err("\n".join(labelled), style)
+
+
+def silence_output() -> None:
+    """Once standard output is broken, Python would fail again in flushing it at exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def warn(warnings: Iterable[str]) -> None:
-    for warning in warnings:
-        print_err(f"warning: {warning}", "yellow")
+    print_each("warning", warnings, "yellow")
 
 
 def _cell(value: Any) -> str:

@@ -7,9 +7,11 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import wait
 from contextlib import contextmanager, suppress
 from typing import IO
 
+from flows.background import in_background
 from perish_solver.errors import Refusal
 
 NO_TELEMETRY = {"PREFECT_SERVER_ANALYTICS_ENABLED": "false", "DO_NOT_TRACK": "1"}
@@ -25,7 +27,7 @@ _SERVER = {
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "500",
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",  # less makes it spin
 }
-_START_SECONDS = 180
+_START_SECONDS, _ANSWER_SECONDS, _DRAIN_SECONDS = 180, 30, 4
 
 
 def _free_port(wanted: int) -> int:
@@ -91,7 +93,10 @@ def prefect_server(port: int | None = None) -> Iterator[str]:
 
     if url := get_current_settings().api.url:
         _check_reachable(url)
-        yield url
+        try:
+            yield url
+        finally:
+            wait([in_background(_drain)], _DRAIN_SECONDS)
         return
     for name in ("no_proxy", "NO_PROXY"):
         os.environ[name] = ",".join(filter(None, [os.environ.get(name), "127.0.0.1"]))
@@ -102,21 +107,42 @@ def prefect_server(port: int | None = None) -> Iterator[str]:
         try:
             yield url
         finally:
-            _drain()
+            if wait([in_background(_drain)], _DRAIN_SECONDS).done:
+                time.sleep(1)  # one flush of the server's task recorder
+
+
+@contextmanager
+def configured_server() -> Iterator[str]:
+    """For what must outlive the command."""
+    for name, value in NO_TELEMETRY.items():
+        os.environ.setdefault(name, value)
+
+    from prefect.settings import get_current_settings
+
+    if not (url := get_current_settings().api.url):
+        raise Refusal(
+            "No Prefect server is configured. Start one with `prefect server start`, and set "
+            "PREFECT_API_URL to http://127.0.0.1:4200/api. Or use `perish serve`, which needs none."
+        )
+    _check_reachable(url)
+    yield url
 
 
 def _check_reachable(url: str) -> None:
     from prefect import get_client
 
-    try:
+    def ask() -> Exception | None:
         with get_client(sync_client=True) as client:
-            error = client.api_healthcheck()
+            return client.api_healthcheck()
+
+    try:
+        error = in_background(ask).result(_ANSWER_SECONDS)
     except (OSError, RuntimeError, ValueError) as failure:
         error = failure
     if error:
         raise Refusal(
-            f"The Prefect server at {url} does not answer ({error}). Start it, or set "
-            "PREFECT_API_URL to an empty string to run on the embedded one."
+            f"The Prefect server at {url} does not answer ({str(error) or 'timed out'}). "
+            "Start it, or set PREFECT_API_URL to an empty string to run on the embedded one."
         )
 
 
@@ -125,6 +151,5 @@ def _drain() -> None:
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
-    APILogWorker.drain_all(timeout=10)
-    EventsWorker.drain_all(timeout=10)
-    time.sleep(1)  # one flush of the server's task recorder
+    APILogWorker.drain_all()
+    EventsWorker.drain_all()

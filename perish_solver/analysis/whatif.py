@@ -96,8 +96,12 @@ class Scenario:
 
 def _changed(group: PricingRequest, changes: dict[str, Any]) -> PricingRequest:
     settings = changed_settings(group.settings, changes)
-    limit = engine_for(settings).work_limit(group.date)
+    engine = engine_for(settings)
+    limit = engine.work_limit(group.date)
     too_large = group.lot_inputs.filter(limit.states > limit.most)["sku"]
+    suspects = group.lot_inputs.filter(limit.may_be_too_many)
+    if suspects.height and not len(too_large):
+        too_large = suspects.filter(engine.are_too_many(suspects, group.date))["sku"]
     if len(too_large):
         raise Refusal(f"With these settings, a lot of {too_large[0]!r} is too much work.")
     return replace(group, settings=settings)

@@ -15,16 +15,28 @@ _ABOUT = (*LOT_KEY, "name", "expiry_date", "regular_price")
 
 
 def _with_offset(wall_clock: dt.datetime, zone: str) -> str:
-    """A time that the clocks skip moves forward. One that they repeat is the first of the two."""
+    """A time that the clocks skip is the moment of the jump. One they repeat is the first."""
     local = ZoneInfo(zone)
-    return wall_clock.replace(tzinfo=local).astimezone(dt.UTC).astimezone(local).isoformat()
+    moment = wall_clock.replace(tzinfo=local)
+    while moment.astimezone(dt.UTC).astimezone(local).time() != moment.time():
+        moment += dt.timedelta(minutes=1)
+    return moment.isoformat()
+
+
+def _with_validity(rows: pl.DataFrame) -> pl.DataFrame:
+    """Add `valid_from` and `valid_to`. A period that the clocks skip altogether is left out."""
+    for source, name in (("starts_at", "valid_from"), ("ends_at", "valid_to")):
+        times = rows.select(source, "timezone").unique()
+        texts = pl.Series(name, [_with_offset(*row) for row in times.rows()], pl.String)
+        rows = rows.join(times.with_columns(texts), on=times.columns, maintain_order="left")
+    return rows.filter(pl.col("valid_from") != pl.col("valid_to"))
 
 
 def _only_changes(rows: pl.DataFrame) -> pl.DataFrame:
     """Each change of price, valid until the next. The first is none if the shelf shows it."""
     stretch = pl.struct(*LOT_KEY, "price").rle_id()
     is_first = pl.struct(LOT_KEY).is_first_distinct()
-    merged = rows.with_columns(pl.col("ends_at").last().over(stretch)).filter(
+    merged = rows.with_columns(pl.col("valid_to").last().over(stretch)).filter(
         stretch.is_first_distinct()
     )
     return merged.filter(~is_first | pl.col("price").ne_missing(pl.col("shown")))
@@ -37,7 +49,7 @@ def _periods(part: Priced, stores: pl.LazyFrame) -> pl.LazyFrame:
     )
     is_unsure = is_remembered | (pl.col("status") == "carried")
     lots = part.lots.join(stores, on="store_id").select(
-        *_ABOUT, "timezone", shown=pl.when(~is_unsure).then("current_price")
+        *_ABOUT, "timezone", "first_day", shown=pl.when(~is_unsure).then("current_price")
     )
     return part.schedule.join(lots, on=LOT_KEY, maintain_order="left")
 
@@ -45,13 +57,15 @@ def _periods(part: Priced, stores: pl.LazyFrame) -> pl.LazyFrame:
 def _earlier_periods(run: Run, stores: pl.LazyFrame) -> pl.LazyFrame:
     """Those that a run from mid-day has kept. Their lots may have sold out since."""
     lots = run.archived("history", run.date, run.date).join(stores, on="store_id")
-    lots = lots.select(*_ABOUT, "timezone", shown=pl.lit(None, pl.Float64))
+    lots = lots.select(*_ABOUT, "timezone", "first_day", shown=pl.lit(None, pl.Float64))
     return scan(earlier_file(run.folder, "schedule")).join(lots, on=LOT_KEY)
 
 
 def _all_periods(run: Run, store_id: str | None) -> Iterator[pl.LazyFrame]:
     """Each holds some whole stores, in order."""
-    stores = run.table("stores").select("store_id", "timezone", "status", "part")
+    stores = run.table("stores").select(
+        "store_id", "timezone", "status", "part", first_day=pl.max_horizontal("priced_on", run.date)
+    )
     wanted = run.store(store_id)["part"] if store_id else None
     stores = stores.filter(store_id=store_id) if store_id else stores
     has_earlier = earlier_file(run.folder, "schedule").exists()
@@ -69,16 +83,11 @@ def _all_periods(run: Run, store_id: str | None) -> Iterator[pl.LazyFrame]:
 def price_list(
     run: Run, store_id: str | None, changes_only: bool, days: int
 ) -> Iterator[pl.DataFrame]:
-    """A part of the run at a time."""
+    """A part of the run at a time. The days count from each store's first."""
     for periods in _all_periods(run, store_id):
-        rows = periods.filter(
-            pl.col("starts_at").dt.date() < run.date + dt.timedelta(days)
-        ).collect()
+        day = (pl.col("starts_at").dt.date() - pl.col("first_day")).dt.total_days()
+        rows = _with_validity(periods.filter(day < days).collect())
         rows = _only_changes(rows) if changes_only else rows
-        for source, name in (("starts_at", "valid_from"), ("ends_at", "valid_to")):
-            times = rows.select(source, "timezone").unique()
-            texts = pl.Series(name, [_with_offset(*row) for row in times.rows()], pl.String)
-            rows = rows.join(times.with_columns(texts), on=times.columns, maintain_order="left")
         yield rows.select(
             *LOT_KEY,
             "name",

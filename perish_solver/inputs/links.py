@@ -8,8 +8,6 @@ from perish_solver.errors import place
 from perish_solver.inputs.parsing.words import SCIENTIFIC
 from perish_solver.inputs.rows import Rows
 
-_SHOWN = 20
-
 
 def repeated(frame: pl.DataFrame, key: Sequence[str]) -> pl.Series:
     """Which rows share their key with another. Hashes rule out most, in little memory."""
@@ -29,15 +27,11 @@ def duplicate_keys(frame: pl.DataFrame, key: Sequence[str], remedy: str = "Keep 
         .filter(~pl.struct(key).is_first_distinct())
     )
     faults = []
-    for row in again.head(_SHOWN).iter_rows(named=True):
+    for row in again.iter_rows(named=True):
         named = ", ".join(f"{name} {row[name]!r}" for name in key if row[name] is not None)
         first = place(row["first_file"], row["first"])
         faults.append(
             f"{place(row['file'], row['line'])}: duplicate {named}, also at {first}. {remedy}"
-        )
-    if again.height > _SHOWN:
-        faults.append(
-            f"{again['file'][0]}: {again.height - _SHOWN:,} more rows have a duplicate key."
         )
     return faults
 

@@ -114,6 +114,7 @@ Amount = Annotated[float, BeforeValidator(_number), Field(ge=0, le=1e12)]
 Whole = Annotated[int, BeforeValidator(_number), Field(ge=0)]
 Share = Annotated[float, BeforeValidator(_factor), Field(ge=0, le=1)]
 Factor = Annotated[float, BeforeValidator(_factor), Field(ge=0, le=1000)]
+Minutes = Annotated[float, BeforeValidator(_number), Field(gt=0, le=100_000)]
 Clock = Annotated[str, BeforeValidator(clock_time)]
 Discounts = Annotated[
     tuple[Annotated[float, Field(ge=0, lt=1)], ...],
@@ -217,6 +218,9 @@ class Run(Section):
     batch_above_stores: Whole = 150
     max_count_age_days: Whole = Field(2, le=36_500)
     min_inventory_share: Share = 0.5
+    deadline_minutes: Minutes = 180
+    task_deadline_minutes: Minutes = 30
+    notify_good_nights: bool = False
 
 
 class Fit(Section):

@@ -8,11 +8,13 @@ package, however indirectly. A change to any of them gives a new name, and a new
 import re
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -46,14 +48,29 @@ def _checksum(file: Path) -> int:
     return zlib.crc32(b"".join(path.read_bytes() for path in sorted(found)))
 
 
+class _HealingCache(FunctionCache):
+    """A cache can only save time. A file in it that is damaged is compiled and written again."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):  # a full disk, or a damaged index that could not be replaced
+            super().save_overload(signature, compiled)
+
+
 def _compile(function: F, **options: Any) -> F:
     function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename)):x}"
-    options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        # Numba caches beside the source or, if that is read-only, in the user's cache folder.
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # neither can be written
-        return numba.njit(**options)(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    # Numba caches beside the source or, if that is read-only, in the user's cache folder.
+    with suppress(RuntimeError):  # neither can be written
+        compiled._cache = _HealingCache(function)
+    return compiled
 
 
 def kernel(function: F) -> F:

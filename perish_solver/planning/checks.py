@@ -10,23 +10,27 @@ from perish_solver.planning.plan import Plan
 from perish_solver.runs.reading import Run
 
 
-def rejected_lines(rejected: pl.DataFrame, each: int = 5) -> list[str]:
-    """The first few faulty rows of each table and reason, as messages."""
+def rejected_lines(rejected: pl.DataFrame, each: int | None = 5) -> list[str]:
+    """The first few faulty rows of each table and reason, or else all, as messages."""
     faults = rejected.filter("fault")
-    shown = faults.filter(pl.int_range(pl.len()).over("table_name", "reason") < each)
+    shown = faults.filter(
+        pl.int_range(pl.len()).over("table_name", "reason") < (each or faults.height)
+    )
     lines = [f"{place(f, line)}: {why}" for f, line, why in shown["file", "line", "detail"].rows()]
     if faults.height > shown.height:
-        lines.append(f"… and {faults.height - shown.height:,} more rows like these.")
+        lines.append(
+            f"… and {faults.height - shown.height:,} more like these. `perish check` lists all."
+        )
     return lines
 
 
-def check_plan(plan: Plan, *, allow_stale: bool = False) -> None:
+def check_plan(plan: Plan, *, allow_stale: bool = False, each: int | None = 5) -> None:
     """Refuse a night whose inventory is mostly faulty, out of date, or has nothing to price."""
     settings, faulty = plan.settings, plan.inventory_rejected.filter("fault").height
     if faulty > settings.max_rejected_share * plan.inventory_rows + 1e-9:
         mostly = plan.inventory_rejected.filter("fault")["reason"].mode().sort()[0]
         raise Refusal(
-            *rejected_lines(plan.rejected),
+            *rejected_lines(plan.rejected, each),
             f"{faulty:,} of {plan.inventory_rows:,} inventory rows are faulty (mostly {mostly}), "
             f"more than max_rejected_share = {settings.max_rejected_share:g} allows. "
             "Mend them, or raise it.",

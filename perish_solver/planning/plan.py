@@ -1,7 +1,7 @@
 """Tonight's plan: which lots can be priced, which cannot and why, and all that is known of each."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Protocol
 
@@ -16,6 +16,7 @@ from perish_solver.inputs.settings import Settings
 from perish_solver.ledger.dates import plan_starts
 from perish_solver.ledger.memory import Memory
 from perish_solver.names import LOT_ORDER, WEEKDAYS
+from perish_solver.numerics.arrays import Flags
 from perish_solver.planning.alpha import Regions
 from perish_solver.planning.restocking import restocked_shelves
 from perish_solver.planning.rules import rule
@@ -34,6 +35,9 @@ class EngineLimits(Protocol):
     """What planning must know of the engine that will price the lots."""
 
     def work_limit(self, date: dt.date) -> WorkLimit: ...
+
+    def are_too_many(self, lot_inputs: pl.DataFrame, date: dt.date) -> Flags:
+        """Which lots of these whole shelves are, together, too much work."""
 
     def unused_inputs(self, chain: Chain) -> list[str]:
         """Warnings for settings and columns that it makes no use of."""
@@ -133,7 +137,7 @@ def plan_lots(
     rejected = rejected.with_columns(
         pl.col("fault") & (pl.col("expiry_date") >= date).fill_null(True)
     )
-    return Plan(
+    plan = Plan(
         date=date,
         settings=chain.settings,
         regions=regions,
@@ -155,6 +159,23 @@ def plan_lots(
         inventory_rows=chain.inventory_rows,
         memory=memory,
     )
+    return _without_large_queues(plan, screened.good, engine)
+
+
+def _without_large_queues(plan: Plan, screened: pl.DataFrame, engine: EngineLimits) -> Plan:
+    lots = screened.with_columns(plan.curves["dispersion"].gather(plan.lots["curve_row"]))
+    suspects = lots.select(engine.work_limit(plan.date).may_be_too_many).to_series()
+    if not suspects.any():
+        return plan
+    too_many = engine.are_too_many(plan.lot_inputs(plan.lots.filter(suspects)), plan.date)
+    rows = Rows("inventory", plan.lots).reject(
+        pl.lit(suspects.clone().scatter(suspects.arg_true(), too_many)),
+        "too_much_work",
+        "the lots of this product share their customers, and together are too much work. Check "
+        "its demand and expiry dates, or set restocked = true for its category.",
+    )
+    rejected = pl.concat([plan.rejected, rows.rejected]).sort("table_name", "file", "line")
+    return replace(plan, lots=rows.good, rejected=rejected)
 
 
 def _a_row_each(*stages: Rows) -> pl.DataFrame:

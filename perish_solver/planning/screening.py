@@ -19,6 +19,8 @@ class WorkLimit:
     states: pl.Expr  # the size of each lot's table of states, which measures its work
     most: int
     remedy: str
+    # Lots that share customers count together. The engine is asked about those that this picks.
+    may_be_too_many: pl.Expr
 
 
 def _by_dates(rows: Rows, date: dt.date) -> Rows:

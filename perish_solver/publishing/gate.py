@@ -10,16 +10,16 @@ import pyarrow.parquet as pq
 
 from perish_solver.errors import Refusal
 from perish_solver.names import LOT_KEY
-from perish_solver.numerics.arrays import Flags, Integers
+from perish_solver.numerics.arrays import Integers
 from perish_solver.publishing import policy_check
-from perish_solver.publishing.policy_check import EPSILON, FAULTS, RowFigures, RowPeriods
+from perish_solver.publishing.policy_check import FAULTS, RowFigures, RowPeriods
+from perish_solver.publishing.schedule_check import Schedule, ScheduleFigures
 from perish_solver.runs.parts import scan
 from perish_solver.runs.schemas import LOTS_SHOWN, PARTED
 
 _FIGURES = [name for name in LOTS_SHOWN if name.startswith(("expected_", "baseline_"))]
 _FIGURES += ["value", "marginal_value", "opening_price", "alpha", "allowance"]
 _BATCH_ROWS = 2**18
-_DAY = 86_400_000_000  # in microseconds
 _OUT_OF_ORDER = -1
 
 
@@ -30,9 +30,9 @@ def check_part(files: Mapping[str, Path]) -> int:
             raise Refusal(f"The new {name} table has the wrong columns. Please report this.")
     lots = scan(files["lots"]).collect()
     _check_lots(lots)
-    periods = _check_schedule(files["schedule"], lots)
-    if len(periods.lot):
-        _check_policy(files["policy"], lots, periods)
+    schedule = _check_schedule(files["schedule"], lots)
+    if len(schedule.periods.lot):
+        _check_policy(files["policy"], lots, schedule)
     return lots.height
 
 
@@ -79,40 +79,31 @@ def _batches(path: Path, lots: pl.DataFrame) -> Iterator[tuple[RowPeriods, pa.Re
         yield RowPeriods(lot, *times), batch
 
 
-def _is_out_of_step(periods: RowPeriods) -> Flags:
-    """A lot's periods must follow each other, with no break within a day."""
-    lot, starts, ends = periods
-    same_lot = np.append(False, lot[1:] == lot[:-1])
-    same_day = same_lot & (starts // _DAY == np.roll(starts // _DAY, 1))
-    pause = starts - np.roll(ends, 1)
-    return (ends <= starts) | (same_lot & (pause < 0)) | (same_day & (pause != 0))
-
-
-def _check_schedule(path: Path, lots: pl.DataFrame) -> RowPeriods:
-    """Return its periods, once they are known to be sound."""
+def _check_schedule(path: Path, lots: pl.DataFrame) -> Schedule:
+    """Return it, once it is known to be sound in itself."""
     columns = [
-        (*keys, batch["price"].to_numpy(), batch["expected_stock"].to_numpy())
+        (*keys, *(batch[name].to_numpy() for name in ScheduleFigures._fields))
         for keys, batch in _batches(path, lots)
     ]
-    no_rows = [np.zeros(0, np.int64)] * 5
-    lot, starts, ends, price, stock = map(np.concatenate, zip(no_rows, *columns, strict=True))
+    no_rows = [np.zeros(0, np.int64)] * 6
+    lot, starts, ends, *figures = map(np.concatenate, zip(no_rows, *columns, strict=True))
     if (lot == _OUT_OF_ORDER).any():
         raise Refusal("The new schedule does not hold the same lots as `lots`. Please report this.")
-    periods = RowPeriods(lot, starts, ends)
-    least = lots.select("floor_price", "regular_price", "current_price").min_horizontal().to_numpy()
-    in_bounds = (price >= least[lot] - EPSILON) & (price <= lots["regular_price"].to_numpy()[lot])
-    wrong_rows = _is_out_of_step(periods) | ~in_bounds | ~np.isfinite(stock)
     miscounted = np.bincount(lot, minlength=lots.height) != lots["periods"].to_numpy()
-    wrong = np.append(lot[wrong_rows], np.flatnonzero(miscounted))
-    if len(wrong):
+    if miscounted.any():
         raise _refusal(
-            lots, wrong[0], "its schedule has a gap, an overlap or a price out of bounds"
+            lots, int(miscounted.argmax()), "its schedule has a gap, or a period too many"
         )
-    return periods
+    schedule = Schedule(lots, RowPeriods(lot, starts, ends), ScheduleFigures(*figures))
+    for fault, is_wrong in schedule.faults().items():
+        if is_wrong.any():
+            raise _refusal(lots, lot[is_wrong.argmax()], f"its schedule {fault}")
+    return schedule
 
 
-def _check_policy(path: Path, lots: pl.DataFrame, periods: RowPeriods) -> None:
-    check, period = policy_check.checklist(lots, periods), 0
+def _check_policy(path: Path, lots: pl.DataFrame, schedule: Schedule) -> None:
+    periods, period = schedule.periods, 0
+    check = policy_check.checklist(lots, periods, schedule.likely_path())
     for keys, batch in _batches(path, lots):
         figures = RowFigures(*(batch[name].to_numpy() for name in RowFigures._fields))
         period, fault = policy_check.walk(check, keys, figures, period)
@@ -120,3 +111,6 @@ def _check_policy(path: Path, lots: pl.DataFrame, periods: RowPeriods) -> None:
             raise _refusal(lots, periods.lot[period], FAULTS[fault])
     if period != len(periods.lot) - 1 or not policy_check.close_period(check, period):
         raise _refusal(lots, periods.lot[period], FAULTS[policy_check.COVERAGE])
+    if not check.path.is_followed.all():
+        stray = periods.lot[check.path.is_followed.argmin()]
+        raise _refusal(lots, stray, "its schedule does not follow its policy")

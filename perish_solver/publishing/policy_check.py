@@ -1,7 +1,8 @@
 """The gate's walk through a policy's rows. It shares no code with the engines.
 
 For each period and each price that the shelf can show, the policy's stock ranges must run from 1
-to `most_on_hand` with no gap or overlap, and its prices must keep the lot's rules.
+to `most_on_hand` with no gap or overlap, and its prices must keep the lot's rules. And one
+of the period's rows must be the one that the schedule followed.
 """
 
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from perish_solver.numerics.arrays import Floats, Integers, Record, Records
+from perish_solver.numerics.arrays import Flags, Floats, Integers, Record, Records
 from perish_solver.numerics.jit import inline, kernel_no_alloc
 from perish_solver.runs.schemas import GRAIN
 
@@ -44,16 +45,28 @@ class RowFigures(NamedTuple):
     price: Floats
 
 
+class LikelyPath(NamedTuple):
+    """For each period of the schedule: its price, and the states that it may have been in."""
+
+    stock_low: Floats
+    stock_high: Floats
+    shelf_low: Floats
+    shelf_high: Floats
+    price: Floats
+    is_followed: Flags  # set once a policy row gives that price in such a state
+
+
 class Checklist(NamedTuple):
     """What a part's policy is held to."""
 
     lots: Records
     shelf_prices: Floats  # each lot's, one lot after another
     periods: RowPeriods  # from the schedule
+    path: LikelyPath
     reached: Floats  # [shelf price]: the stock that the rows of this period have covered so far
 
 
-def checklist(lots: pl.DataFrame, periods: RowPeriods) -> Checklist:
+def checklist(lots: pl.DataFrame, periods: RowPeriods, path: LikelyPath) -> Checklist:
     """A lot with no ladder is tried at its lowest, current and regular prices."""
     regular, ladder = pl.col("regular_price"), pl.col("shelf_prices")
     least = pl.min_horizontal("floor_price", regular)
@@ -72,7 +85,7 @@ def checklist(lots: pl.DataFrame, periods: RowPeriods) -> Checklist:
         first_shelf=count.cum_sum() - count,
     ).to_numpy(structured=True)
     shelf_prices = lots.select(shelves.explode()).to_series().to_numpy()
-    return Checklist(records, shelf_prices, periods, np.zeros(records["shelves"].max()))
+    return Checklist(records, shelf_prices, periods, path, np.zeros(records["shelves"].max()))
 
 
 @inline
@@ -105,6 +118,17 @@ def _cover(check: Checklist, lot: Record, rows: RowFigures, i: int) -> int:
     if not joins:
         return COVERAGE
     return SOUND if on_ladder else _LADDER
+
+
+@inline
+def _is_on_path(path: LikelyPath, period: int, rows: RowFigures, i: int) -> bool:
+    return (
+        rows.price[i] == path.price[period]
+        and rows.stock_from[i] <= path.stock_high[period]
+        and rows.stock_to[i] >= path.stock_low[period]
+        and rows.current_from[i] <= path.shelf_high[period]
+        and rows.current_to[i] >= path.shelf_low[period]
+    )
 
 
 @inline
@@ -142,4 +166,5 @@ def walk(check: Checklist, keys: RowPeriods, rows: RowFigures, period: int) -> t
             fault = _cover(check, lot, rows, i)
         if fault != SOUND:
             return period, fault
+        check.path.is_followed[period] |= _is_on_path(check.path, period, rows, i)
     return period, SOUND

@@ -4,8 +4,8 @@ import datetime as dt
 import json
 import shutil
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -27,6 +27,7 @@ from perish_solver.runs.schemas import FORMAT_VERSION
 from perish_solver.runs.views import VIEWS, views_sql
 
 _WORK = ".work"
+Guard = Callable[[Run], AbstractContextManager[object]]
 
 
 @contextmanager
@@ -49,6 +50,8 @@ class Writer:
 
     out: Path
     previous: Run | None
+    # Held while the pointer moves to a run. It may refuse, if the run has been called off.
+    guard: Guard
 
     def staging_dir(self, date: dt.date) -> Path:
         """Where shards are made. Those of this date that outlived a crash are still there."""
@@ -72,7 +75,8 @@ class Writer:
         if self.previous and date < self.previous.date:
             raise Refusal(
                 f"{self.out} has the prices for {self.previous.date}, and {date} is older. "
-                "Use `perish rollback` to go back, or another --out to price a past date."
+                "Check --date, or give another --out to price a past day. Only if "
+                f"{self.previous.date} was itself a mistake, undo it with `perish rollback`."
             )
 
     def publish(self, draft: Run, keep_runs: int) -> Run:
@@ -83,11 +87,10 @@ class Writer:
         draft.folder.rename(run.folder)
         sync(run.folder.parent)
         runs = _whole_runs(self.out)
-        spared = {run.run_id, self.previous and self.previous.run_id}
-        old = [other for other in runs if other.run_id not in spared]
-        pruned = old[: max(0, len(runs) - keep_runs)]
-        kept = [other for other in runs if other not in pruned]
-        _point_to(self.out, run, kept)
+        kept = _worth_keeping(runs, run, keep_runs)
+        pruned = [other for other in runs if other not in kept]
+        with self.guard(run):
+            _point_to(self.out, run, kept)
         with suppress(OSError):  # the prices are out; the next run tries again
             for other in pruned:
                 other.folder.rename(self.out / _WORK / other.run_id)
@@ -97,12 +100,12 @@ class Writer:
 
 
 @contextmanager
-def writing(out: Path) -> Iterator[Writer]:
+def writing(out: Path, guard: Guard = nullcontext) -> Iterator[Writer]:
     if out.exists() and not out.is_dir():
         raise Refusal(f"{out} is a file. The output must be a folder.")
     out.mkdir(parents=True, exist_ok=True)
     with _locked(out):
-        yield Writer(out, published_run(out))
+        yield Writer(out, published_run(out), guard)
 
 
 def _whole_runs(out: Path) -> list[Run]:
@@ -115,6 +118,18 @@ def _whole_runs(out: Path) -> list[Run]:
     return sorted(runs, key=lambda run: run.manifest["created_at"])
 
 
+def _worth_keeping(runs: list[Run], published: Run, dates: int) -> list[Run]:
+    """One run for each of the last so many dates. Reruns stay only while theirs is the newest."""
+    standing = {run.run_id for run in published.lineage()}
+    ranked = sorted(runs, key=lambda run: run.run_id in standing)  # the best of each date last
+    best = {run.date: run for run in ranked}.values()
+    by_date = [run for run in runs if run in best][-dates:]
+    reruns = [run for run in runs if run.date == published.date][-dates:]
+    kept = {published.run_id, published.manifest["previous_run_id"]}
+    kept |= {run.run_id for run in (*by_date, *reruns)}
+    return [run for run in runs if run.run_id in kept]
+
+
 def _point_to(out: Path, run: Run, kept: list[Run]) -> None:
     listed = ("run_id", "business_date", "kind", "created_at")
     pointer = {
@@ -123,7 +138,12 @@ def _point_to(out: Path, run: Run, kept: list[Run]) -> None:
         "runs": [{key: other.manifest[key] for key in listed} for other in kept],
     }
     replace_file(out / VIEWS, views_sql(out).encode())
-    replace_file(out / POINTER, json.dumps(pointer, indent=1).encode())
+    content = json.dumps(pointer, indent=1).encode()
+    try:
+        replace_file(out / POINTER, content)
+    except OSError:  # if only the last sync has failed, readers have the new prices all the same
+        if not (out / POINTER).exists() or (out / POINTER).read_bytes() != content:
+            raise
     with suppress(OSError):  # only a handy copy, which must not be left showing another run
         (out / REPORT).unlink(missing_ok=True)
         replace_file(out / REPORT, (run.folder / REPORT).read_bytes())

@@ -12,6 +12,7 @@ from perish_solver.errors import Refusal
 from perish_solver.exports.files import whole_or_not_at_all
 
 _BUNDLE = "import sys, vl_convert; sys.stdout.buffer.write(vl_convert.javascript_bundle().encode())"
+_END = "\n// The end.\n"  # a kept copy that lacks this was cut short
 
 
 @cache
@@ -22,8 +23,8 @@ def chart_library() -> str:
     """
     folder = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
     kept = Path(folder) / "perish-solver" / f"vega-{version('vl-convert-python')}.js"
-    with suppress(OSError):
-        if script := kept.read_text("utf-8"):
+    with suppress(OSError, UnicodeError):
+        if (script := kept.read_text("utf-8")).endswith(_END):
             return script
     done = subprocess.run([sys.executable, "-P", "-c", _BUNDLE], capture_output=True, timeout=300)
     if done.returncode:
@@ -31,5 +32,5 @@ def chart_library() -> str:
             "The chart library could not be loaded. Run `perish report` with no memory cap."
         )
     with suppress(OSError), whole_or_not_at_all(kept) as draft:
-        draft.write_bytes(done.stdout)
+        draft.write_bytes(done.stdout + _END.encode())
     return done.stdout.decode()

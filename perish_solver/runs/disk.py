@@ -1,17 +1,33 @@
 """Writes that survive a crash or a power cut."""
 
+import errno
 import os
 import shutil
 from pathlib import Path
 
+# Network and FUSE file systems answer so where a folder cannot be synced.
+_UNSUPPORTED = (
+    errno.EINVAL,
+    errno.ENOTSUP,
+    errno.ENOSYS,
+    errno.EBADF,
+    errno.EACCES,
+    errno.EPERM,
+    errno.EISDIR,
+)
+
 
 def sync(path: Path) -> None:
-    """Flush a file, or a folder's list of names, to the disk."""
-    descriptor = os.open(path, os.O_RDONLY)
+    """Flush a file to the disk, or a folder's list of names if the file system can."""
     try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        if not (error.errno in _UNSUPPORTED and path.is_dir()):
+            raise
 
 
 def sync_tree(folder: Path) -> None:

@@ -55,7 +55,14 @@ def run_at(run: Run, store_id: str, at: str | None) -> Run | None:
     moment = moment_of(run, store_id, at)
     if ":" not in at and moment.date() >= run.date:
         return run
-    return next((each for each in run.lineage() if _first_moment(each, store_id) <= moment), None)
+    was_priced = False  # on that day, by a run from later in it
+    for each in run.lineage():
+        if was_priced and each.date < moment.date() and moment.date() < run.date:
+            break  # the run that it replaced is gone
+        if _first_moment(each, store_id) <= moment:
+            return each
+        was_priced |= each.date == moment.date()
+    return None
 
 
 def price_on_record(

@@ -1,5 +1,7 @@
 """A run in a few small tables, for the terminal, Prefect's artifacts and the report."""
 
+import datetime as dt
+
 import polars as pl
 
 from perish_solver.runs.reading import Run
@@ -34,6 +36,12 @@ def region_totals(run: Run) -> pl.DataFrame:
 def stores_in_trouble(run: Run) -> pl.DataFrame:
     stores = run.table("stores").filter(pl.col("status").is_in(["carried", "failed"]))
     return stores.select("store_id", "status", "priced_on", "detail").collect()
+
+
+def trouble_in_words(store: str, status: str, priced_on: dt.date | None, detail: str) -> str:
+    """For a row of `stores_in_trouble`."""
+    fate = f"is carried over from {priced_on}" if status == "carried" else "failed, with no prices"
+    return f"Store {store} {fate}: {detail}"
 
 
 def by_reason(rejected: pl.LazyFrame) -> pl.DataFrame:

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from perish_solver.runs import date_checks
-from perish_solver.runs.reading import MANIFEST, POINTER, as_date, kept_run, open_run
+from perish_solver.inputs.rows import REJECTED
+from perish_solver.runs import date_checks, refused
+from perish_solver.runs.reading import MANIFEST, POINTER, as_date, kept_run, open_run, read_pointer
 from perish_solver.runs.schemas import ARCHIVED, HISTORY_SHOWN, LOTS_SHOWN, SCORECARD, SHOPPERS
 
 if TYPE_CHECKING:
@@ -25,52 +26,13 @@ _SQL_TYPES = {
     pl.Datetime: "TIMESTAMP",
 }
 
-_TEMPLATE = """\
--- Views over the prices that perish-solver has published. In DuckDB:  .read views.sql
--- The pointer is read once, here, so a session never mixes two runs. Read this file again to move
--- to the newest. If the folder has moved, first:  SET VARIABLE perish_out = '/where/it/is';
-SET parquet_metadata_cache = true;  -- a run's files never change
-SET VARIABLE perish_folder = coalesce(getvariable('perish_out'), {folder});
-SET VARIABLE perish_pointer = (
-    SELECT content FROM read_text(getvariable('perish_folder') || '/{pointer}')
-);
-SET VARIABLE perish_files = getvariable('perish_folder') || '/runs/' || {run} || '/';
-
-SET VARIABLE perish_manifest = (
-    SELECT content FROM read_text(getvariable('perish_files') || '{manifest}')
-);
-SET VARIABLE perish_history = {history_files};
-SET VARIABLE perish_scorecard = {scorecard_files};
-
-CREATE OR REPLACE VIEW policy AS FROM {policy};
-CREATE OR REPLACE VIEW schedule AS FROM {schedule};
-CREATE OR REPLACE VIEW lots AS SELECT {shown} FROM {lots};
-CREATE OR REPLACE VIEW date_checks AS SELECT
-    row_number() OVER (PARTITION BY store_id ORDER BY check_value DESC, sku, lot_id) AS rank,
-    {check_columns}
-FROM {lots} WHERE check_value IS NOT NULL QUALIFY rank <= {most_checks};
-CREATE OR REPLACE VIEW history AS SELECT {history_shown}
-FROM {history} WHERE business_date IS NOT NULL;
-CREATE OR REPLACE VIEW scorecard AS SELECT {scorecard_shown}
-FROM {scorecard} WHERE business_date IS NOT NULL;
-CREATE OR REPLACE VIEW demand AS SELECT DISTINCT
-    store_id, sku,
-    unnest(coalesce(point_units, [daily_units])) AS daily_units,
-    unnest(coalesce(point_prices, [demand_price])) AS price,
-    elasticity, curve, dispersion, mon, tue, wed, thu, fri, sat, sun,
-    elasticity_se, lowest_seen, highest_seen, demand_source AS source,
-    {shoppers}
-FROM {lots};
-CREATE OR REPLACE VIEW regions AS SELECT * EXCLUDE (alpha_given) FROM {regions};
-CREATE OR REPLACE VIEW stores AS SELECT * EXCLUDE (part) FROM {stores};
-CREATE OR REPLACE VIEW rejected AS FROM {rejected};
-CREATE OR REPLACE VIEW runs AS SELECT
-    run ->> 'run_id' AS run_id,
-    (run ->> 'business_date')::DATE AS business_date,
-    (run ->> 'run_id') = (getvariable('perish_pointer') ->> 'run_id') AS published,
-    run ->> 'kind' AS kind,
-    (run ->> 'created_at')::TIMESTAMP AS created_at
-FROM (SELECT unnest(json_extract(getvariable('perish_pointer'), '$.runs[*]')) AS run);
+_REFUSED = """\
+CREATE OR REPLACE VIEW refused_runs AS SELECT
+    run_id, business_date, kind, created_at, outcome, max(message) AS message,
+    count(table_name) AS rejected_rows
+FROM {source} WHERE run_id IS NOT NULL GROUP BY ALL ORDER BY created_at;
+CREATE OR REPLACE VIEW refused_rows AS SELECT run_id, {columns}
+FROM {source} WHERE table_name IS NOT NULL;
 """
 
 
@@ -89,7 +51,7 @@ def _read(files: str) -> str:
 
 
 def _in_run(files: str) -> str:
-    return _read(f"getvariable('perish_files') || '{files}'")
+    return _read(f"perish_one('run') || '{files}'")
 
 
 def _with_columns(source: str, columns: Mapping[str, Any]) -> str:
@@ -98,20 +60,20 @@ def _with_columns(source: str, columns: Mapping[str, Any]) -> str:
     return f"(FROM {source} UNION ALL BY NAME SELECT {nulls} WHERE false)"
 
 
-def _archived_files(name: str) -> str:
-    """DuckDB cannot read an empty list, so a file with no `business_date` stands in for one."""
-    return f"""(
-    SELECT coalesce(
-        list(getvariable('perish_folder') || '/{name}/' || file),
-        [getvariable('perish_files') || 'regions.parquet']
-    ) FROM unnest(getvariable('perish_manifest') ->> '$.{name}[*]') AS files(file)
-)"""
+def _path(path: Path) -> str:
+    return _text(glob.escape(str(path.resolve())))
+
+
+def _refused_views(files: str) -> str:
+    source = _with_columns(_read(files), refused.ABOUT | REJECTED)
+    return _REFUSED.format(source=source, columns=", ".join(REJECTED))
 
 
 def views_sql(out: Path, run_id: str | None = None) -> str:
     lots = LOTS_SHOWN | SHOPPERS | {"check_value": pl.Float64}
-    return _TEMPLATE.format(
-        folder=_text(glob.escape(str(out.resolve()))),
+    template = Path(__file__).with_name("templates").joinpath(VIEWS).read_text("utf-8")
+    return template.format(
+        folder=_path(out),
         pointer=POINTER,
         manifest=MANIFEST,
         run=_text(run_id) if run_id else "(getvariable('perish_pointer') ->> 'run_id')",
@@ -124,12 +86,11 @@ def views_sql(out: Path, run_id: str | None = None) -> str:
         lots=_with_columns(_in_run("lots/*.parquet"), lots),
         **{name: _in_run(f"{name}/*.parquet") for name in ("policy", "schedule")},
         **{name: _in_run(f"{name}.parquet") for name in ("regions", "stores", "rejected")},
-        **{f"{name}_files": _archived_files(name) for name in ARCHIVED},
         **{
-            name: _with_columns(_read(f"getvariable('perish_{name}')"), schema)
+            name: _with_columns(_read(f"perish_any('{name}')"), schema)
             for name, schema in ARCHIVED.items()
         },
-    )
+    ) + _refused_views("perish_any('refused')")
 
 
 # A date whose run is no longer kept still has its lots and their likely prices.
@@ -159,12 +120,12 @@ def connect(out: Path, name: str | None = None) -> "duckdb.DuckDBPyConnection":
     """An in-memory DuckDB with the views of the published run, or of another by its id or date."""
     import duckdb
 
-    day = only_in_history(out, name)
-    run = open_run(out, None if day else name)
     connection = duckdb.connect(config={"autoinstall_known_extensions": False})
     connection.execute("SET enable_progress_bar = false")
-    connection.execute(views_sql(out, run.run_id))
+    if read_pointer(out) is None and refused.refused_files(out):  # the very first run was refused
+        return connection.execute(_refused_views(f"{_path(out / refused.FOLDER)} || '/*.parquet'"))
+    day = only_in_history(out, name)
+    connection.execute(views_sql(out, open_run(out, None if day else name).run_id))
     if day:
-        file = _read(_text(glob.escape(str(day.resolve()))))
-        connection.execute(_FROM_HISTORY.format(date=as_date(name), day=file))
+        connection.execute(_FROM_HISTORY.format(date=as_date(name), day=_read(_path(day))))
     return connection

@@ -27,6 +27,14 @@ class ByRestocking:
     def work_limit(self, date: dt.date) -> WorkLimit:
         return self.one_off.work_limit(date)
 
+    def are_too_many(self, lot_inputs: pl.DataFrame, date: dt.date) -> Flags:
+        """A restocked shelf's lots are solved one by one."""
+        is_one_off = ~self.with_rules(lot_inputs)["restocked"].to_numpy()
+        too_many = np.zeros(lot_inputs.height, bool)
+        if is_one_off.any():
+            too_many[is_one_off] = self.one_off.are_too_many(lot_inputs.filter(is_one_off), date)
+        return too_many
+
     def unused_inputs(self, chain: Chain) -> list[str]:
         return self.one_off.unused_inputs(chain)
 

@@ -16,7 +16,8 @@ from perish_solver.engines.queues import queue_spans
 from perish_solver.engines.results import OUTCOME, PolicyRows
 from perish_solver.inputs.chain import Chain
 from perish_solver.inputs.settings import Settings
-from perish_solver.numerics.arrays import Floats, Records
+from perish_solver.names import SHELF_KEY
+from perish_solver.numerics.arrays import Flags, Floats, Records
 from perish_solver.planning.calendar import DayPeriods, Periods, days_on_sale, review_periods
 from perish_solver.planning.columns import column, joined_notes, lots_behind, note_where
 from perish_solver.planning.rules import in_sale_units, with_rules
@@ -49,7 +50,11 @@ class ContinuousEngine:
 
     def work_limit(self, date: dt.date) -> WorkLimit:
         states = days_on_sale(date) * len(self.day_periods().shares) * in_sale_units("most_on_hand")
-        return WorkLimit(states, limits.MAX_CONTINUOUS_STATES, "Use longer slots.")
+        too_many = states.sum().over(SHELF_KEY) > limits.MAX_CONTINUOUS_QUEUE_STATES
+        return WorkLimit(states, limits.MAX_CONTINUOUS_STATES, "Use longer slots.", too_many)
+
+    def are_too_many(self, lot_inputs: pl.DataFrame, date: dt.date) -> Flags:
+        return lot_inputs.select(self.work_limit(date).may_be_too_many).to_series().to_numpy()
 
     def unused_inputs(self, chain: Chain) -> list[str]:
         sections = self.settings.prices, *self.settings.categories.values()

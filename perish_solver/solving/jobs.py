@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import perish_solver
+from perish_solver.code_stamp import CODE_STAMP
 from perish_solver.planning.plan import Plan
 from perish_solver.runs.shards import Shard, find_shard, write_shard
 from perish_solver.solving.request import PricingRequest
@@ -32,10 +33,11 @@ class Job:
             yield Job((own["store_id"][0],), replace(self.request, lot_inputs=own))
 
     def fingerprint(self) -> str:
-        """Changes with the lots, the rules, the date or the product's version."""
+        """Changes with the lots, the rules, the date or the code."""
         lot_inputs, settings = self.request.lot_inputs, self.request.settings
         about = (
             perish_solver.__version__,
+            CODE_STAMP,
             self.request.date,
             settings.model_dump(include={"engine", "publish_days", "day"}),
             [settings.rules(category) for category in lot_inputs["category"].unique().sort()],

@@ -7,13 +7,27 @@ import polars as pl
 from perish_solver import limits
 from perish_solver.engines.ladder.action_values import action_values
 from perish_solver.engines.ladder.batch import solve_batch
+from perish_solver.engines.ladder.lot_queue import fastest_rate
 from perish_solver.inputs.chain import Chain
 from perish_solver.inputs.settings import Settings
-from perish_solver.planning.calendar import DayPeriods, Periods, days_on_sale, review_periods
+from perish_solver.names import SHELF_KEY
+from perish_solver.numerics.arrays import Flags
+from perish_solver.planning.calendar import (
+    DayPeriods,
+    Periods,
+    days_on_sale,
+    periods_of,
+    review_periods,
+)
 from perish_solver.planning.rules import in_sale_units, rule, with_rules
 from perish_solver.planning.rungs import ladders_of
 from perish_solver.planning.screening import WorkLimit
-from perish_solver.solving.ladder_batch import as_batch, without_markdowns
+from perish_solver.solving.ladder_batch import (
+    as_batch,
+    is_queue_too_large,
+    queue_work_a_state,
+    without_markdowns,
+)
 from perish_solver.solving.ladder_results import ladder_result, rung_options, shelf_rung
 from perish_solver.solving.protocol import EngineResult, LotState, PriceOption
 
@@ -36,7 +50,20 @@ class LadderEngine:
         rungs = rule(self.settings, lambda rules: len(rules.discounts) + 2, pl.Int64)
         levels = in_sale_units("most_on_hand").clip(upper_bound=limits.COARSE_STOCK_LEVELS)
         remedy = "Use fewer reviews or discounts."
-        return WorkLimit(periods * rungs * levels, limits.MAX_LADDER_STATES, remedy)
+        together = levels.sum().over(SHELF_KEY).cast(pl.Float64)
+        states = (periods * rungs).sum().over(SHELF_KEY) * together
+        at_worst = states * queue_work_a_state(
+            fastest_rate(together), pl.col("dispersion").fill_null(1)
+        )
+        may_be_too_many = (pl.len().over(SHELF_KEY) > 1) & (at_worst > limits.MAX_QUEUE_WORK)
+        return WorkLimit(
+            periods * rungs * levels, limits.MAX_LADDER_STATES, remedy, may_be_too_many
+        )
+
+    def are_too_many(self, lot_inputs: pl.DataFrame, date: dt.date) -> Flags:
+        lots = self.with_rules(lot_inputs)
+        periods = periods_of(lots, self.settings, date, self.day_periods())
+        return is_queue_too_large(as_batch(lots, periods, ladders_of(lots, self.settings)))
 
     def unused_inputs(self, chain: Chain) -> list[str]:
         return []

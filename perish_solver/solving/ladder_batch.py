@@ -1,13 +1,16 @@
 """A frame of lots as the ladder kernels' records."""
 
+from typing import Any
+
 import numpy as np
 import polars as pl
 
 from perish_solver import limits
 from perish_solver.engines.ladder.batch import Batch
 from perish_solver.engines.ladder.layout import LOT, in_queue
+from perish_solver.engines.ladder.lot_queue import fastest_rate
 from perish_solver.engines.queues import fronts_of
-from perish_solver.numerics.arrays import Integers, Records
+from perish_solver.numerics.arrays import Flags, Floats, Integers, Records
 from perish_solver.planning.calendar import Periods
 from perish_solver.planning.columns import lots_behind
 from perish_solver.planning.rules import SALE_UNIT
@@ -43,29 +46,60 @@ def as_batch(lots: pl.DataFrame, periods: Periods, ladders: Ladders) -> Batch:
     return batch
 
 
+def _over_queue(lots: Records, combine: np.ufunc, values: np.ndarray) -> np.ndarray:
+    """For each lot, its whole queue's values combined."""
+    fronts = fronts_of(lots["lots_behind"])
+    return np.repeat(combine.reduceat(values, fronts), lots["lots_behind"][fronts] + 1)
+
+
+def _most_customers(batch: Batch) -> Floats:
+    """To expect in any period, at any lot of the queue."""
+    busiest = np.maximum.reduceat(batch.traffic, batch.lots["first_period"])
+    return _over_queue(batch.lots, np.maximum, busiest * np.nanmax(batch.rungs["lift"], axis=1))
+
+
+def _spread(mean: Any, dispersion: Any) -> Any:
+    """How many counts of customers have a chance that matters."""
+    return 16 * (mean * dispersion) ** 0.5 + 16 * dispersion
+
+
+def queue_work_a_state(mean: Any, dispersion: Any) -> Any:
+    """A queue takes several passes, each through every arrival. For arrays or expressions."""
+    return 20 * (mean + _spread(mean, dispersion))
+
+
+def _states(lots: Records, levels: Integers) -> Integers:
+    return _over_queue(lots, np.add, lots["periods"] * lots["rungs"]) * _over_queue(
+        lots, np.add, levels
+    )
+
+
 def affordable_levels(batch: Batch) -> Integers:
     """A level a unit wherever that is within the limits on work; else a fixed number a queue."""
-    lots, queued = batch.lots, in_queue(batch.lots)
-    fronts = fronts_of(lots["lots_behind"])
-    sizes = lots["lots_behind"][fronts] + 1
-
-    def over_queue(combine: np.ufunc, values: np.ndarray) -> np.ndarray:
-        return np.repeat(combine.reduceat(values, fronts), sizes)
-
-    stock = over_queue(np.add, lots["stock"])
-    busiest = np.maximum.reduceat(batch.traffic, lots["first_period"])
-    mean = over_queue(np.maximum, busiest * np.nanmax(batch.rungs["lift"], axis=1))
-    spread = 16 * np.sqrt(mean * lots["dispersion"]) + 16 * lots["dispersion"]
-    # A queue takes several passes, each through every arrival, and keeps its values as doubles.
-    work_a_state = np.where(queued, 20 * (mean + spread), np.minimum(stock, spread))
-    states = over_queue(np.add, lots["periods"] * lots["rungs"]) * stock
+    lots, queued, mean = batch.lots, in_queue(batch.lots), _most_customers(batch)
+    stock, states = _over_queue(lots, np.add, lots["stock"]), _states(lots, lots["stock"])
+    alone = np.minimum(stock, _spread(mean, lots["dispersion"]))
+    work_a_state = np.where(queued, queue_work_a_state(mean, lots["dispersion"]), alone)
     is_exact = (
-        (states * np.where(queued, 4, 1) <= limits.MAX_LADDER_STATES)
+        (states * np.where(queued, 4, 1) <= limits.MAX_LADDER_STATES)  # a queue keeps doubles
         & (states * work_a_state <= limits.MAX_EXACT_WORK)
         & (stock <= limits.MAX_EXACT_UNITS)
     )
     coarse = np.clip(lots["stock"] * limits.COARSE_STOCK_LEVELS // stock, 1, lots["stock"])
-    return np.where(over_queue(np.logical_and, is_exact), lots["stock"], coarse)
+    return np.where(_over_queue(lots, np.logical_and, is_exact), lots["stock"], coarse)
+
+
+def is_queue_too_large(batch: Batch) -> Flags:
+    """Even on the grid that it has been given."""
+    lots = batch.lots
+    per_level = _over_queue(lots, np.minimum, lots["stock"] / lots["stock_levels"])
+    levels, states = (
+        _over_queue(lots, np.add, lots["stock_levels"]),
+        _states(lots, lots["stock_levels"]),
+    )
+    mean = np.minimum(_most_customers(batch) / per_level, fastest_rate(levels))
+    work = states * queue_work_a_state(mean, np.maximum(1, lots["dispersion"] / per_level))
+    return in_queue(lots) & ((states > limits.MAX_QUEUE_STATES) | (work > limits.MAX_QUEUE_WORK))
 
 
 def at_first_price(lots: Records, rungs: Records) -> tuple[Records, Records, Integers]:

@@ -6,7 +6,8 @@ import openpyxl
 import polars as pl
 import pytest
 
-from testbed.chains import lot, sql, write_chain
+from testbed.chains import day, lot, sql, write_chain
+from testbed.nights import publish
 from tests.pages import NAMES
 
 
@@ -119,3 +120,19 @@ def as_told(cell, stock, shelf):
         ):
             price = shelf if step[2] == "leave" else min(shelf, float(step[2]))
     return price
+
+
+def test_no_interval_ends_before_it_starts_when_the_clocks_go_forward(perish, tmp_path):
+    settings = (
+        'timezone = "Europe/Berlin"\n[day]\nreview_times = ["01:00", "02:15", "02:45", "03:10"]'
+    )
+    publish(write_chain(tmp_path, settings, inventory=[lot(days=27)]), tmp_path / "out", day(27))
+    perish("export", "--out", tmp_path / "out", "--to", tmp_path / "list.csv")
+    times = pl.read_csv(tmp_path / "list.csv").select(
+        pl.col("valid_from", "valid_to").str.slice(11)
+    )
+    assert times.rows() == [
+        ("01:00:00+01:00", "03:00:00+02:00"),
+        ("03:00:00+02:00", "03:10:00+02:00"),
+        ("03:10:00+02:00", "22:00:00+02:00"),
+    ]

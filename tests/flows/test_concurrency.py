@@ -6,7 +6,8 @@ from perish_solver.publishing.assembly import assemble, write_manifest
 from perish_solver.publishing.store_status import Results
 from perish_solver.publishing.writer import writing
 from perish_solver.solving.jobs import jobs_of, run_job
-from testbed.chains import PERISH, day, lot, plan_of, same, snapshot, sql, write_chain
+from testbed.chains import DATE, PERISH, day, lot, plan_of, same, snapshot, sql, write_chain
+from testbed.nights import publish
 from tests.processes import alive, perish_after, program, started, until
 
 
@@ -97,7 +98,8 @@ def dask_setup(worker):
 """
 
 
-def test_dask_gives_the_same_tables_also_when_a_worker_is_killed(run, tmp_path):
+def test_dask_gives_the_same_tables_also_when_a_worker_is_killed(run, tmp_path, monkeypatch):
+    monkeypatch.setattr("flows.workers._WORKERLESS_SECONDS", 6)
     names = [f"S{i:02}" for i in range(12)]
     given = {
         "stores": [{"store_id": name, "region_id": "poor"} for name in names],
@@ -124,5 +126,8 @@ def test_dask_gives_the_same_tables_also_when_a_worker_is_killed(run, tmp_path):
         armed.touch()
         run(tmp_path / "data", tmp_path / "killed")
         assert sorted([alive(first), alive(second)]) == [False, True]
+        armed.touch()
+        assert "no workers left" in run(tmp_path / "data", tmp_path / "last", status=1).err
+    publish(tmp_path / "data", tmp_path / "last", DATE)  # the lock is free
     for name in ("dask", "killed"):
         assert same(snapshot(tmp_path / name), snapshot(tmp_path / "threads"))

@@ -60,7 +60,7 @@ def test_a_kill_at_any_stage_loses_nothing(night, run, stage):
     assert not (out / ".work").exists()
 
 
-def test_changed_rules_or_version_are_never_reused(tmp_path, monkeypatch):
+def test_changed_rules_or_code_are_never_reused(tmp_path, monkeypatch):
     from perish_solver.solving.jobs import jobs_of
     from testbed.chains import plan_of
 
@@ -72,7 +72,7 @@ def test_changed_rules_or_version_are_never_reused(tmp_path, monkeypatch):
         for s in ("", "[categories.Dairy]\nmax_step = 0.2", '[day]\ncloses = "21:00"')
     ]
     assert fingerprint("[run]\nkeep_runs = 3") == prints[0]
-    monkeypatch.setattr("perish_solver.__version__", "99")
+    monkeypatch.setattr("perish_solver.solving.jobs.CODE_STAMP", "other")
     assert len({*prints, fingerprint()}) == 4
 
 

@@ -62,3 +62,10 @@ def test_a_new_store_with_a_faulty_row_is_not_dropped_in_silence(onboard, tmp_pa
     result = onboard("new", "--publish")
     assert result.status == 1
     assert "stores.csv, line 7: region_id 'nwe'" in result.err
+
+
+def test_a_days_export_has_a_store_that_was_onboarded_for_a_later_date(onboard, perish, tmp_path):
+    onboard("far", "--date", day(1), "--publish")
+    perish("export", "--out", tmp_path / "out", "--to", tmp_path / "list.csv", "--days", 1)
+    rows = (tmp_path / "list.csv").read_text().splitlines()
+    assert [f"{day(1)}T" in row for row in rows if row.startswith("E,")] == [True] * 3

@@ -65,3 +65,22 @@ def test_kernels_are_cached_when_the_packages_folder_cannot_be_written(package, 
     assert result_and_hits(package, tmp_path / "cache") == (21, 0)
     assert result_and_hits(package, tmp_path / "cache") == (21, 1)
     assert result_and_hits(package, package / "py.typed") == (21, 0)  # nowhere to write
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_heals_itself(package, tmp_path, suffix):
+    result_and_hits(package, tmp_path)
+    for file in package.rglob(f"*.{suffix}"):
+        file.write_bytes(file.read_bytes()[:40])
+    assert [result_and_hits(package, tmp_path) for _ in range(2)] == [(21, 0), (21, 1)]
+
+
+def test_any_change_to_the_code_changes_its_stamp(package):
+    def stamp():
+        script = "from perish_solver.code_stamp import CODE_STAMP; print(CODE_STAMP)"
+        return subprocess.check_output([sys.executable, "-c", script], cwd=package.parent)
+
+    first = stamp()
+    assert stamp() == first
+    (package / "unrelated.py").write_text("CHANGED = True")
+    assert stamp() != first

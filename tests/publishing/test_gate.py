@@ -15,6 +15,11 @@ def setting(column, value, where=ROW == 0):
     )
 
 
+def scheduled(price, where):
+    discount = setting("discount", (1 - pl.col("price") / 2.99).round(4), where)
+    return lambda table: discount(setting("price", price, where)(table))
+
+
 DAMAGE = {
     "a row is lost": ("policy", lambda t: t.filter(ROW != 5), "gap or overlap"),
     "the last row is lost": ("policy", lambda t: t.head(-1), "gap or overlap"),
@@ -40,6 +45,17 @@ DAMAGE = {
     "the step is smaller": ("lots", setting("max_cut", 0.1), "max_step"),
     "the window is later": ("lots", setting("markdown_from", pl.date(2027, 3, 3)), "markdown_days"),
     "a figure is NaN": ("lots", setting("expected_waste", float("nan")), "not a number"),
+    "the schedule wanders": (
+        "schedule",
+        scheduled(pl.when(ROW % 2 == 0).then(0.07).otherwise(2.77), ROW.is_between(1, 8)),
+        "does not follow",
+    ),
+    "the schedule is a rung too low": ("schedule", scheduled(1.5, ROW == 1), "does not follow"),
+    "the schedule rises": ("schedule", scheduled(2.99, ROW == 4), "does not follow"),
+    "it opens elsewhere": ("lots", setting("opening_price", 2.98), "opening_price"),
+    "a discount is wrong": ("schedule", setting("discount", 0.77), "wrong discount"),
+    "the stock grows": ("schedule", setting("expected_stock", 29.9, ROW == 4), "stock that cannot"),
+    "it sells past its date": ("lots", setting("expiry_date", pl.date(2027, 3, 2)), "gap"),
     "a period is lost": ("schedule", lambda t: t.filter(ROW != 1), "gap"),
 }
 

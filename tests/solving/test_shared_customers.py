@@ -2,7 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from testbed.chains import lot, price, write_chain
+from testbed.chains import lot, plan_of, price, write_chain
 from testbed.joint import two_lot_cases
 
 
@@ -80,3 +80,22 @@ def test_stock_queued_behind_a_lot_lowers_its_price(tmp_path):
     alone, in_front, _ = lots["opening_price"]
     assert in_front < alone == 2.99
     assert lots["approximate"].to_list() == [False, True, True]
+
+
+@pytest.mark.parametrize(
+    ("settings", "dispersion", "refused"),
+    [("", 1000, 3), ("[prices]\nrestocked = true", 1000, 0), ('engine = "continuous"', 1, 0)],
+)
+def test_lots_that_are_together_too_much_work_are_refused(tmp_path, settings, dispersion, refused):
+    inventory = [
+        lot(on_hand=120, days=20),
+        lot(on_hand=230, days=131),
+        lot(on_hand=320, days=167),
+        lot(sku="rye"),
+    ]
+    demand = [
+        {"sku": sku, "daily_units": 2000, "dispersion": dispersion} for sku in ("milk", "rye")
+    ]
+    plan = plan_of(write_chain(tmp_path, settings, inventory=inventory, demand=demand))
+    assert plan.rejected["reason"].to_list() == ["too_much_work"] * refused
+    assert plan.lots.height == 4 - refused

@@ -9,7 +9,7 @@ arrive at the fastest rate of any lot in the queue, and each one buys with chanc
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from perish_solver.engines.ladder.layout import choice_row, relabel_cost, units_per_level
 from perish_solver.numerics.arrays import Floats, Integers, Record, Records
 from perish_solver.numerics.counts import fill_counts
-from perish_solver.numerics.jit import inline, kernel, kernel_no_alloc
+from perish_solver.numerics.jit import formula, inline, kernel, kernel_no_alloc
 
 
 class LotQueue(NamedTuple):
@@ -72,12 +72,18 @@ def untouched_cost(queue: LotQueue, policies: Policies, i: int, t: int) -> float
     return move_cost(lot, path[t], path[t + 1], lot.stock_levels)
 
 
+@formula
+def fastest_rate(levels: Any) -> Any:
+    """Demand far past the levels of the whole queue is capped."""
+    return 20.0 * levels + 2000
+
+
 @inline
 def rate_of(queue: LotQueue, i: int, t: int, k: int) -> float:
-    """Levels sold in a period, stock allowing. Demand far past the whole queue is capped."""
+    """Levels sold in a period, stock allowing."""
     lot = queue.lots[i]
     rate = queue.traffic[lot.first_period + t] * queue.rungs[i, k].lift / units_per_level(lot)
-    return min(rate, 20.0 * queue.full_at[0] + 2000)
+    return min(rate, fastest_rate(queue.full_at[0]))
 
 
 @inline

@@ -1,12 +1,16 @@
 import datetime as dt
 import json
+import os
+import re
 import shutil
 import signal
 import socket
 import subprocess
+from contextlib import suppress
 from zoneinfo import ZoneInfo
 
 import httpx
+import psutil
 import pytest
 
 from perish_solver.inputs.settings import Settings
@@ -48,8 +52,9 @@ class Api:
         self.http = httpx.Client(base_url=url, transport=Patient(), trust_env=False, timeout=30)
 
     def deployment(self, name):
+        flow = "nightly" if name.startswith("nightly") else "onboard-region"
         try:
-            found = self.http.get(f"/deployments/name/{name}/{name}")
+            found = self.http.get(f"/deployments/name/{flow}/{name}")
         except httpx.TransportError:
             return None
         return found.json() if found.is_success else None
@@ -126,10 +131,61 @@ def test_a_worker_runs_the_deployments_of_prefect_yaml(server, tmp_path):
     assert sql(out, "SELECT alpha FROM lots WHERE store_id = 'D'").item() == 0.65
 
 
+def test_one_command_sets_a_worker_up_and_a_refusal_there_is_plain(server, perish, tmp_path):
+    from prefect import get_client
+
+    api, names = Api(server), []
+    with get_client(sync_client=True) as client:  # the plain names are another test's
+        if not api.deployment("nightly"):
+            client.create_deployment(client.create_flow_from_name("nightly"), "nightly")
+    today = Settings().business_date()
+    for folder in ("first", "second", "first", "second"):
+        old = [lot(days=(today - DATE).days + 3, counted_on=today - dt.timedelta(9))]
+        data = write_chain(tmp_path / folder / "data", inventory=old)
+        done = perish(
+            "deploy",
+            "--data",
+            data,
+            "--out",
+            data.with_name("out"),
+            "--pool",
+            "own",
+            "--cron",
+            "0 4 29 2 *",
+        )
+        assert "prefect worker start --pool own" in done.out, done.err
+        names.append(re.search(r"nightly/(\S+)", done.out)[1])
+    assert names[0] != names[1] and names[:2] == names[2:]
+    assert api.deployment(names[0])["parameters"]["out"] == str(tmp_path / "first/out")
+
+    log = tmp_path / "worker.log"
+    worker = program("prefect"), "worker", "start", "--pool", "own", "--install-policy", "never"
+    env = {"PREFECT_WORKER_QUERY_SECONDS": 1, "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "INFO"}
+    api.start(names[1]).raise_for_status()
+    with started(
+        "sh", "-c", 'exec "$@" --run-once > "$0" 2>&1', log, *worker, cwd=tmp_path, **env
+    ) as working:
+        working.wait(150)
+    (state,) = (run["state"] for run in api.runs(names[1], "COMPLETED", "FAILED", "CRASHED"))
+    assert (state["type"], state["name"]) == ("FAILED", "Refused")
+    for text in (state["message"], log.read_text()):
+        assert "set the parameter allow_stale" in text
+        assert "--allow-stale" not in text and "Traceback" not in text
+
+
 def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def running_flow(serving, out):
+    """The id of the process that holds the folder's lock."""
+    for child in serving.children(recursive=True):
+        with suppress(psutil.Error):
+            if any(file.path == str(out / ".lock") for file in child.open_files()):
+                return child.pid
+    return None
 
 
 def test_serve_runs_both_deployments_and_stops_all_that_it_started(tmp_path):
@@ -142,9 +198,11 @@ def test_serve_runs_both_deployments_and_stops_all_that_it_started(tmp_path):
     env = {
         "PREFECT_API_URL": "",
         "PREFECT_HOME": tmp_path / "home",
+        "TMPDIR": tmp_path / "tmp",
         "PREFECT_RUNNER_POLL_FREQUENCY": 1,
         "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": 2,
     }
+    (tmp_path / "tmp").mkdir()
     api = Api(f"http://127.0.0.1:{port}/api")
     with started(*command, "--cron", "* * * * * */15", cwd=tmp_path, **env) as serving:
         until(lambda: api.deployment("onboard-region"))
@@ -152,10 +210,16 @@ def test_serve_runs_both_deployments_and_stops_all_that_it_started(tmp_path):
         assert api.finished("nightly")["auto_scheduled"]
         api.http.post(f"/deployments/{api.deployment('nightly')['id']}/pause_deployment")
         until(lambda: not api.runs("nightly", "PENDING", "RUNNING"))
+        for leftover in (tmp_path / "tmp").iterdir():  # as the system's cleaner would
+            shutil.rmtree(leftover, ignore_errors=True)
         open_new_region(data, date)
         api.start("onboard-region", region="new", publish=True).raise_for_status()
         api.finished("onboard-region")
         assert sql(out, "SELECT status FROM stores")["status"].to_list() == ["fresh"] * 4
+
+        api.start("nightly")
+        os.kill(until(lambda: running_flow(serving, out)), signal.SIGKILL)
+        until(lambda: "crashed" in "".join(sql(out, "FROM refused_runs")["message"]))
 
         api.start("onboard-region", region="new")
         until(lambda: api.runs("onboard-region", "PENDING", "RUNNING"))
