@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from prefect import get_run_logger
+from prefect.context import FlowRunContext
 from prefect.events import emit_event
-from prefect.runtime import deployment
 from prefect.states import Completed, Failed, State
 
 from flows.attempt import WATCHED, Attempt, Failure, Outcome
@@ -70,9 +70,15 @@ def _wait_for(attempt: Attempt, steps: Callable[[], Any]) -> BaseException | Non
     return error
 
 
+def _is_deployed() -> bool:
+    """`prefect.runtime.deployment` would ask the server, which may have died."""
+    context = FlowRunContext.get()
+    return bool(context and context.flow_run and context.flow_run.deployment_id)
+
+
 def _tell(attempt: Attempt, error: BaseException | None) -> Outcome:
     outcome, logger = outcome_of(attempt, error), get_run_logger()
-    outcome = for_deployment(outcome) if deployment.id else outcome
+    outcome = for_deployment(outcome) if _is_deployed() else outcome
     level = _LOG_LEVELS.get(outcome.verdict, logging.ERROR)
     for line in (*outcome.details, outcome.summary):
         logger.log(level, "%s", line)

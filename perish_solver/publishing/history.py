@@ -70,7 +70,11 @@ def _as_history(lots: pl.DataFrame, date: dt.date) -> pl.DataFrame:
     lowest_rung = pl.col("shelf_prices").list.min().fill_null(pl.col("floor_price"))
     has_ladder = pl.col("shelf_prices").is_not_null()
     deepest = pl.when(is_fresh & has_ladder).then("first_day_lowest").otherwise(lowest_rung)
-    opens_for_sure = is_fresh & pl.col("markdown_only") & ~pl.col("estimated")
+    # A remembered cut may be deeper than the shelf's, which the policy may then hold.
+    is_remembered = pl.col("current_price_source").eq_missing("ledger") & (
+        pl.col("current_price") < pl.col("regular_price")
+    )
+    opens_for_sure = is_fresh & pl.col("markdown_only") & ~pl.col("estimated") & ~is_remembered
     rows = lots.with_columns(
         business_date=date,
         status=pl.when(is_fresh).then(pl.lit("fresh")).otherwise(pl.lit("carried")),

@@ -56,7 +56,7 @@ def test_a_kill_at_any_stage_loses_nothing(night, run, stage):
     assert sql(out, "SELECT received FROM lots LIMIT 1").item() == 30
     publish(data, clean, day(1))
     assert same(remembered(out), remembered(clean))
-    assert len(list((out / "history").iterdir())) == 2
+    assert len(list((out / "history").iterdir())) == sql(out, "FROM runs").height
     assert not (out / ".work").exists()
 
 

@@ -118,7 +118,7 @@ def test_a_fault_in_the_code_is_told_of_and_keeps_its_traceback(night, run, inbo
 def test_a_refused_run_is_on_record_with_all_its_rows(run, perish, tmp_path, inbox, is_first):
     data, out = tmp_path / "data", tmp_path / "out"
     if not is_first:
-        publish(write_chain(data), out, DATE)
+        publish(write_chain(data, inventory=[lot(on_hand=31)]), out, DATE)
     run(write_chain(data, inventory=[lot(), *FAULTY]), out, status=1)
     assert [notice["type"] for notice in inbox] == ["failure"]
     asked = "query", "--out", out, "--format", "json"

@@ -179,13 +179,13 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def running_flow(serving, out):
-    """The id of the process that holds the folder's lock."""
+def flow_process(serving, run):
+    """The innermost of the processes that were started for this flow run."""
+    found = []
     for child in serving.children(recursive=True):
         with suppress(psutil.Error):
-            if any(file.path == str(out / ".lock") for file in child.open_files()):
-                return child.pid
-    return None
+            found += [child] * (child.environ().get("PREFECT__FLOW_RUN_ID") == run["id"])
+    return found[-1]
 
 
 def test_serve_runs_both_deployments_and_stops_all_that_it_started(tmp_path):
@@ -217,8 +217,10 @@ def test_serve_runs_both_deployments_and_stops_all_that_it_started(tmp_path):
         api.finished("onboard-region")
         assert sql(out, "SELECT status FROM stores")["status"].to_list() == ["fresh"] * 4
 
+        (data / "inventory.csv").unlink()
+        os.mkfifo(data / "inventory.csv")  # whoever reads it waits for ever
         api.start("nightly")
-        os.kill(until(lambda: running_flow(serving, out)), signal.SIGKILL)
+        flow_process(serving, until(lambda: api.runs("nightly", "RUNNING"))[0]).kill()
         until(lambda: "crashed" in "".join(sql(out, "FROM refused_runs")["message"]))
 
         api.start("onboard-region", region="new")
