@@ -30,5 +30,5 @@ $(BIN)/pip:
 	touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dask,dev]"
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dask,database,dev]"
 	touch $@ .venv/installed

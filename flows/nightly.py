@@ -63,7 +63,7 @@ def _steps(
     settings = take_settings(attempt, data)
     attempt.date = date or (date_to_price(settings, out) if settings else None)
 
-    chain = ingest(data, from_time)
+    chain = ingest(data, attempt.date, from_time)
     date, attempt.rejected = attempt.date or chain.settings.business_date(), chain.rejected
     check_count_dates(chain, date)
     timings.lap("ingest")

@@ -64,7 +64,7 @@ def _steps(
     out = attempt.out = folder_from(out, "PERISH_OUT")
     data, current = folder_from(data, "PERISH_DATA"), open_run(out)
     take_settings(attempt, data)
-    chain = only_region(ingest(data), region, current)
+    chain = only_region(ingest(data, date or current.date), region, current)
     timings.lap("ingest")
 
     with nullcontext() if attempt.is_preview else writing(out, attempt.publishing) as writer:

@@ -1,4 +1,4 @@
-"""Exact markdown prices for perishable stock. The names in `__all__` are the public API."""
+"""Markdown prices for perishable stock. The names in `__all__` are the public API."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -13,13 +13,16 @@ if TYPE_CHECKING:
         solve_continuous,
         solve_ladder,
     )
+    from perish_solver.frames import PricedChain, price_chain
 
 __version__ = "0.2.0"
 __all__ = [
     "Curve",
+    "PricedChain",
     "Quote",
     "Solution",
     "Terminal",
+    "price_chain",
     "quote_price",
     "solve_continuous",
     "solve_ladder",
@@ -29,5 +32,6 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that commands which only read tables never wait for numba.
     if name in __all__:
-        return getattr(import_module("perish_solver.engines"), name)
+        module = "frames" if name in ("PricedChain", "price_chain") else "engines"
+        return getattr(import_module(f"perish_solver.{module}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -75,5 +75,7 @@ def moving_prices(run: Run) -> tuple[str, list[tuple]]:
         pl.col("price").list.min() < pl.col("regular_price")
     )
     days_left = (pl.col("expiry_date") - run.date).dt.total_days()
-    shown = rows.sort(LOT_ORDER).select("name", "on_hand", days_left, "regular_price", "price")
+    shown = rows.sort(LOT_ORDER, nulls_last=True).select(
+        "name", "on_hand", days_left, "regular_price", "price"
+    )
     return f"Today's likely markdowns in store {_SHOWN_STORE}:", shown.collect().rows()

@@ -1,5 +1,17 @@
 """How a price is written."""
 
+_CODES = {"円": "JPY", "YEN": "JPY", "₩": "KRW", "원": "KRW", "₫": "VND", "RP": "IDR", "FT": "HUF"}
+# Their cents exist, but no shelf shows them.
+_WHOLE_ON_SHELVES = ("TWD", "NT$", "PKR")
+
+
+def decimals_of(currency: str) -> int:
+    """How many a shelf price has. Two, for a currency that is not known."""
+    from babel.numbers import get_currency_precision
+
+    code = currency.strip().upper()
+    return 0 if code in _WHOLE_ON_SHELVES else get_currency_precision(_CODES.get(code, code))
+
 
 def money(amount: float) -> str:
     """A price with at least two decimals, and all that it has."""

@@ -11,8 +11,9 @@ WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 SHELF_KEY = ("store_id", "sku")
 LOT_KEY = (*SHELF_KEY, "lot_id")
 DAY_KEY = (*SHELF_KEY, "date")
-# Lots are always kept in this order: shelf by shelf, and the oldest first.
-LOT_ORDER = (*SHELF_KEY, "expiry_date", "lot_id")
+# Lots are always kept in this order: shelf by shelf, and the oldest first. `expires_at` is
+# null for a lot that lasts until closing, so nulls go last.
+LOT_ORDER = (*SHELF_KEY, "expiry_date", "expires_at", "lot_id")
 
 # The habits of a restocked shelf's shoppers. The main ones have a standard error and a source.
 HABITS = ("freshest_share", "any_date_share", "switch_cut", "switch_ageing", "sticker_elasticity")

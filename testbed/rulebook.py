@@ -36,6 +36,10 @@ def offered_prices(rules, product, regular, points):
         endings = [exact(ending) for ending in rules.get("endings", [])]
         while endings and price > 0 and price % 1 not in endings:
             price -= tick
+        if price < regular * (Decimal("0.95") - exact(max(rules["discounts"]))):
+            price += tick
+            while endings and price % 1 not in endings:
+                price += tick
         within = not points or exact(points[0][0]) <= price <= exact(points[-1][0])
         if floor <= price < regular and within:
             prices.add(price)

@@ -1,6 +1,7 @@
 """Real child processes that a test starts, watches and always ends."""
 
 import os
+import socket
 import subprocess
 import sys
 import tempfile
@@ -27,6 +28,12 @@ def until(found, seconds=150):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.2)
     return result
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
 
 
 def alive(process):

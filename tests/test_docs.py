@@ -14,7 +14,8 @@ from perish_solver.inputs.settings import Settings
 from testbed.chains import ROOT, lot, price, tables, write_chain
 from testbed.rulebook import toml
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
+PAGES = [ROOT / "README.md", *sorted({*(ROOT / "docs").glob("*.md")} - {TUTORIAL})]
 
 
 def blocks(language, pages=PAGES):
@@ -24,7 +25,8 @@ def blocks(language, pages=PAGES):
 
 def test_the_commands_run(server, perish, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert perish("demo").status == 0
+    printed = [line.rstrip() for line in perish("demo").out.splitlines()]
+    assert blocks("text", PAGES[:1])[0] in "\n".join(printed)
     lines = [line for block in blocks("sh") for line in block.splitlines()]
     commands = [
         shlex.split(line, comments=True)[1:] for line in lines if line.startswith("perish ")
@@ -85,6 +87,27 @@ def test_each_rules_example(tmp_path, change, shown):
     assert likely_prices(tmp_path, change) == shown
 
 
-def test_the_readme_quotes_the_demo(demo, perish, tmp_path):
-    printed = [line.rstrip() for line in perish("demo", tmp_path).out.splitlines()]
-    assert "\n".join(blocks("text", PAGES[:1])[0].splitlines()) in "\n".join(printed)
+def test_the_tutorial_holds(server, perish, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "docs").symlink_to(ROOT / "docs")
+    seen = ""
+    for line in "".join(blocks("sh", [TUTORIAL])).splitlines():
+        program, *arguments = shlex.split(line)
+        if program == "perish":
+            result = perish(*arguments)
+            assert result.status == 0, result.err
+            seen += result.out
+        else:
+            subprocess.run([program, *arguments], check=True)
+    seen += "".join(
+        path.read_text("utf-8-sig")
+        for path in (*tmp_path.glob("*.csv"), *tmp_path.glob("myshop/*"))
+    )
+    seen = "".join(f"{line.rstrip()}\n" for line in seen.splitlines())
+    for quoted in (*blocks("csv", [TUTORIAL]), *blocks("text", [TUTORIAL])[:-1]):
+        assert quoted in seen
+
+
+def test_the_settings_that_are_shown_are_valid():
+    for shown in blocks("toml", [ROOT / "docs/exports.md"]):
+        assert Settings.model_validate(tomllib.loads(shown)) != Settings()

@@ -18,6 +18,7 @@ from flows.cli import (
     reading,
     shipping,
     simulate,
+    starting,
     whatif,
 )
 from flows.cli.memory import reserve_less
@@ -33,6 +34,7 @@ app = App(
 _GROUPS: dict[str, tuple[Callable[..., object], ...]] = {
     "Price": (
         pricing.demo,
+        starting.init,
         pricing.run,
         pricing.check,
         pricing.onboard,

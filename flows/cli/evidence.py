@@ -16,14 +16,14 @@ _ONE_OFF = (
 )
 
 
-def _with_count_if_sound(data: Path) -> "Chain":
+def _with_count_if_sound(data: Path, date: Date) -> "Chain":
     """The count helps to learn the shoppers' habits, but a fit can do without it."""
     from perish_solver.inputs.chain import read_chain
 
     try:
-        return read_chain(data, skip=("demand",))
+        return read_chain(data, ("demand",), date)
     except Refusal:
-        chain = read_chain(data, skip=("inventory", "demand"))
+        chain = read_chain(data, ("inventory", "demand"), date)
     if not chain.deliveries.is_empty():
         warn(["There is no usable inventory, so little can be learnt from deliveries and waste."])
     return chain
@@ -39,10 +39,11 @@ def fit(*, data: Data, to: Path, date: Date = None) -> None:
 
     from perish_solver.demand.estimate import demand_table
     from perish_solver.exports.files import check_format, write_table
-    from perish_solver.planning.checks import rejected_lines
+    from perish_solver.planning.checks import check_sales, rejected_lines
 
     check_format(to, (".csv", ".xlsx", ".parquet"))
-    chain = _with_count_if_sound(data)
+    chain = _with_count_if_sound(data, date)
+    check_sales(chain.lost_sales, chain.rejected, chain.settings)
     warn([*chain.warnings, *rejected_lines(chain.rejected)])
     date = date or chain.settings.business_date()
     if (table := demand_table(chain, date)) is None:
@@ -79,16 +80,15 @@ def backtest(
     """
     from perish_solver.analysis.accuracy import forecast_accuracy
     from perish_solver.analysis.backtest import compare_policies, has_restocked_lots
-    from perish_solver.inputs.chain import read_chain
+    from perish_solver.inputs.chain import has_table, read_chain
     from perish_solver.inputs.markdown_calendar import parse_calendar
-    from perish_solver.inputs.sources.files import find_files
     from perish_solver.planning.checks import check_plan
     from perish_solver.solving.offline import plan_chain
 
     if not (1 <= windows <= 100 and 1 <= window_days <= 366):
         raise Refusal("--windows must be from 1 to 100, and --window-days from 1 to 366.")
-    has_stock = data.is_dir() and find_files(data, "inventory")
-    chain = read_chain(data, skip=() if has_stock else ("inventory", "demand"))
+    has_stock = has_table(data, "inventory")
+    chain = read_chain(data, () if has_stock else ("inventory", "demand"), date)
     date = date or chain.settings.business_date()
     steps = parse_calendar(calendar, chain.settings.day)
     warn(chain.warnings)

@@ -95,15 +95,14 @@ def check(
     """
     from perish_solver.exports.text import as_csv
     from perish_solver.inputs.chain import read_chain
-    from perish_solver.inputs.schemas import columns_of
     from perish_solver.ledger.memory import Leave
     from perish_solver.planning.checks import check_count_dates, check_plan, rejected_lines
     from perish_solver.runs.reading import published_run
     from perish_solver.solving.offline import plan_chain
 
-    chain = read_chain(data)
+    chain = read_chain(data, date=date)
     if show:
-        print(as_csv(getattr(chain, show).select(*columns_of(show))), end="")
+        print(as_csv(chain.as_understood(show)), end="")
     plan = plan_chain(chain, date, published_run(out) if out else None, Leave(allow_stale))
     warn([*plan.warnings, *(f"Store {store}: {why}." for store, why in plan.memory.doubts.items())])
     check_count_dates(chain, plan.date)

@@ -155,15 +155,13 @@ def _shops_like(
 ) -> Callable[[str], "Shop"]:
     from dataclasses import replace
 
-    from perish_solver.inputs.chain import read_chain
+    from perish_solver.inputs.chain import has_table, read_chain
     from perish_solver.inputs.settings_changes import changed_settings, parse_changes
-    from perish_solver.inputs.sources.files import find_files
     from perish_solver.planning.checks import rejected_lines
     from perish_solver.simulator.from_chain import shop_like
     from perish_solver.simulator.kinds import SHOPPERS, Supply, tastes_of
 
-    has_stock = data.is_dir() and find_files(data, "inventory")
-    chain = read_chain(data, skip=() if has_stock else ("inventory",))
+    chain = read_chain(data, () if has_table(data, "inventory") else ("inventory",), date)
     warn(rejected_lines(chain.rejected))
     chain = replace(chain, settings=changed_settings(chain.settings, parse_changes(changes)))
     first_day = date or chain.settings.business_date()

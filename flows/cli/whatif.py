@@ -92,7 +92,9 @@ def _scenario(out: Path | None, data: Path | None, date: Any) -> Any:
     if data:
         published = open_run(out) if out else None
         date = date or (published and published.date)
-        plan = plan_chain(read_chain(data), date, published, Leave(stale=True, shrink=True))
+        plan = plan_chain(
+            read_chain(data, date=date), date, published, Leave(stale=True, shrink=True)
+        )
         check_plan(plan, allow_stale=True)
         return Scenario.planned(plan)
     if not out or date:

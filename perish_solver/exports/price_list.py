@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from perish_solver.names import LOT_KEY, LOT_ORDER
+from perish_solver.names import LOT_KEY, SHELF_KEY
 from perish_solver.runs.parts import earlier_file, scan
 from perish_solver.runs.reading import Run
 from perish_solver.runs.schemas import Priced
@@ -76,7 +76,7 @@ def _all_periods(run: Run, store_id: str | None) -> Iterator[pl.LazyFrame]:
         if has_earlier:
             own = stores.filter(pl.col("part").fill_null(run.manifest["parts"][0]) == name)
             rows = pl.concat([_earlier_periods(run, own), rows])
-            rows = rows.sort(*LOT_ORDER, "starts_at")
+            rows = rows.sort(*SHELF_KEY, "expiry_date", "lot_id", "starts_at")
         yield rows
 
 

@@ -1,30 +1,37 @@
 """Read a data folder into a Chain: settings and tables that are checked against each other."""
 
 import datetime as dt
-import hashlib
-import itertools
 from collections.abc import Collection
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import polars as pl
 
 from perish_solver.errors import Refusal, suggestion
-from perish_solver.inputs import till
-from perish_solver.inputs.links import duplicate_keys, known_to, repeated
+from perish_solver.inputs import expiry, till
+from perish_solver.inputs import products as catalogue
+from perish_solver.inputs.links import by_own_keys, duplicate_keys, known_to, repeated
+from perish_solver.inputs.lost_sales import LostSales, lost_sales
 from perish_solver.inputs.parsing.words import EMPTY
-from perish_solver.inputs.reader import no_rows, read_table
 from perish_solver.inputs.rows import IS_INVENTORY_ROW, Rows
-from perish_solver.inputs.schemas import SCHEMAS
-from perish_solver.inputs.settings import Settings, clock_time
-from perish_solver.inputs.settings_file import check_folder, read_settings, settings_path
+from perish_solver.inputs.schemas import columns_of
+from perish_solver.inputs.setting_values import clock_time
+from perish_solver.inputs.settings import Settings
+from perish_solver.inputs.settings_file import (
+    check_folder,
+    read_settings,
+    settings_path,
+    settings_warnings,
+)
+from perish_solver.inputs.single_shop import fill_in_places
 from perish_solver.inputs.sources.changes import left_alone
-from perish_solver.inputs.sources.files import find_files, plain
+from perish_solver.inputs.sources.folder import Folder
 from perish_solver.inputs.store_time import in_store_time
+from perish_solver.inputs.tables import KEYS, Tables
+from perish_solver.inputs.till_lines import with_prices_paid
 from perish_solver.names import SHELF_KEY
 
-_IDENTIFIERS = {"regions": "region_id", "stores": "store_id", "products": "sku"}
-_NEEDED = (*_IDENTIFIERS, "inventory")
 _REFERENCES = {
     "stores": ["regions"],
     "inventory": ["stores", "products"],
@@ -40,7 +47,7 @@ class Chain:
     settings: Settings
     regions: pl.DataFrame
     stores: pl.DataFrame
-    products: pl.DataFrame
+    products: pl.DataFrame  # with tax in the costs, as it is in the prices
     inventory: pl.DataFrame  # a row for each lot, and for each shelf's total with no expiry_date
     demand: pl.DataFrame
     sales: pl.DataFrame  # for each shelf and date, one row with no sticker and one a sticker price
@@ -50,78 +57,77 @@ class Chain:
     warnings: list[str]
     hashes: dict[str, str]  # SHA-256, by file
     from_time: dt.time | None = None  # the stock is that of this time of day, if the operator says
+    lost_sales: LostSales = field(default_factory=LostSales)
 
     @property
     def inventory_rows(self) -> int:
         """All its rows of data, whether or not they can be used."""
         return self.inventory.height + self.rejected.filter(IS_INVENTORY_ROW).height
 
-
-@dataclass
-class _Reading:
-    """What has been read of a folder so far, and what is wrong with it."""
-
-    folder: Path
-    settings: Settings = field(default_factory=Settings)
-    tables: dict[str, Rows] = field(default_factory=lambda: {t: no_rows(t) for t in SCHEMAS})
-    paths: dict[str, list[Path]] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-    faults: list[str] = field(default_factory=list)
-
-    def read(self, name: str) -> None:
-        paths = self.paths[name] = find_files(self.folder, name)
-        if not paths:
-            self.faults += [_missing(self.folder, name)] if name in _NEEDED else []
-            return
-        has_deliveries = name == "inventory" and find_files(self.folder, "deliveries")
-        waived = ["expiry_date"] if has_deliveries else []
-        rows, warnings = read_table(self.folder, paths, name, self.settings, waived)
-        self.tables[name] = rows
-        self.warnings += warnings
-        if name in _IDENTIFIERS and not (rows.good.height or rows.rejected.height):
-            self.faults.append(f"{paths[0].name}: it has no rows. Export it again.")
-
-    def hashes(self) -> dict[str, str]:
-        files = [*itertools.chain(*self.paths.values()), settings_path(self.folder)]
-        return {path.relative_to(self.folder).as_posix(): _digest(path) for path in files if path}
+    def as_understood(self, table: str) -> pl.DataFrame:
+        """The table in its own columns, such that reading it again gives the same."""
+        rows = catalogue.before_tax(self.products) if table == "products" else getattr(self, table)
+        if table == "inventory" and rows["expires_at"].count():
+            rows = rows.with_columns(expiry_time=pl.col("expires_at").dt.strftime("%H:%M"))
+        return rows.select(name for name in columns_of(table) if name in rows.columns)
 
 
-def _read_files(folder: Path, skip: Collection[str]) -> _Reading:
-    reading, hide_doubts = _Reading(folder, paths={name: [] for name in skip}), False
-    try:
-        reading.settings = read_settings(folder)
-    except Refusal as refusal:
-        reading.faults += refusal.faults
-        # With the settings unread, a fault that one of them would settle may be none.
-        hide_doubts = _sets_reading(folder)
-    for name in SCHEMAS:
-        try:
-            if name not in skip:
-                reading.read(name)
-        except Refusal as refusal:
-            reading.faults += [
-                fault for fault in refusal.faults if not (hide_doubts and "pricing.toml" in fault)
-            ]
-    if reading.paths.get("demand") == reading.paths.get("sales") == []:
-        reading.faults.append(_missing(folder, "sales" if "demand" in skip else "demand or sales"))
-    return reading
+def read_chain(
+    folder: Path,
+    skip: Collection[str] = (),
+    date: dt.date | None = None,
+    settings: Settings | None = None,
+) -> Chain:
+    """Read every table but those to skip. Faults that stop a run are raised together.
 
-
-def read_chain(folder: Path, skip: Collection[str] = ()) -> Chain:
-    """Read every table but those to skip. Faults that stop a run are raised together."""
+    Queries are asked for the date. By default it is the chain's today, and the settings its own.
+    """
     check_folder(folder)
-    with left_alone(folder):
-        reading = _read_files(folder, skip)
-        hashes = {} if reading.faults else reading.hashes()
-    tables, warnings = reading.tables, reading.warnings
-    tables["demand"] = _every_store_rows(tables["demand"], tables["stores"])
-    for name, key in _IDENTIFIERS.items():
-        reading.faults += duplicate_keys(tables[name].good, [key])
-    if faults := [*reading.faults, *_duplicate_demand(tables["demand"].good)]:
+    try:
+        settings = settings or read_settings(folder)
+    except Refusal as refusal:
+        raise Refusal(*refusal.faults, *_faults_regardless(folder, skip)) from None
+    sources = Folder(folder, settings, date or settings.business_date())
+    tables = Tables(sources, settings, sources.date)
+    with left_alone(sources), closing(sources):
+        tables.read(skip)
+    if path := settings_path(folder):
+        sources.note(path)
+        if not path.stat().st_size:
+            tables.warnings.append("pricing.toml is empty, so every setting has its default.")
+    return chain_of(tables, sources.hashes)
+
+
+def has_table(folder: Path, table: str) -> bool:
+    settings = read_settings(folder)
+    return bool(Folder(folder, settings, settings.business_date()).openers(table))
+
+
+def _faults_regardless(folder: Path, skip: Collection[str]) -> tuple[str, ...]:
+    """With the settings unread, a fault that one of them would settle may be none."""
+    texts = b"".join(p.read_bytes().replace(b"\0", b"") for p in folder.glob("*.[tT][oO][mM][lL]*"))
+    try:
+        if b"[sources" not in texts:
+            read_chain(folder, skip, settings=Settings())
+    except Refusal as refusal:
+        sets_reading = b"[columns" in texts or b"[files" in texts
+        return tuple(f for f in refusal.faults if not (sets_reading and "pricing.toml" in f))
+    return ()
+
+
+def chain_of(tables: Tables, hashes: dict[str, str]) -> Chain:
+    """Refuse tables that have faults, or repeat a key."""
+    rows, faults = tables.rows, [*tables.faults]
+    notes = [] if faults else fill_in_places(rows, tables.given, tables.settings)
+    if tables.is_flat:
+        rows["products"] = catalogue.only_stocked_faults(rows["products"], rows["inventory"])
+    rows["demand"] = _every_store_rows(rows["demand"], rows["stores"])
+    for name, key in KEYS.items():
+        faults += duplicate_keys(rows[name].good, [key])
+    if faults := [*faults, *_duplicate_demand(rows["demand"].good)]:
         raise Refusal(*faults)
-    if (path := settings_path(folder)) and not path.stat().st_size:
-        warnings.append("pricing.toml is empty, so every setting has its default.")
-    return linked_chain(reading.settings, tables, warnings, hashes)
+    warnings = [*settings_warnings(tables.settings), *tables.warnings, *notes]
+    return linked_chain(tables.settings, rows, warnings, hashes, tables.is_flat)
 
 
 def from_midday(chain: Chain, time: str | None) -> Chain:
@@ -135,47 +141,70 @@ def from_midday(chain: Chain, time: str | None) -> Chain:
 
 
 def linked_chain(
-    settings: Settings, tables: dict[str, Rows], warnings: list[str], hashes: dict[str, str]
+    settings: Settings,
+    tables: dict[str, Rows],
+    warnings: list[str],
+    hashes: dict[str, str],
+    is_flat: bool = False,
 ) -> Chain:
     """Check the tables against each other, and add up the rows that belong together."""
+    notes = [*warnings, *_plain_products(tables, settings)]
     for name, targets in _REFERENCES.items():
         for target in targets:
-            tables[name] = known_to(tables[name], _IDENTIFIERS[target], tables[target])
-    tables["products"] = _with_named_categories(tables["products"], settings)
-    products = tables["products"].good
+            tables[name], own = by_own_keys(tables[name], KEYS[target], tables[target])
+            notes += own
+    tables["inventory"] = _dated_stock(tables, settings)
+    for name, targets in _REFERENCES.items():
+        for target in targets:
+            # A stock file does not list the products that are out of stock.
+            is_fault = not (is_flat and target == "products" and name != "inventory")
+            tables[name] = known_to(tables[name], KEYS[target], tables[target], fault=is_fault)
+    products = tables["products"].good.with_columns(pl.col("shelf_life").ceil())
+    tables["products"] = tables["products"].having(products)
     tables["deliveries"] = till.dated_in_order(tables["deliveries"])
-    inventory = in_store_time(tables["inventory"], tables["stores"].good, settings.timezone)
-    inventory = till.dated_or_delivered(inventory, tables["deliveries"].good)
+    inventory = expiry.dated_or_delivered(tables["inventory"], tables["deliveries"].good)
+    inventory, value_notes = catalogue.without_stock_values(inventory, products)
     tables["inventory"], lot_notes = till.one_row_a_lot(inventory)
-    tables["sales"], sale_notes = till.one_row_a_day(tables["sales"], products)
+    sales, price_notes = with_prices_paid(tables["sales"], products)
+    sales = till.at_likely_prices(sales, products)
+    tables["sales"], sale_notes = till.one_row_a_day(sales)
     tables["waste"], waste_notes = till.as_losses(tables["waste"])
-    notes = [*lot_notes, *sale_notes, *waste_notes]
     return Chain(
         settings=settings,
         **{name: rows.good for name, rows in tables.items()},
         rejected=pl.concat(rows.rejected for rows in tables.values()),
-        warnings=[*warnings, *_unused_categories(settings, products), *notes],
+        warnings=[*notes, *value_notes, *lot_notes, *price_notes, *sale_notes, *waste_notes],
         hashes=hashes,
         from_time=None,
+        lost_sales=lost_sales(sales, _shelves_to_fit(tables)),
     )
 
 
-def _sets_reading(folder: Path) -> bool:
-    texts = (p.read_bytes().replace(b"\0", b"") for p in folder.glob("*.[tT][oO][mM][lL]*"))
-    return any(b"[columns" in text or b"[files" in text for text in texts)
+def _plain_products(tables: dict[str, Rows], settings: Settings) -> list[str]:
+    """Put the products right, and say how."""
+    products = catalogue.with_named_categories(tables["products"].good, settings)
+    products, cost_notes = catalogue.without_other_costs(products)
+    products, tax_notes = catalogue.with_tax(products)
+    life = pl.col("shelf_life").replace(0, None).clip(0, 36_500)  # 0 stands for "it keeps"
+    tables["products"] = tables["products"].having(products.with_columns(life))
+    notes = [*cost_notes, *tax_notes, *catalogue.cents_warnings(products, settings)]
+    return [*notes, *_unused_categories(settings, products)]
 
 
-def _missing(folder: Path, table: str) -> str:
-    names = [f"{name}.csv" for name in table.split(" or ")]
-    present = [path.name for path in folder.iterdir()]
-    hint = "".join(suggestion(name, present, 0.8) for name in names)
-    add = " or ".join(names)
-    return f"{folder}: there is no {table} table.{hint} Add {add} (or .tsv, .xlsx, .parquet)."
+def _dated_stock(tables: dict[str, Rows], settings: Settings) -> Rows:
+    """A row with no date needs no product, if it turns out not to perish."""
+    inventory = in_store_time(tables["inventory"], tables["stores"].good, settings.timezone)
+    inventory = expiry.with_last_moments(inventory, tables["products"].good, settings.day)
+    return expiry.dated_or_delivered(inventory, tables["deliveries"].good)
 
 
-def _digest(path: Path) -> str:
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
+def _shelves_to_fit(tables: dict[str, Rows]) -> pl.DataFrame:
+    """With no inventory, any could be wanted."""
+    shelves = tables["inventory"].good.select(SHELF_KEY)
+    if shelves.is_empty():
+        stores, products = tables["stores"].good, tables["products"].good
+        shelves = pl.concat([stores.select("store_id"), products.select("sku")], how="diagonal")
+    return shelves.join(tables["demand"].good, on="sku", how="anti")
 
 
 def _every_store_rows(demand: Rows, stores: Rows) -> Rows:
@@ -188,14 +217,6 @@ def _every_store_rows(demand: Rows, stores: Rows) -> Rows:
     if empty.is_empty():
         return demand
     return demand.having(demand.good.with_columns(store.replace(empty["store_id"].to_list(), None)))
-
-
-def _with_named_categories(products: Rows, settings: Settings) -> Rows:
-    """A category gets its rules however the products spell it: `dairy` is `Dairy`."""
-    named = {plain(name): name for name in settings.categories}
-    spellings = set(products.good["category"].drop_nulls()) - settings.categories.keys()
-    renamed = {text: named[plain(text)] for text in spellings if plain(text) in named}
-    return products.having(products.good.with_columns(pl.col("category").replace(renamed)))
 
 
 def _duplicate_demand(demand: pl.DataFrame) -> list[str]:

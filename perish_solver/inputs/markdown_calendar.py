@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from perish_solver.errors import Refusal
-from perish_solver.inputs.parsing.percentages import as_cut, read_share
+from perish_solver.inputs.parsing.percentages import as_cut, read_cut, read_share
 from perish_solver.inputs.settings import Day, minutes
 
 _STEP = re.compile(r"(?P<days_left>\d{1,3})(?:@(?P<time>\d?\d:\d\d))?=(?P<cut>.+)")
@@ -26,9 +26,11 @@ class Markdown:
 
 def _markdown(text: str) -> Markdown:
     match = _STEP.fullmatch(text)
-    if match and (share := read_share(match["cut"])) is not None:
-        discount = share if "%" in text else as_cut(share)
-        if discount < 1:
+    if match:
+        discount = read_cut(match["cut"])
+        if discount is None and (bare := read_share(match["cut"])) is not None:
+            discount = as_cut(bare)
+        if discount is not None and discount < 1:
             time = (match["time"] or "0:00").zfill(5)
             return Markdown(int(match["days_left"]), minutes(time), discount)
     raise Refusal(f"--calendar {text!r}: write DAYS_LEFT[@TIME]=DISCOUNT, as in 0@18:00=50%.")

@@ -1,47 +1,80 @@
-"""The one way in for every table: files → grids → typed cells → rows that obey the schema."""
+"""The one way in for every table: sheets → grids → typed cells → rows that obey the schema."""
 
-from collections.abc import Collection
-from pathlib import Path
+from collections.abc import Sequence
+from dataclasses import replace
 
 import polars as pl
 
-from perish_solver.errors import Refusal
-from perish_solver.inputs import till
+from perish_solver.errors import Refusal, counted
+from perish_solver.inputs import till, till_lines
 from perish_solver.inputs.parsing import words
 from perish_solver.inputs.parsing.cells import Converter, tidy
+from perish_solver.inputs.report_rows import data_rows
 from perish_solver.inputs.rows import Rows, figure
-from perish_solver.inputs.schemas import broken_rule, columns_of, dtypes_of, required, trait
+from perish_solver.inputs.schemas import broken_rule, columns_of, dtypes_of, kinds_of, trait
 from perish_solver.inputs.settings import Settings
-from perish_solver.inputs.sources.grids import Grid, open_grid
-from perish_solver.inputs.sources.headers import Headers
+from perish_solver.inputs.sources.formats import reading
+from perish_solver.inputs.sources.grids import Grid, grid_of
+from perish_solver.inputs.sources.headers import Headers, Match
+from perish_solver.inputs.sources.sheets import Opener, Sheet
+from perish_solver.inputs.sources.wide import in_rows
+
+# An empty cell here lifts a floor or a category's rules.
+_GUARDS = ("min_price", "unit_cost", "category")
+_FAILED_CELL = (
+    "holds an error, or a formula with no stored result. Mend it, or open the file in a "
+    "spreadsheet and save it again."
+)
 
 
 def read_table(
-    folder: Path, paths: list[Path], table: str, settings: Settings, waived: Collection[str] = ()
+    headers: Headers, openers: Sequence[Opener], settings: Settings
 ) -> tuple[Rows, list[str]]:
-    """A table's rows, and any warnings. Every column is there; one that no file has is null.
-
-    `waived` are required columns that this folder can do without.
-    """
-    names = [path.relative_to(folder).as_posix() for path in paths]
-    own_headers = next((v for k, v in settings.columns.items() if k == table), {})
-    headers = Headers.of(table, own_headers, waived)
-    parts, warnings, faults = [], [], list[str]()
-    for path, name in zip(paths, names, strict=True):
+    """A table's rows, and any warnings. Every column is there; one that no sheet has is null."""
+    parts, warnings, faults = dict[str, Rows](), list[str](), list[str]()
+    for opener in openers:
         try:
-            grid = open_grid(path, name, headers, settings.files.dialect(table).encoding)
-            parts.append(_typed(_body(grid, table), grid, settings))
-            warnings += grid.warnings
+            sheet = opener(headers.score)
+            parts[sheet.file], own = _read_sheet(sheet, headers, settings)
+            warnings += own
         except Refusal as refusal:
             faults += refusal.faults
-        except OSError as error:
-            faults.append(f"{name}: it cannot be opened: {error.strerror}.")
     if faults:
         raise Refusal(*faults)
-    file = pl.col("file").cast(pl.Enum(names))
-    good = pl.concat([part.good.with_columns(file) for part in parts], how="diagonal")
-    rows = _validated(Rows(table, good, pl.concat(part.rejected for part in parts)))
-    return rows.having(_complete(rows.good, table)), warnings
+    file = pl.col("file").cast(pl.Enum([*parts]))
+    good = pl.concat([part.good.with_columns(file) for part in parts.values()], how="diagonal")
+    rejected = pl.concat(part.rejected for part in parts.values())
+    rows = _validated(Rows(headers.table, good, rejected))
+    return rows.having(_complete(rows.good, headers.table)), _once_each(warnings)
+
+
+def _once_each(warnings: list[str]) -> list[str]:
+    """Of those that differ only in their file, the first."""
+    by_words: dict[str, str] = {}
+    for warning in warnings:
+        by_words.setdefault(warning.partition(": ")[2], warning)
+    return [*by_words.values()]
+
+
+def _read_sheet(sheet: Sheet, headers: Headers, settings: Settings) -> tuple[Rows, list[str]]:
+    with reading(sheet.file):
+        match = Match(in_rows(sheet, headers.table, headers.today), headers)
+        match.check()
+        grid = grid_of(match)
+    warnings = [*sheet.warnings, *match.warnings(), *_failed_look_ups(grid)]
+    grid = replace(grid, cells=tidy(grid, headers.table))
+    rows, notes = data_rows(grid, headers.table, headers.known.get("store_id"))
+    return _typed(rows, grid, headers, settings), [*warnings, *notes]
+
+
+def _failed_look_ups(grid: Grid) -> list[str]:
+    texts = [name for name in _GUARDS if grid.cells.schema.get(name) == pl.String]
+    counts = {name: int(words.matching(grid.cells[name], "^#(N/A|NV)$").sum()) for name in texts}
+    return [
+        f"{grid.file}: {name} is #N/A in {counted(count, 'row')}, which is read as empty."
+        for name, count in counts.items()
+        if count
+    ]
 
 
 def as_rows(table: str, frame: pl.DataFrame) -> Rows:
@@ -61,47 +94,13 @@ def _complete(frame: pl.DataFrame, table: str) -> pl.DataFrame:
     return frame.with_columns(**absent).select(*dtypes, "file", "line")
 
 
-def _body(grid: Grid, table: str) -> Rows:
-    """The rows that hold data: not blank, not the header again, and not a closing total."""
-    cells = tidy(grid, table).with_columns(file=pl.lit(grid.file))
-    specs = {name: spec for name, spec in columns_of(table).items() if name in cells.columns}
-    needed = [name for name in required(table) if name in specs]
-    if all(cells[name].has_nulls() for name in specs):
-        cells = cells.filter(pl.any_horizontal(pl.col(specs).is_not_null()))
-    rows = Rows(table, cells)
-    if grid.header:  # exports that were pasted together repeat it
-        echo = pl.all_horizontal(pl.col(name) == grid.header[name] for name in needed)
-        rows = rows.reject(echo, "header_row", "the header again.", fault=False)
-    keys = [name for name in needed if trait(specs[name], "kind") in ("id", "date")]
-    if line := _totals_line(rows.good, keys, list(specs)):
-        rows = rows.reject(
-            pl.col("line") >= line, "totals_row", "a row of totals, or a footer.", fault=False
-        )
-    return rows.reject(
-        pl.col("overflow"),
-        "too_many_cells",
-        "the row has more cells than the header. Put quotes round any that holds the separator.",
+def _typed(rows: Rows, grid: Grid, headers: Headers, settings: Settings) -> Rows:
+    kinds = {name: kind for name, kind in kinds_of(rows.table).items() if name in rows.good.columns}
+    converter = Converter(
+        replace(grid, cells=rows.good), kinds, rows.table, settings, headers.today
     )
-
-
-def _totals_line(cells: pl.DataFrame, keys: list[str], columns: list[str]) -> int | None:
-    """The line of a closing row of totals, which a few rows of one cell may follow."""
-    for row in reversed(cells.tail(4).to_dicts()):
-        given = [row[key] for key in keys]
-        labels = pl.Series(
-            [str(label).strip() for label in (given if all(given) else row.values())]
-        )
-        if labels.str.contains(words.TOTALS).any() or (len(keys) > 1 and not any(given)):
-            return row["line"]
-        if sum(row[name] is not None for name in columns) > 1:
-            break
-    return None
-
-
-def _typed(rows: Rows, grid: Grid, settings: Settings) -> Rows:
-    converter = Converter(grid, rows.good, rows.table, settings)
     typed, wanted, faults = {}, {}, list[str]()
-    for name in converter.kinds:
+    for name in kinds:
         try:
             typed[f"{name} typed"], wanted[name] = converter.convert(name)
         except Refusal as refusal:
@@ -110,21 +109,32 @@ def _typed(rows: Rows, grid: Grid, settings: Settings) -> Rows:
         raise Refusal(*faults)
     times = [
         column
-        for name in wanted
+        for name in kinds
         if (time := trait(columns_of(rows.table)[name], "time"))
         for column in converter.times_of_day(name, time)
     ]
     rows = rows.having(rows.good.with_columns(*times, **typed))
-    if rows.table == "inventory":  # whatever else is wrong with a row, no stock makes it harmless
+    # Whatever else is wrong with such a row, it is harmless.
+    if rows.table == "inventory":
         rows = till.without_empty_lots(rows, pl.col("on_hand typed"))
-    for name in wanted:
-        text, value = pl.col(name), pl.col(f"{name} typed")
-        if rows.good[f"{name} typed"].has_nulls():
-            shown = text.cast(pl.String).str.head(60)
-            detail = pl.lit(f"{name} is '") + shown + pl.lit(f"', but must be {wanted[name]}.")
-            rows = rows.reject(text.is_not_null() & value.is_null(), "unreadable_value", detail)
+    rows = till_lines.without_cancelled(rows)
+    for name, kind in kinds.items():
+        rows = rows if kind == "label" else _without_unreadable(rows, name, wanted[name])
     kept = "file", "line", *(column.name for column in times)
-    return rows.having(rows.good.select(*kept, **{name: f"{name} typed" for name in wanted}))
+    return rows.having(rows.good.select(*kept, **{name: f"{name} typed" for name in kinds}))
+
+
+def _without_unreadable(rows: Rows, name: str, wanted: str) -> Rows:
+    if not rows.good[f"{name} typed"].has_nulls():
+        return rows
+    text = pl.col(name).cast(pl.String)
+    detail = (
+        pl.when(text.str.contains(words.ERRORS))
+        .then(pl.lit(f"{name} {_FAILED_CELL}"))
+        .otherwise(pl.lit(f"{name} is '") + text.str.head(60) + pl.lit(f"', but must be {wanted}."))
+    )
+    is_unreadable = pl.col(name).is_not_null() & pl.col(f"{name} typed").is_null()
+    return rows.reject(is_unreadable, "unreadable_value", detail)
 
 
 def _validated(rows: Rows) -> Rows:

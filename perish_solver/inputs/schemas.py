@@ -5,9 +5,13 @@ from typing import Any
 import dataframely as dy
 import polars as pl
 
-from perish_solver.inputs.settings import time_zones
+from perish_solver.inputs.setting_values import time_zones
 from perish_solver.limits import MAX_DAILY_UNITS, MAX_PRICE
 from perish_solver.names import WEEKDAYS
+
+# A column's kind says how its cells are read.
+NUMBER_KINDS = ("number", "share", "degree", "duration", "discount")
+DATE_KINDS = ("date", "expiry")
 
 
 def _identifier(*, optional: bool = False) -> Any:
@@ -41,25 +45,38 @@ def _units() -> Any:
     return _number(optional=False, min=-1e9, max=1e9)
 
 
-def _flag() -> Any:
-    return dy.Bool(nullable=True, metadata={"kind": "flag"})
+def _flag(kind: str = "flag") -> Any:
+    return dy.Bool(nullable=True, metadata={"kind": kind})
 
 
-def _date(*, optional: bool = False) -> Any:
-    return dy.Date(nullable=optional, metadata={"kind": "date"})
+def _date(*, optional: bool = False, kind: str = "date", **traits: Any) -> Any:
+    return dy.Date(nullable=optional, metadata={"kind": kind, **traits})
+
+
+def _shelf_life() -> Any:
+    return _aid(_number(kind="duration", min=0, max=1e9))
+
+
+def _aid(column: Any) -> Any:
+    """A column that helps to read the others, and that exports hold under many meanings.
+
+    It is looked for under its everyday names, and ignored if it plainly holds something else.
+    """
+    column.metadata["aid"] = True
+    return column
 
 
 class Regions(dy.Schema):
     region_id = _identifier()
     consumption_level = _number(optional=False, min=0, max=1e12)
-    name = _text()
+    name = _text("label")
     alpha = _share()
 
 
 class Stores(dy.Schema):
     store_id = _identifier()
     region_id = _identifier()
-    name = _text()
+    name = _text("label")
     timezone = _text(
         check={"zone": lambda zone: zone.is_in(time_zones())},
         description="an IANA time zone, such as Asia/Shanghai",
@@ -70,13 +87,15 @@ class Stores(dy.Schema):
 class Products(dy.Schema):
     sku = _identifier()
     regular_price = _price(optional=False)
-    name = _text()
+    name = _text("label")
     category = _text()
     unit_cost = _number(min=0, max=MAX_PRICE)
     min_price = _number(min=0, max=MAX_PRICE)
     salvage_value = _number(min=-MAX_PRICE, max=MAX_PRICE)
     sale_unit = _number(min=0.002, max=1e6)
-    shelf_life = _whole(36_500)
+    shelf_life = _shelf_life()
+    barcode = _aid(_text("label"))
+    tax_rate = _aid(_number(kind="share", min=0, max=100))
 
 
 class Inventory(dy.Schema):
@@ -84,12 +103,15 @@ class Inventory(dy.Schema):
     sku = _identifier()
     on_hand = _number(optional=False)
     # A row with no date is the shelf's total. Where there are deliveries, the column may be absent.
-    expiry_date = dy.Date(nullable=True, metadata={"kind": "date", "needed": 1})
+    expiry_date = _date(optional=True, kind="expiry", needed=True, time="time_in_expiry_date")
     lot_id = _identifier(optional=True)
     received = _number(min=0)
     current_price = _price()
     regular_price = _price()
-    counted_on = dy.Date(nullable=True, metadata={"kind": "date", "time": "counted_time"})
+    counted_on = _date(optional=True, time="counted_time")
+    expiry_time = _aid(dy.Time(nullable=True, metadata={"kind": "time"}))
+    made_on = _aid(_date(optional=True, time="made_time"))
+    shelf_life = _shelf_life()
 
 
 class Demand(dy.Schema):
@@ -120,7 +142,7 @@ class Sales(dy.Schema):
     store_id = _identifier()
     sku = _identifier()
     units = _units()
-    # The column is needed, but a day without sales may leave it empty.
+    # It is looked for as if it were needed, but `amount` or the regular price can stand in.
     price = dy.Float64(
         nullable=True, min=0, max=MAX_PRICE, metadata={"kind": "number", "needed": 1}
     )
@@ -128,6 +150,11 @@ class Sales(dy.Schema):
     promo = _number(kind="degree", min=0, max=1)
     sold_out = _flag()
     marked_down = _flag()
+    amount = _aid(_number(min=-1e15, max=1e15))
+    discount = _aid(_number(kind="discount", min=-1e15, max=1e15))
+    status = _aid(_text("label"))
+    cancelled = _aid(_flag("mark"))
+    receipt_id = _aid(_text("label"))
 
 
 class Deliveries(dy.Schema):
@@ -135,7 +162,9 @@ class Deliveries(dy.Schema):
     store_id = _identifier()
     sku = _identifier()
     units = _units()
-    expiry_date = _date(optional=True)
+    expiry_date = _date(optional=True, kind="expiry")
+    status = _aid(_text("label"))
+    cancelled = _aid(_flag("mark"))
 
 
 class Waste(dy.Schema):
@@ -163,6 +192,10 @@ def columns_of(table: str) -> dict[str, dy.Column]:
 
 def trait(column: dy.Column, name: str) -> Any:
     return (column.metadata or {}).get(name)
+
+
+def kinds_of(table: str) -> dict[str, str]:
+    return {name: trait(column, "kind") for name, column in columns_of(table).items()}
 
 
 def time_columns(time: str) -> dict[str, Any]:

@@ -1,28 +1,31 @@
 """The keys of pricing.toml, their defaults and their rules."""
 
-import codecs
 import datetime as dt
-import re
-from functools import cache
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    TypeAdapter,
-    ValidationError,
-    field_validator,
-    model_validator,
+from pydantic import Field, field_validator, model_validator
+
+from perish_solver.inputs.setting_values import (
+    Amount,
+    Clock,
+    Cut,
+    Discounts,
+    Elasticity,
+    Factor,
+    LastDigits,
+    Minutes,
+    Section,
+    Share,
+    Texts,
+    Whole,
+    YesNoOrAuto,
+    Zone,
 )
-
-from perish_solver.errors import suggestion
-from perish_solver.inputs.parsing.percentages import as_cut, read_percentage
-from perish_solver.limits import MAX_DAYS, MAX_DISCOUNTS, MAX_REVIEWS
+from perish_solver.inputs.source_settings import Files, Source
+from perish_solver.limits import MAX_DAYS, MAX_REVIEWS
+from perish_solver.money import decimals_of
 from perish_solver.names import TableName
 
 EngineName = Literal["ladder", "continuous"]
@@ -30,101 +33,12 @@ EngineName = Literal["ladder", "continuous"]
 RULES_OUT_OF_REACH: dict[EngineName, tuple[str, ...]] = {
     "continuous": ("max_step", "change_cost", "sticker_cost"),
 }
-time_zones = cache(available_timezones)
-
-
-def _number(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("write a number, not true or false")
-    return value
-
-
-def _percent(value: Any) -> Any:
-    if isinstance(value, str) and (share := read_percentage(value)) is not None:
-        return share
-    return _number(value)
-
-
-def _is_bare(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
-
-
-def _cut(value: Any) -> Any:
-    return as_cut(value) if _is_bare(value) else _percent(value)
-
-
-def _cuts(values: Any) -> Any:
-    values = values if isinstance(values, list | tuple) else [values]
-    bare = [value for value in values if _is_bare(value) and value > 0]
-    if 1 in bare:
-        raise ValueError('1 could mean 1% or 100%: write "1%" or 0.01')
-    if bare and min(bare) < 1 < max(bare):
-        raise ValueError('this mixes shares and percentages: write each as 0.3 or as "30%"')
-    return [_cut(value) for value in values]
-
-
-def _factor(value: Any) -> Any:
-    if _is_bare(value) and value > 10:
-        raise ValueError(f'this is a share, where 1 is the whole: for {value}% write "{value}%"')
-    return _percent(value)
-
-
-def clock_time(value: Any) -> Any:
-    if isinstance(value, dt.time):
-        value = value.isoformat()
-    match = re.fullmatch(r"(\d{1,2}):([0-5]\d)(:00)?", str(value).strip())
-    if not match or (int(match[1]), int(match[2])) > (24, 0):
-        raise ValueError('write a time from "00:00" to "24:00", such as "08:30"')
-    return f"{int(match[1]):02}:{match[2]}"
-
-
-def _yes_no_or_auto(value: Any) -> Any:
-    if isinstance(value, str) and value.strip().lower() == "auto":
-        return "auto"
-    try:
-        return TypeAdapter(bool).validate_python(value)
-    except ValidationError:
-        raise ValueError('write true, false or "auto"') from None
-
-
-def _either_sign(elasticity: float) -> float:
-    return abs(elasticity)
-
-
-def _zone(name: str) -> str:
-    if name not in time_zones():
-        hint = suggestion(name, time_zones())
-        raise ValueError(f'use an IANA time zone, such as "Asia/Shanghai".{hint}')
-    return name
-
-
-def _encoding(name: str) -> str:
-    try:
-        "".encode(name)
-        return codecs.lookup(name).name
-    except LookupError:
-        raise ValueError('name an encoding, such as "utf-8", "cp1252" or "gb18030"') from None
+# The ways to round a marked-down price. A category that sets one does without the others.
+ROUNDINGS: dict[str, Any] = {"endings": (), "ends_in": (), "round_to": None}
 
 
 def minutes(clock: str) -> int:
     return int(clock[:2]) * 60 + int(clock[3:])
-
-
-Amount = Annotated[float, BeforeValidator(_number), Field(ge=0, le=1e12)]
-Whole = Annotated[int, BeforeValidator(_number), Field(ge=0)]
-Share = Annotated[float, BeforeValidator(_factor), Field(ge=0, le=1)]
-Factor = Annotated[float, BeforeValidator(_factor), Field(ge=0, le=1000)]
-Minutes = Annotated[float, BeforeValidator(_number), Field(gt=0, le=100_000)]
-Clock = Annotated[str, BeforeValidator(clock_time)]
-Discounts = Annotated[
-    tuple[Annotated[float, Field(ge=0, lt=1)], ...],
-    BeforeValidator(_cuts),
-    Field(max_length=MAX_DISCOUNTS),
-]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
 class Alpha(Section):
@@ -181,11 +95,13 @@ class Prices(Section):
     change_cost: Amount = 0.0
     sticker_cost: Amount = 0.0
     endings: tuple[Amount, ...] = Field((), max_length=100)
+    ends_in: LastDigits = ()
+    round_to: Annotated[Amount, Field(gt=0)] | None = None
     min_cost_share: Factor | None = None
-    max_step: Annotated[float, BeforeValidator(_cut), Field(gt=0, le=1)] | None = None
+    max_step: Annotated[Cut, Field(gt=0, le=1)] | None = None
     markdown_days: Annotated[Whole, Field(le=MAX_DAYS)] | None = None
     last_days_appeal: tuple[Factor, ...] = ()
-    restocked: Annotated[bool | Literal["auto"], BeforeValidator(_yes_no_or_auto)] = "auto"
+    restocked: YesNoOrAuto = "auto"
     assumed_margin: Annotated[Share, Field(lt=1)] = 0.35
 
 
@@ -194,14 +110,9 @@ class Shoppers(Section):
 
     freshest_share: Share | None = None
     any_date_share: Share | None = None
-    switch_cut: Annotated[float, BeforeValidator(_cut), Field(ge=0.001, le=1)] | None = None
+    switch_cut: Annotated[Cut, Field(ge=0.001, le=1)] | None = None
     switch_ageing: Annotated[Amount, Field(le=5)] | None = None
-    sticker_elasticity: (
-        Annotated[
-            float, BeforeValidator(_number), Field(ge=-10, le=10), AfterValidator(_either_sign)
-        ]
-        | None
-    ) = None
+    sticker_elasticity: Elasticity | None = None
 
 
 class Rules(Prices, Shoppers):
@@ -234,29 +145,8 @@ class Fit(Section):
         return -abs(value)
 
 
-class Dialect(Section):
-    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
-    decimal: Literal[".", ","] | None = None
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
-
-
-class Files(Dialect):
-    regions: Dialect = Dialect()
-    stores: Dialect = Dialect()
-    products: Dialect = Dialect()
-    inventory: Dialect = Dialect()
-    demand: Dialect = Dialect()
-    sales: Dialect = Dialect()
-    deliveries: Dialect = Dialect()
-    waste: Dialect = Dialect()
-
-    def dialect(self, table: str) -> Dialect:
-        own = getattr(self, table)
-        return Dialect(**{key: value or getattr(self, key) for key, value in own})
-
-
 class Settings(Section):
-    timezone: Annotated[str, AfterValidator(_zone)] = "UTC"
+    timezone: Zone = "UTC"
     currency: str = Field("USD", min_length=1, max_length=12)
     engine: EngineName = "ladder"
     publish_days: Whole = Field(7, ge=1)
@@ -265,18 +155,28 @@ class Settings(Section):
     day: Day = Day()
     prices: Prices = Prices()
     shoppers: Shoppers = Shoppers()
-    categories: dict[str, Rules] = {}
+    categories: dict[str, Rules] = Field(default_factory=dict)
     fit: Fit = Fit()
     run: Run = Run()
     files: Files = Files()
-    columns: dict[TableName, dict[str, str]] = {}
+    columns: dict[TableName, dict[str, Texts]] = Field(default_factory=dict)
+    sources: dict[TableName, Source] = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _decimals_of_currency(cls, values: Any) -> Any:
+        currency, prices = values.get("currency"), values.get("prices", {})
+        if not (isinstance(currency, str) and isinstance(prices, dict)):
+            return values
+        return {**values, "prices": {"decimals": decimals_of(currency), **prices}}
 
     def rules(self, category: str | None) -> Rules:
         """A category's own keys over those of [prices] and [shoppers]."""
         shared: dict[str, Any] = dict(self.prices) | dict(self.shoppers)
         shared["penalty_share"] = self.alpha.penalty_share
-        own = self.categories.get(category or "")
-        return Rules.model_construct(**shared | (own.model_dump(exclude_unset=True) if own else {}))
+        section = self.categories.get(category or "")
+        own = section.model_dump(exclude_unset=True) if section else {}
+        return Rules.model_construct(**shared | (ROUNDINGS if own.keys() & ROUNDINGS else {}) | own)
 
     def as_dict(self) -> dict[str, Any]:
         """With defaults written out, so that a stored copy does not depend on later ones."""

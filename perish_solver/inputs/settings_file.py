@@ -9,7 +9,8 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from perish_solver.errors import Refusal, place, suggestion
-from perish_solver.inputs.settings import RULES_OUT_OF_REACH, Rules, Settings
+from perish_solver.inputs.settings import ROUNDINGS, RULES_OUT_OF_REACH, Prices, Rules, Settings
+from perish_solver.inputs.source_settings import Source
 from perish_solver.inputs.sources.encodings import to_utf8
 from perish_solver.names import TableName
 
@@ -43,7 +44,10 @@ def read_settings(folder: Path) -> Settings:
     if path.stat().st_size > _MAX_BYTES:
         raise Refusal(f"{FILE}: it is larger than the limit of {_MAX_BYTES:,} bytes.")
     text = to_utf8(path.read_bytes(), FILE, None, "Save it as UTF-8.")[0].decode()
-    text = re.sub("\r\n?", "\n", text).replace("\u00a0", " ")
+    return parse_text(re.sub("\r\n?", "\n", text).replace("\u00a0", " "))
+
+
+def parse_text(text: str) -> Settings:
     try:
         values = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -68,17 +72,36 @@ def parse_settings(values: Mapping[str, Any], source: str, text: str = "") -> Se
     return settings
 
 
+def _price_sections(settings: Settings) -> dict[Key, Prices]:
+    sections: dict[Key, Prices] = {("prices",): settings.prices}
+    return sections | {("categories", name): own for name, own in settings.categories.items()}
+
+
+def settings_warnings(settings: Settings) -> list[str]:
+    return [
+        f"{FILE}: {'.'.join(where)}.discounts: even the smallest takes {cut:.0%} off. A discount "
+        'is the share that is taken off. For the share that is paid, write it as in "9折".'
+        for where, own in _price_sections(settings).items()
+        if (cut := min(filter(None, own.discounts), default=0)) > 0.5
+    ]
+
+
 def _is_echo(error: Mapping[str, Any]) -> bool:
     """A list whose items all failed is also reported as too short."""
     return error["type"] == "too_short" and bool(error["input"])
 
 
 def _conflicts(settings: Settings) -> Iterator[tuple[Key, str]]:
+    for where, own in _price_sections(settings).items():
+        if len(ways := [key for key in ROUNDINGS if getattr(own, key)]) > 1:
+            yield (*where, ways[1]), f"{ways[0]} is set too. Keep one way to round."
     for category in (None, *settings.categories):
         section = ("categories", category) if category else ("prices",)
         rules = settings.rules(category)
         if any(round(ending, rules.decimals) != ending for ending in rules.endings):
             yield (*section, "endings"), f"an ending has more than {rules.decimals} decimals."
+        if rules.round_to and round(rules.round_to, rules.decimals) != rules.round_to:
+            yield (*section, "round_to"), f"it has more than {rules.decimals} decimals."
         for key in RULES_OUT_OF_REACH.get(settings.engine, ()):
             if getattr(rules, key):
                 yield (*section, key), "only the ladder engine can keep this rule. Remove it."
@@ -93,7 +116,9 @@ def _describe(error: Mapping[str, Any]) -> tuple[Key, str]:
     why = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
     why = re.sub(r"a valid (tuple|dictionary.*)", lambda m: _PLAIN[m[1][:5]], why)
     why = why.replace("Tuple should", "it should").replace(" after validation", "")
-    given = "" if isinstance(error["input"], dict) else f"{error['input']!r} will not do: "
+    is_secret = key[:1] == ("sources",) or "://" in str(error["input"])  # it may be an address
+    is_shown = not (is_secret or isinstance(error["input"], dict))
+    given = f"{error['input']!r} will not do: " if is_shown else ""
     return key, f"{given}{why}{'' if why.endswith('?') else '.'}".replace("..", ".")
 
 
@@ -110,6 +135,8 @@ def _keys(model: type[BaseModel], prefix: Key = ()) -> Iterator[Key]:
 def _nearest(key: Key) -> str:
     if key[0] == "categories":
         return suggestion(key[-1], Rules.model_fields)
+    if key[0] == "sources":
+        return suggestion(key[-1], Source.model_fields)
     known = list(_keys(Settings))
     for other in known:
         if other[-1] == key[-1]:

@@ -6,9 +6,9 @@ from perish_solver.errors import counted
 from perish_solver.inputs.links import repeated
 from perish_solver.inputs.rows import Rows, figure
 from perish_solver.inputs.stickers import with_stickers_marked
-from perish_solver.names import DAY_KEY, LOT_KEY, SHELF_KEY
+from perish_solver.names import DAY_KEY, LOT_KEY
 
-_MUST_AGREE = ["expiry_date", "current_price", "regular_price"]
+_MUST_AGREE = ["expiry_date", "expires_at", "current_price", "regular_price"]
 
 
 def without_empty_lots(inventory: Rows, on_hand: pl.Expr) -> Rows:
@@ -17,26 +17,15 @@ def without_empty_lots(inventory: Rows, on_hand: pl.Expr) -> Rows:
     return inventory.reject(on_hand == 0, "empty", "the lot has no stock.", fault=False)
 
 
-def dated_or_delivered(inventory: Rows, deliveries: pl.DataFrame) -> Rows:
-    """A shelf's total needs deliveries, to tell which dates it is made of."""
-    if not inventory.good["expiry_date"].has_nulls():
-        return inventory
-    delivered = deliveries.select(pl.struct(SHELF_KEY).unique()).to_series().implode()
-    return inventory.reject(
-        pl.col("expiry_date").is_null() & ~pl.struct(SHELF_KEY).is_in(delivered),
-        "missing_value",
-        "expiry_date is empty. Fill it in, or list this product's deliveries to the store.",
-    )
-
-
 def one_row_a_lot(inventory: Rows) -> tuple[Rows, list[str]]:
     """Fill the defaults, and add up the rows of each lot. A shelf's total has no `lot_id`."""
     on_hand, received, expiry = pl.col("on_hand"), pl.col("received"), pl.col("expiry_date")
+    as_written = pl.col("expires_at").dt.strftime("%Y-%m-%d %H:%M"), expiry.cast(pl.String)
     notes = []
     if short := inventory.good.select((received < on_hand).sum()).item():
         notes.append(f"received is below on_hand in {counted(short, 'row')}, so on_hand stands in.")
     lots = inventory.good.with_columns(
-        lot_id=pl.when(expiry.is_not_null()).then(pl.coalesce("lot_id", expiry.cast(pl.String))),
+        lot_id=pl.when(expiry.is_not_null()).then(pl.coalesce("lot_id", *as_written)),
         received=pl.max_horizontal(received, on_hand),
         has_received=received.is_not_null(),
     )
@@ -63,13 +52,9 @@ def one_row_a_lot(inventory: Rows) -> tuple[Rows, list[str]]:
     return repeats.having(pl.concat([lots.filter(~again), merged.select(lots.columns)])), notes
 
 
-def one_row_a_day(sales: Rows, products: pl.DataFrame) -> tuple[Rows, list[str]]:
-    """Add up each shelf's day, but keep each sticker price apart.
-
-    Returns are netted off, down to no sales at all.
-    """
+def at_likely_prices(sales: Rows, products: pl.DataFrame) -> Rows:
     if sales.good.is_empty():
-        return sales, []
+        return sales
     units, price = pl.col("units"), pl.col("price")
     sales = sales.reject(
         (units > 0) & (price.fill_null(0) == 0),
@@ -78,7 +63,7 @@ def one_row_a_day(sales: Rows, products: pl.DataFrame) -> tuple[Rows, list[str]]
     )
     # One mistyped price, or a giveaway, would outweigh years of ordinary ones in the fit.
     regular = pl.col("sku").replace_strict(products["sku"], products["regular_price"])
-    sales = sales.reject(
+    return sales.reject(
         (price > 0) & ~(price / regular).is_between(0.15, 5),
         "extreme_price",
         pl.format(
@@ -86,6 +71,16 @@ def one_row_a_day(sales: Rows, products: pl.DataFrame) -> tuple[Rows, list[str]]
         ),
         fault=False,
     )
+
+
+def one_row_a_day(sales: Rows) -> tuple[Rows, list[str]]:
+    """Add up each shelf's day, but keep each sticker price apart.
+
+    Returns are netted off, down to no sales at all.
+    """
+    if sales.good.is_empty():
+        return sales, []
+    units, price = pl.col("units"), pl.col("price")
     (rows, inferred), notes = with_stickers_marked(sales.good), []
     if inferred:
         notes.append(
@@ -121,7 +116,8 @@ def one_row_a_day(sales: Rows, products: pl.DataFrame) -> tuple[Rows, list[str]]
 def dated_in_order(deliveries: Rows) -> Rows:
     days = (pl.col("expiry_date") - pl.col("date")).dt.total_days()
     detail = pl.format("expiry_date is {}, before the delivery. Check both dates.", "expiry_date")
-    return deliveries.reject(days < 0, "invalid_value", detail)
+    deliveries = deliveries.reject(days < 0, "invalid_value", detail)
+    return deliveries.having(deliveries.good.drop("status", "cancelled"))
 
 
 def as_losses(waste: Rows) -> tuple[Rows, list[str]]:

@@ -7,6 +7,7 @@ import polars as pl
 
 from perish_solver import limits
 from perish_solver.inputs.chain import Chain
+from perish_solver.inputs.expiry import NO_DATE
 from perish_solver.inputs.rows import NOT_WHOLE, Rows, figure
 from perish_solver.ledger.dates import delivered_until, totals_of
 from perish_solver.ledger.drawdown import DAY, DELIVERY, NEVER, SHELF, draw_down
@@ -43,7 +44,7 @@ def _usable_totals(chain: Chain, habits: pl.DataFrame, date: dt.date) -> Rows:
     rows = Rows("inventory", totals).reject(
         pl.col("shelf_life").is_null(),
         "missing_value",
-        "expiry_date is empty. Fill it in, or give the product a shelf_life.",
+        f"{NO_DATE} Fill it in, or give the product a shelf_life.",
     )
     rows = rows.reject(
         pl.col("on_hand") < 0.001, "all_dated", "dated rows hold all of this total.", fault=False

@@ -50,6 +50,7 @@ class Periods:
     shares: Floats  # of a day's traffic, for each of its periods
     days: Days
     is_planned: Flags  # [day of `days`, period of the day]; not if it is over when the plan starts
+    share_on_sale: Floats  # likewise: how much of the period comes before the lot's `expires_at`
     # One for each period:
     lot: Integers
     starts_at: np.ndarray
@@ -84,6 +85,7 @@ class Periods:
             shares=self.shares,
             days=days._replace(lot=number[days.lot]),
             is_planned=self.is_planned[lots[self.days.lot]],
+            share_on_sale=self.share_on_sale[lots[self.days.lot]],
             lot=number[self.lot[kept]],
             starts_at=self.starts_at[kept],
             ends_at=self.ends_at[kept],
@@ -116,10 +118,21 @@ def _appeal(lots: pl.DataFrame, settings: Settings, lot: Integers, days_left: In
     return appeal
 
 
+def _until_expiry(
+    lots: pl.DataFrame, lot: Integers, times: np.ndarray
+) -> tuple[np.ndarray, Floats]:
+    """When each period ends for its lot, and what share of the whole period that leaves."""
+    starts, ends = times[:, :-1], times[:, 1:]
+    if not lots["expires_at"].count():
+        return ends, np.broadcast_to(1.0, ends.shape)
+    own_ends = np.fmin(ends, lots["expires_at"].to_numpy()[lot, None])
+    return own_ends, ((own_ends - starts) / (ends - starts)).clip(0)
+
+
 def periods_of(
     lots: pl.DataFrame, settings: Settings, date: dt.date, day_periods: DayPeriods
 ) -> Periods:
-    """From `priced_from` to closing on each lot's expiry date, but for closed days."""
+    """From `priced_from` to each lot's last moment on sale, but for closed days."""
     lot, day = _selling_days(lots, date)
     days_left = (lots["expiry_date"] - date).dt.total_days().to_numpy()[lot] - day
     weekday = (date.weekday() + day) % 7
@@ -131,7 +144,8 @@ def periods_of(
     first_markdown_day = (lots["markdown_from"].fill_null(date) - date).dt.total_days().to_numpy()
     is_published = day < settings.publish_days
 
-    is_planned = times[:, :-1] >= lots["priced_from"].to_numpy()[lot, None]
+    starts, (ends, share_on_sale) = times[:, :-1], _until_expiry(lots, lot, times)
+    is_planned = (starts >= lots["priced_from"].to_numpy()[lot, None]) & (share_on_sale > 0)
     in_day = is_planned.sum(axis=1)
 
     def periods_in(days: np.ndarray | slice) -> Integers:
@@ -141,10 +155,11 @@ def periods_of(
         shares=day_periods.shares,
         days=Days(lot, day, weekday, days_left, weekday_factor, appeal),
         is_planned=is_planned,
+        share_on_sale=share_on_sale,
         lot=np.repeat(lot, in_day),
-        starts_at=times[:, :-1][is_planned],
-        ends_at=times[:, 1:][is_planned],
-        traffic=np.outer(weekday_factor * appeal, day_periods.shares)[is_planned],
+        starts_at=starts[is_planned],
+        ends_at=ends[is_planned],
+        traffic=(np.outer(weekday_factor * appeal, day_periods.shares) * share_on_sale)[is_planned],
         is_published=np.repeat(is_published, in_day),
         count=periods_in(slice(None)),
         published=periods_in(is_published),

@@ -6,8 +6,12 @@ import polars as pl
 
 from perish_solver.errors import Refusal, place
 from perish_solver.inputs.chain import Chain
+from perish_solver.inputs.lost_sales import LostSales
+from perish_solver.inputs.settings import Settings
 from perish_solver.planning.plan import Plan
 from perish_solver.runs.reading import Run
+
+_NEEDS_NO_PRICE = ~pl.col("fault") & ~pl.col("reason").is_in(["repeated_lot", "export_doubted"])
 
 
 def rejected_lines(rejected: pl.DataFrame, each: int | None = 5) -> list[str]:
@@ -24,17 +28,36 @@ def rejected_lines(rejected: pl.DataFrame, each: int | None = 5) -> list[str]:
     return lines
 
 
+def check_sales(
+    lost: LostSales, rejected: pl.DataFrame, settings: Settings, each: int | None = 5
+) -> None:
+    """Refuse sales of which so much is lost that demand would come out too low."""
+    share, extreme = settings.max_rejected_share, lost.extreme > 0.5 * lost.rows
+    count = lost.faulty + lost.extreme * extreme
+    if count > share * lost.rows + 1e-9:
+        shown = rejected.filter(table_name="sales").with_columns(
+            pl.col("fault") | (pl.col("reason") == lost.mostly)
+        )
+        raise Refusal(
+            *rejected_lines(shown, each),
+            f"{count:,} of {lost.rows:,} sales rows cannot be used (mostly {lost.mostly}), more "
+            f"than max_rejected_share = {share:g} allows. Mend them, or raise it.",
+        )
+
+
 def check_plan(plan: Plan, *, allow_stale: bool = False, each: int | None = 5) -> None:
     """Refuse a night whose inventory is mostly faulty, out of date, or has nothing to price."""
     settings, faulty = plan.settings, plan.inventory_rejected.filter("fault").height
-    if faulty > settings.max_rejected_share * plan.inventory_rows + 1e-9:
+    to_price = plan.inventory_rows - plan.inventory_rejected.filter(_NEEDS_NO_PRICE).height
+    if faulty > settings.max_rejected_share * to_price + 1e-9:
         mostly = plan.inventory_rejected.filter("fault")["reason"].mode().sort()[0]
         raise Refusal(
             *rejected_lines(plan.rejected, each),
-            f"{faulty:,} of {plan.inventory_rows:,} inventory rows are faulty (mostly {mostly}), "
-            f"more than max_rejected_share = {settings.max_rejected_share:g} allows. "
-            "Mend them, or raise it.",
+            f"{faulty:,} of {to_price:,} inventory rows that need a price are faulty "
+            f"(mostly {mostly}), more than max_rejected_share = {settings.max_rejected_share:g} "
+            "allows. Mend them, or raise it.",
         )
+    check_sales(plan.lost_sales, plan.rejected, settings, each)
     if plan.lots.is_empty() and not plan.memory.doubts:
         reasons = plan.inventory_rejected["reason"].value_counts(sort=True).rows()
         why = ", ".join(f"{count:,} {reason}" for reason, count in reasons) or "it has no rows"

@@ -10,6 +10,7 @@ import polars as pl
 from perish_solver.demand.curves import CURVE_COLUMNS, curve_rows
 from perish_solver.demand.estimate import Demand
 from perish_solver.inputs.chain import Chain
+from perish_solver.inputs.lost_sales import LostSales
 from perish_solver.inputs.opening import open_days
 from perish_solver.inputs.rows import IS_INVENTORY_ROW, Rows
 from perish_solver.inputs.settings import Settings
@@ -18,6 +19,7 @@ from perish_solver.ledger.memory import Memory
 from perish_solver.names import LOT_ORDER, WEEKDAYS
 from perish_solver.numerics.arrays import Flags
 from perish_solver.planning.alpha import Regions
+from perish_solver.planning.long_life import undated_warnings, without_false_faults
 from perish_solver.planning.restocking import restocked_shelves
 from perish_solver.planning.rules import rule
 from perish_solver.planning.screening import WorkLimit, screen_lots
@@ -59,6 +61,7 @@ class Plan:
     warnings: list[str]
     hashes: dict[str, str]
     inventory_rows: int
+    lost_sales: LostSales
     memory: Memory
 
     @property
@@ -129,14 +132,12 @@ def plan_lots(
     lots = lots.with_columns(shelf_row=shelf_row)
     to_screen = lots.with_columns(
         *chain.products.select("category", "unit_cost", "sale_unit")[lots["product_row"]],
+        stores["priced_from"].gather(lots["store_row"]),
         opens=_first_open_days(stores).gather(lots["store_row"]),
     )
     screened = screen_lots(to_screen, date, engine.work_limit(date))
     rejected = pl.concat([chain.rejected, demand.curves.rejected, _a_row_each(stock, screened)])
-    # An expired lot needs no price, so nothing that is wrong with its row is a fault.
-    rejected = rejected.with_columns(
-        pl.col("fault") & (pl.col("expiry_date") >= date).fill_null(True)
-    )
+    rejected = without_false_faults(rejected, chain, date).sort("table_name", "file", "line")
     plan = Plan(
         date=date,
         settings=chain.settings,
@@ -146,9 +147,10 @@ def plan_lots(
         curves=demand.curves.good,
         shelves=shelves,
         lots=screened.good.select(lots.columns),
-        rejected=rejected.sort("table_name", "file", "line"),
+        rejected=rejected,
         warnings=[
             *chain.warnings,
+            *undated_warnings(rejected),
             *stock_warnings(screened.good, memory),
             *engine.unused_inputs(chain),
             *regions.warnings,
@@ -157,6 +159,7 @@ def plan_lots(
         ],
         hashes=chain.hashes,
         inventory_rows=chain.inventory_rows,
+        lost_sales=chain.lost_sales,
         memory=memory,
     )
     return _without_large_queues(plan, screened.good, engine)

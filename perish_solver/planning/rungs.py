@@ -14,6 +14,7 @@ from perish_solver.planning.columns import column, joined_notes, note_where
 from perish_solver.planning.rules import SALE_UNIT, by_rules
 
 _EPSILON = 1e-9
+_MOST_OVERSHOOT = 0.05  # of the regular price: how far rounding may pass the deepest discount
 
 
 @dataclass(frozen=True)
@@ -38,17 +39,32 @@ def daily_sales(lots: pl.DataFrame, prices: Floats) -> Floats:
     return units / column(lots, SALE_UNIT)
 
 
-def _rounded(regular: Floats, rules: Rules) -> Floats:
-    """The discounted prices: half up to a tick, then down to an ending."""
+def _endings(rules: Rules) -> tuple[Floats, Floats]:
+    """In ticks: the prices that the rules allow are each ending plus any multiple of its cycle."""
     ticks = 10**rules.decimals
-    # Rounding to a millionth of a tick first removes binary error, so halves are seen exactly.
-    count = np.floor(np.round(regular * (1 - np.array(rules.discounts)) * ticks, 6) + 0.5)
-    count[:, np.array(rules.discounts) == 0] = 0
+    if rules.ends_in:
+        return np.array(rules.ends_in), np.array([10 ** len(str(end)) for end in rules.ends_in])
     if rules.endings:
         # Endings below 1 recur with each whole unit of money; one such as 9 recurs with each ten.
         cycle = ticks * (10 ** len(str(int(max(rules.endings)))) if max(rules.endings) >= 1 else 1)
-        endings = np.rint(np.array(rules.endings) * ticks)
-        count -= ((count[..., None] - endings) % cycle).min(axis=-1)
+        return np.rint(np.array(rules.endings) * ticks), np.array([cycle])
+    return np.zeros(1), np.array([round((rules.round_to or 0) * ticks) or 1])
+
+
+def _rounded(regular: Floats, rules: Rules) -> Floats:
+    """The discounted prices: half up to a tick or `round_to`, then down to an ending.
+
+    Where that would cut well past the deepest discount, the next price up is taken.
+    """
+    ticks, discounts = 10**rules.decimals, np.array(rules.discounts)
+    (endings, cycles), step = _endings(rules), round((rules.round_to or 0) * ticks) or 1
+    # Rounding to a millionth of a tick first removes binary error, so halves are seen exactly.
+    count = step * np.floor(np.round(regular * (1 - discounts) * ticks / step, 6) + 0.5)
+    count -= ((count[..., None] - endings) % cycles).min(axis=-1)
+    next_up = count + 1 + ((endings - count[..., None] - 1) % cycles).min(axis=-1)
+    least = regular * (1 - discounts.max(initial=0) - _MOST_OVERSHOOT) * ticks
+    count = np.where(count < least - _EPSILON, next_up, count)
+    count[:, discounts == 0] = 0
     return count / ticks
 
 
@@ -60,7 +76,7 @@ def _markdowns(lots: pl.DataFrame, settings: Settings) -> tuple[Floats, pl.Serie
     wanted, endings = np.zeros(lots.height, bool), np.zeros(lots.height, bool)
     for rules, mask in groups:
         prices[mask, : len(rules.discounts)] = _rounded(regular[mask], rules)
-        wanted[mask], endings[mask] = any(rules.discounts), bool(rules.endings)
+        wanted[mask], endings[mask] = any(rules.discounts), bool(rules.endings or rules.ends_in)
     exists = (prices > 0) & (prices < regular)
     above_floor = exists & (prices >= floor - _EPSILON)
     lowest = column(lots, pl.col("point_prices").list.first())

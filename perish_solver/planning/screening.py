@@ -33,6 +33,14 @@ def _by_dates(rows: Rows, date: dt.date) -> Rows:
         "expiry_too_far",
         pl.format(f"expiry_date is {{}}, past the limit of {limits.MAX_DAYS} days ahead.", expiry),
     )
+    rows = rows.reject(
+        pl.col("expires_at") <= pl.col("priced_from"),
+        "expired",
+        pl.format(
+            "it expires at {}, by the next review.", pl.col("expires_at").dt.strftime("%H:%M")
+        ),
+        fault=False,
+    )
     return rows.reject(
         expiry < pl.col("opens"),
         "store_closed",

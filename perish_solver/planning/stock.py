@@ -38,7 +38,7 @@ def tonights_lots(chain: Chain, demand: Demand, memory: Memory, date: dt.date) -
         "its store's export is not taken as tonight's.",
         fault=False,
     )
-    return lots.having(with_remembered(lots.good.sort(LOT_ORDER), memory.ledger))
+    return lots.having(with_remembered(lots.good.sort(LOT_ORDER, nulls_last=True), memory.ledger))
 
 
 def stock_warnings(lots: pl.DataFrame, memory: Memory) -> list[str]:

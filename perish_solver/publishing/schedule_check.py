@@ -38,6 +38,7 @@ class Schedule:
         same_day = ~self.is_first & (starts // _DAY == np.roll(starts // _DAY, 1))
         pause = starts - np.roll(ends, 1)
         is_expired = starts // _DAY > self._each(pl.col("expiry_date").dt.epoch("d"))
+        is_expired |= ends > self._each(pl.col("expires_at").dt.epoch("us").fill_null(2**62))
         return (
             (ends <= starts)
             | (~self.is_first & (pause < 0))

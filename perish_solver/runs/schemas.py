@@ -42,7 +42,7 @@ LOTS_SHOWN = {
     "estimated": pl.Boolean,
     "most_on_hand": pl.Float64,
     **_texts("received_source", "current_price_source"),
-    "priced_from": pl.Datetime("us"),
+    **dict.fromkeys(("priced_from", "expires_at"), pl.Datetime("us")),
 }
 # What the `demand` view shows of a restocked shelf's shoppers.
 SHOPPERS = {

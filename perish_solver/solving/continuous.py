@@ -15,7 +15,7 @@ from perish_solver.engines.curves import CURVES, EXPONENTIAL
 from perish_solver.engines.queues import queue_spans
 from perish_solver.engines.results import OUTCOME, PolicyRows
 from perish_solver.inputs.chain import Chain
-from perish_solver.inputs.settings import Settings
+from perish_solver.inputs.settings import ROUNDINGS, Settings
 from perish_solver.names import SHELF_KEY
 from perish_solver.numerics.arrays import Flags, Floats, Records
 from perish_solver.planning.calendar import DayPeriods, Periods, days_on_sale, review_periods
@@ -59,7 +59,7 @@ class ContinuousEngine:
     def unused_inputs(self, chain: Chain) -> list[str]:
         sections = self.settings.prices, *self.settings.categories.values()
         given = set().union(*(section.model_fields_set for section in sections))
-        unused = sorted(given & {"discounts", "endings", "markdown_only"})
+        unused = sorted(given & {"discounts", "markdown_only", *ROUNDINGS})
         if (chain.demand["dispersion"] > 1).any():
             unused.append("dispersion")
         return [f"The continuous engine makes no use of {', '.join(unused)}."] if unused else []

@@ -132,6 +132,7 @@ def _periods(lots: pl.DataFrame, periods: Periods, habits: Habits, buyers: Float
     all_day["after_won"], all_day["after_new"] = _later_costs(lots, days)
     for name, values in all_day.items():
         by_period[name] = values[:, None]
+    by_period["appeal"] *= periods.share_on_sale
     return by_period[periods.is_planned]
 
 

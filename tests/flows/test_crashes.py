@@ -23,7 +23,7 @@ module.{function} = fatal
 
 
 STAGES = {
-    "ingest": (killed_in("perish_solver.inputs.chain", "read_table"), 0),
+    "ingest": (killed_in("perish_solver.inputs.tables", "read_table"), 0),
     "solve": (killed_in("perish_solver.solving.request", "policy_table", "next(calls) == 3"), 2),
     "write": (killed_in("perish_solver.runs.parts", "_read", "next(calls) == 2"), 3),
     "history": (killed_in("perish_solver.runs.archive", "sync"), 3),

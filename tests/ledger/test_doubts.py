@@ -3,7 +3,8 @@
 import pytest
 
 from perish_solver.errors import Refusal
-from perish_solver.inputs import chain as reading
+from perish_solver.inputs import tables as reading
+from perish_solver.inputs.chain import read_chain
 from perish_solver.ledger.memory import Leave
 from testbed.chains import a_day_later, day, lot, sql, tables, write_chain
 from testbed.nights import publish
@@ -143,14 +144,14 @@ def test_a_file_that_changes_while_it_is_read_is_refused(tmp_path, monkeypatch, 
     data, real = write_chain(tmp_path), reading.read_table
 
     def read_table(*given):
-        if given[2] == "stores":
+        if given[0].table == "stores":
             with (data / "inventory.csv").open("a") as file:
                 file.write(tail)
         return real(*given)
 
     monkeypatch.setattr(reading, "read_table", read_table)
     with pytest.raises(Refusal, match=r"^inventory\.csv changed while it was being read"):
-        reading.read_chain(data)
+        read_chain(data)
 
 
 def test_a_count_from_after_the_run_is_refused(run, tmp_path):

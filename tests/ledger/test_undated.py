@@ -92,7 +92,7 @@ def test_with_no_sales_about_as_much_is_taken_to_sell_as_came(tmp_path):
     ("inventory", "changed", "reason", "words"),
     [
         ([total(5, sku="rye")], {}, "missing_value", "list this product's deliveries"),
-        ([total(5)], {"life": None}, "missing_value", "give the product a shelf_life"),
+        ([total(5)], {"life": None}, "not_perishable", "nothing shows that the product perishes"),
         ([total(5)], {"deliveries": movements((-9, 10))}, "no_delivery", "no unexpired delivery"),
         ([total(5), lot(on_hand=6)], {}, "all_dated", "dated rows hold all"),
         ([total(5.5)], {}, "invalid_value", "not a whole number"),

@@ -7,10 +7,15 @@ import polars as pl
 from perish_solver.inputs.parsing.percentages import scaled_by_sign, without_sign
 from perish_solver.inputs.parsing.words import by_value
 
-_CURRENCY = (
-    r"(?i)(?:[A-Z]{1,2}\$|[$€£¥₹₩₽₺₪฿]|元|zł|kč|kr\.?|\b(?:USD|EUR|GBP|CNY|RMB|CHF|JPY|CAD|AUD|"
-    r"SEK|NOK|DKK|PLN|CZK|HKD|MXN|BRL|INR))"
+_CODES = (
+    "USD|EUR|GBP|CNY|RMB|CHF|JPY|CAD|AUD|NZD|SEK|NOK|DKK|ISK|PLN|CZK|HUF|RON|BGN|RSD|UAH|RUB|TRY|"
+    "HKD|TWD|NTD|KRW|SGD|MYR|IDR|THB|PHP|VND|INR|PKR|BDT|LKR|AED|SAR|QAR|KWD|ILS|EGP|MAD|ZAR|NGN|KES|"
+    "MXN|BRL|ARS|CLP|COP|PEN"
 )
+_SHORT_NAMES = "euros?|yen|kr|s?fr|zł|kč|ft|lei|kn|din|tl|rp|rm|rs|r|ksh|dhs?|đ|руб|р|грн|лв|дин|тг"
+_OTHER_MARKS = r"元|块|円|圓|원|บาท|د\.إ|ر\.س|ج\.م|S/\.?"
+# A mark stands before the number or after it. A sign for cents is none, since it changes the unit.
+_MARK = rf"(?:[A-Z]{{0,3}}[\p{{Sc}}--¢]|{_OTHER_MARKS}|(?:{_CODES}|{_SHORT_NAMES})\.?)"
 # Reads as 1234 with one mark and as 1.234 with the other.
 _EITHER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 
@@ -18,6 +23,7 @@ _EITHER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 def _pattern(mark: str) -> str:
     group = "," if mark == "." else "."
     whole = rf"\d+|[1-9]\d{{0,2}}(?:(?:[{group}]\d{{3}})+|(?:[ '’]\d{{3}})+)"
+    whole += r"|[1-9]\d?(?:,\d\d)+,\d{3}" if mark == "." else ""  # lakhs and crores
     return rf"^[+-]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?$"
 
 
@@ -25,8 +31,11 @@ def _bare(text: pl.Series) -> pl.Series:
     """Without currency signs, and with a plain leading minus."""
     return (
         text.str.normalize("NFKC")
-        .str.replace(_CURRENCY, "")
+        .str.replace(r"^(\d+)€(\d\d)$", "${1},${2}")
+        .str.replace(rf"(?i)^([-−–+(]?) ?{_MARK} ?", "${1}")
+        .str.replace(rf"(?i) ?{_MARK}([-)]?)$", "${1}")
         .str.strip_chars()
+        .str.replace(r"^(.*\d)[.,:][-–—]+$", "${1}")  # 2,- is a whole 2
         .str.replace(r"^\((.*)\)$", "-${1}")
         .str.replace(r"^(.*\d)-$", "-${1}")
         .str.replace(r"^[-−–]\s*", "-")

@@ -2,24 +2,38 @@
 
 import datetime as dt
 import re
+import unicodedata
 from collections.abc import Callable
 from typing import Any
 
 import polars as pl
 
+from perish_solver.inputs.parsing.pack_dates import NEVER
+
 EMPTY = (
-    *("", "-", "--", "–", "—", "na", "n/a", "n.a.", "#n/a", "<na>", "nat", "k.a."),
+    *("", "-", "--", "–", "—", "na", "n/a", "n.a.", "#n/a", "#nv", "<na>", "nat", "k.a."),
     *("null", "(null)", "none", "nil", "\\n", "无", "空"),
 )
 YES = ("1", "1.0", "true", "t", "yes", "y", "x", "ja", "j", "wahr", "oui", "vrai", "si", "sí", "是")
 NO = ("0", "0.0", "false", "f", "no", "n", "nein", "falsch", "non", "faux", "否")
-_TOTAL = "totals?|sum|summe|gesamt(summe)?|totaal|totale|合计|总计|小计"
-TOTALS = rf"(?i)^(grand |sub)?({_TOTAL})\s*([(（].*[)）])?[:：]?$"
+CANCELLED = (
+    r"(?i)^(?:(?:order |line |item )?(?:cancel+ed|void(?:ed)?)|cancel|deleted|aborted|"
+    r"storn(?:o|iert)|abgebrochen|gelöscht|annul[ée]e?|anulad[oa]|cancelad[oa]|"
+    r"annullat[oa]|geannuleerd|已?(?:取消|作废|撤销|撤单)|取り消し|キャンセル)$"
+)
+# What a workbook's reader puts in a cell that holds an error, or a formula with no result.
+FAILED_CELL = "#ERROR"
+ERRORS = r"^#(?:ERROR|REF|DIV/0|VALUE|NAME|NUM|NULL|SPILL|BEZUG|WERT|ZAHL)[!?]?$"
 # What a spreadsheet makes of a long barcode.
 SCIENTIFIC = r"^\d([.,]\d+)?[Ee]\+\d\d$"
 
 _SPACE = " \t\n\r\u00a0\u202f\u3000\u200b\ufeff\x1a"
 _DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+
+
+def plain(name: str) -> str:
+    """A name without case, spacing or punctuation, so that `Store ID` is `store_id`."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def by_value(column: pl.Series, convert: Callable[[pl.Series], pl.Series]) -> pl.Series:
@@ -44,6 +58,10 @@ def as_text(column: pl.Series) -> pl.Series:
     return column.cast(pl.String)
 
 
+def says_nothing(text: pl.Expr) -> pl.Expr:
+    return text.str.to_lowercase().is_in(EMPTY) | text.str.contains(NEVER)
+
+
 def trimmed(text: pl.Series, empty_words: bool) -> pl.Series:
     """Text without stray spaces or a spreadsheet's guards, and null where it is empty."""
     cell = (
@@ -57,6 +75,15 @@ def trimmed(text: pl.Series, empty_words: bool) -> pl.Series:
     return by_value(
         text, lambda values: values.to_frame().select(pl.when(~empty).then(cell)).to_series()
     )
+
+
+def matching(column: pl.Series, pattern: str) -> pl.Series:
+    """Which cells of a long column match. Empty ones do not."""
+    distinct = column.unique()
+    found = distinct.filter(distinct.str.contains(pattern))
+    if found.is_empty():
+        return pl.repeat(False, len(column), eager=True)
+    return column.is_in(found.implode()).fill_null(False)
 
 
 def flag(text: str) -> bool | None:

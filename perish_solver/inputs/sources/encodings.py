@@ -16,20 +16,19 @@ _MARKS = {
 _BEYOND_ASCII = re.compile(rb"[\x80-\xff]+")
 
 
-def to_utf8(raw: bytes, file: str, encoding: str | None, remedy: str) -> tuple[bytes, list[str]]:
-    """A byte-order mark wins, then valid UTF-8, then `encoding`. A guess comes with a warning."""
+def to_utf8(raw: bytes, file: str, encoding: str | None, remedy: str) -> tuple[bytes, str | None]:
+    """A byte-order mark wins, then valid UTF-8, then `encoding`. Return any guess as well."""
     marked = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
     head = raw[:4096]
     if not marked and head.count(0) > max(2, len(head) / 20):
         marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     if marked in (None, "utf-8") and (raw.isascii() or _decodes(raw, "utf-8")):
-        return raw.removeprefix(codecs.BOM_UTF8), []
-    warnings = []
+        return raw.removeprefix(codecs.BOM_UTF8), None
+    guess = None
     if not (encoding := marked or encoding):
-        encoding = _code_page(raw, file, remedy)
-        warnings.append(f"{file} is not UTF-8, and was read as {encoding}. To be sure: {remedy}")
+        encoding = guess = _code_page(raw, file, remedy)
     try:
-        return raw.decode(encoding).removeprefix("\ufeff").encode(), warnings
+        return raw.decode(encoding).removeprefix("\ufeff").encode(), guess
     except UnicodeError as error:
         line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise Refusal(f"{place(file, line)}: this is not valid {encoding}. {remedy}") from None

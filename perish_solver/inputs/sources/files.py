@@ -1,29 +1,33 @@
 """Find a table's files, and open them within the limit on size."""
 
+import datetime as dt
+import glob
 import gzip
 import re
-import unicodedata
 import zlib
+from contextlib import suppress
 from pathlib import Path
 
-from perish_solver.errors import Refusal
+from perish_solver.errors import Refusal, suggestion
+from perish_solver.inputs.parsing.words import plain
 from perish_solver.limits import MAX_FILE_BYTES
 
 TEXT = (".csv", ".tsv", ".txt")
-FORMATS = (*TEXT, ".xlsx", ".parquet")
-_UNREADABLE = (".xls", ".xlsm", ".xlsb", ".ods", ".json", ".jsonl", ".zip", ".bz2", ".xz", ".zst")
-
-
-def plain(name: str) -> str:
-    """A name without case, spacing or punctuation, so that `Store ID` is `store_id`."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
+_SECOND_CHOICE = (".xlsm", ".xlsb", ".xls", ".ods")
+FORMATS = (*TEXT, ".xlsx", ".parquet", *_SECOND_CHOICE)
+_UNREADABLE = (".json", ".jsonl", ".zip", ".bz2", ".xz", ".zst")
+# 2027-03-01, 20270301 or 01.03.2027, and any time that follows.
+DATE_IN_NAME = re.compile(
+    r"(?<!\d)(?:(?P<y>20\d\d)[-_.年]?(?P<m>[01]\d)[-_.月]?(?P<d>[0-3]\d)日?"
+    r"|(?P<day>[0-3]\d)\.(?P<month>[01]\d)\.(?P<year>20\d\d))(?:[-_T ]?\d\d(?:[-_.:]?\d\d){1,2})?"
+)
 
 
 def format_of(path: Path) -> str:
     return Path(path.name.strip().casefold().removesuffix(".gz")).suffix
 
 
-def _visible(folder: Path) -> list[Path]:
+def visible(folder: Path) -> list[Path]:
     """Leaves out hidden files, Excel's lock files and markers such as _SUCCESS."""
     return sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$", "_")))
 
@@ -32,7 +36,7 @@ def _data_files(paths: list[Path]) -> list[Path]:
     files = []
     for path in paths:
         if path.is_dir():
-            files += _data_files(_visible(path))
+            files += _data_files(visible(path))
         elif format_of(path) in FORMATS:
             files.append(path)
         elif format_of(path) in _UNREADABLE:
@@ -44,15 +48,48 @@ def find_files(folder: Path, table: str) -> list[Path]:
     """The one file named after the table, or the files of the one folder that is."""
     named = [
         path
-        for path in _visible(folder)
+        for path in visible(folder)
         if plain(path.name if path.is_dir() else re.sub(r"(?i)\.\w+(\.gz)?$", "", path.name))
         == table
     ]
     usable = [path for path in named if path.is_dir() or format_of(path) in FORMATS]
+    # Beside a file in a first-choice format, one in another is the copy that it was saved from.
+    usable = [path for path in usable if format_of(path) not in _SECOND_CHOICE] or usable
     if len(usable) > 1:
         names = " and ".join(path.name for path in usable)
         raise Refusal(f"{names} both hold the table {table}. Keep one.")
     return _data_files(usable or named)
+
+
+def files_like(folder: Path, pattern: str) -> list[Path]:
+    """The files that a name or a pattern with `*` stands for. A folder stands for its files."""
+    if (folder / pattern).exists():
+        paths = [folder / pattern]
+    else:
+        stars_only = "*".join(map(glob.escape, pattern.split("*")))
+        paths = sorted(folder / name for name in glob.glob(stars_only, root_dir=folder))  # noqa: PTH207
+        paths = [path for path in paths if not path.name.startswith("~$")]
+    files = [file for path in paths for file in (_data_files([path]) if path.is_dir() else [path])]
+    if not files:
+        hint = suggestion(pattern, [path.name for path in visible(folder)])
+        raise Refusal(f"{folder}: there is no file {pattern!r}, which pricing.toml names.{hint}")
+    return files
+
+
+def _date_in_name(path: Path) -> dt.date | None:
+    if match := DATE_IN_NAME.search(path.name):
+        parts = match.group("y", "m", "d") if match["y"] else match.group("year", "month", "day")
+        with suppress(ValueError):
+            return dt.date(*map(int, parts))
+    return None
+
+
+def newest(paths: list[Path]) -> Path:
+    """By the dates in their names if they have them, since copying changes a file's own."""
+    dates = {path: _date_in_name(path) for path in paths}
+    if all(dates.values()):
+        return max(paths, key=lambda path: (dates[path], path.stat().st_mtime_ns, path.name))
+    return max(paths, key=lambda path: (path.stat().st_mtime_ns, path.name))
 
 
 def check_size(size: int, file: str) -> None:

@@ -1,83 +1,253 @@
-"""Find a table's header row, and match its headers to the table's columns."""
+"""Tell which of a sheet's columns is which of the table's: by header, and by what it holds."""
 
+import datetime as dt
+import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import polars as pl
 
 from perish_solver.errors import Refusal, place, suggestion
-from perish_solver.inputs.schemas import columns_of, required
-from perish_solver.inputs.sources.files import plain
+from perish_solver.inputs.parsing.words import CANCELLED, plain
+from perish_solver.inputs.schemas import columns_of, kinds_of, required, trait
+from perish_solver.inputs.sources import vocabulary
+from perish_solver.inputs.sources.contents import Contents
+from perish_solver.inputs.sources.sheets import Row, Sheet
 
-SEARCH_ROWS = 50
-Row = Sequence[str | None]
+# A needed column can be worked out from this one.
+_OR_ELSE = {"expiry_date": "made_on", "price": "amount"}
+# Exports use these names for other things: a date received, a weekday, the name of an offer.
+_OFTEN_MISNAMED = ("received", "days", "promo", "sold_out", "marked_down")
+_SHARED = ("name", "barcode")  # either may also be all that tells the products apart
+
+
+def own_headers(table: str, setting: Mapping[str, Sequence[str]]) -> dict[str, tuple[str, ...]]:
+    """By column. The setting pairs a column with the user's headers for it, in either order."""
+    known, mapped = columns_of(table), {}
+    for left, right in setting.items():
+        if left in known:
+            mapped[left] = tuple(filter(None, right))
+        elif len(right) == 1 and right[0] in known:
+            mapped[right[0]] = (*mapped.get(right[0], ()), left)
+        else:
+            hint = suggestion(left, known) or suggestion(", ".join(right), known)
+            raise Refusal(
+                f"pricing.toml: columns.{table}: neither {left!r} nor {', '.join(right)!r} is a "
+                f"column of {table}.{hint}"
+            )
+    return mapped
 
 
 @dataclass(frozen=True)
 class Headers:
-    table: str
-    names: Mapping[str, str]  # plain header → column
-    mapped: Mapping[str, str]  # column → the user's header for it
-    needed: Sequence[str]
+    """What is looked for in a sheet."""
 
-    @classmethod
-    def of(cls, table: str, setting: Mapping[str, str], waived: Collection[str] = ()) -> "Headers":
-        """`setting` pairs a column with the user's header for it, in either order."""
-        known, mapped = columns_of(table), {}
-        for left, right in setting.items():
-            if left not in known and right not in known:
-                hint = suggestion(left, known) or suggestion(right, known)
-                raise Refusal(
-                    f"pricing.toml: columns.{table}: neither {left!r} nor {right!r} is a column "
-                    f"of {table}.{hint}"
-                )
-            column, header = (left, right) if left in known else (right, left)
-            mapped[column] = header
-        names = {plain(column): column for column in known}
-        names |= {plain(header): column for column, header in mapped.items()}
-        return cls(table, names, mapped, [name for name in required(table) if name not in waived])
+    table: str
+    today: dt.date
+    mapped: Mapping[str, Sequence[str]] = field(default_factory=dict)  # the user's own, by column
+    known: Mapping[str, pl.Series] = field(default_factory=dict)  # identifiers, from other tables
+    waived: Collection[str] = ()  # required columns that this chain can do without
+    also_sought: Sequence[str] = ()
+
+    @cached_property
+    def sought(self) -> list[str]:
+        return [*required(self.table), *self.also_sought]
+
+    @cached_property
+    def names(self) -> dict[str, str]:
+        """Each column, by its own plain name."""
+        return {plain(column): column for column in columns_of(self.table)}
 
     def score(self, row: Row) -> int:
-        return len({plain(cell) for cell in row if cell} & self.names.keys())
+        """A name that is certain counts for more than an everyday one."""
+        certain = {*self.names, *(plain(h) for headers in self.mapped.values() for h in headers)}
+        cells = {plain(cell): cell for cell in row if cell}
+        others = (cell for name, cell in cells.items() if name not in certain)
+        everyday = sum(vocabulary.is_everyday(cell, self.table) for cell in others)
+        return 2 * len(cells.keys() & certain) + everyday
 
-    def find(self, rows: Sequence[Row]) -> int:
-        """The index of the first row that names the most columns, or else of the fullest."""
-        ranks = [(self.score(row), sum(map(bool, row))) for row in rows]
-        best = max(ranks)
-        return next(i for i, r in enumerate(ranks) if r == best or r[0] == best[0] > 1)
 
-    def match(self, row: Row, file: str, line: int | None) -> dict[str, int]:
-        """Each column's position in the header row."""
-        present = {plain(cell) for cell in row if cell}
-        positions: dict[str, int] = {}
-        faults = []
-        for position, cell in enumerate(row):
-            if not (column := self.names.get(plain(cell or ""))):
+class Match:
+    """A column is found by the user's header for it, or its own name, or else an everyday one.
+
+    Everyday names are tried for the needed columns and the aids. The other columns can change a
+    price, so they are tried only if the sheet is plainly not written in our names.
+    """
+
+    def __init__(self, sheet: Sheet, headers: Headers, guess_all: bool = False) -> None:
+        self.sheet, self.headers, self.kinds = sheet, headers, kinds_of(headers.table)
+        self.everyday = vocabulary.EVERYDAY_NAMES[headers.table]
+        self.positions: dict[str, list[int]] = {}  # of several, the first that is filled counts
+        self.guessed: list[tuple[str, int]] = []
+        self.ignored: dict[int, str] = {}  # why
+        self.faults: list[str] = []
+        self._contents: dict[int, Contents] = {}
+        self._take_named()
+        self._drop_misnamed()
+        self._guess(headers.sought)
+        is_foreign = guess_all or bool(self.guessed)
+        specs = columns_of(headers.table)
+        self._guess([name for name in self.everyday if is_foreign or trait(specs[name], "aid")])
+        self._add_other_expiry_dates()
+
+    def contents(self, position: int) -> Contents:
+        if position not in self._contents:
+            self._contents[position] = Contents(self.sheet.sample(position), self.headers.today)
+        return self._contents[position]
+
+    @property
+    def unused(self) -> list[int]:
+        used = {position for positions in self.positions.values() for position in positions}
+        return [position for position in self.sheet.titles if position not in used]
+
+    def _headed(self, header: str) -> list[int]:
+        titles = self.sheet.titles.items()
+        exact = [i for i, title in titles if title == header.strip()]
+        alike = [i for i, title in titles if plain(title) == plain(header)]
+        return exact if len(exact) == 1 and header not in self.kinds else alike
+
+    def _take_named(self) -> None:
+        mapped = self.headers.mapped
+        for column, own in mapped.items():
+            if found := [self._headed(header) for header in own if self._headed(header)]:
+                self._take(column, found)
+        for column in self.kinds:
+            is_left_out = column in mapped and not mapped[column]
+            found = [[i for i in self._headed(column) if i in self.unused]]
+            if column not in self.positions and not is_left_out and found[0]:
+                self._take(column, found)
+
+    def _take(self, column: str, found: list[list[int]]) -> None:
+        if any(len(positions) > 1 for positions in found):
+            if trait(columns_of(self.headers.table)[column], "aid"):
+                return
+            self.faults.append(f"two columns are called {column}. Remove or rename one.")
+        self.positions[column] = [positions[0] for positions in found]
+
+    def _drop_misnamed(self) -> None:
+        for column, (position, *_) in [*self.positions.items()]:
+            if column not in self.headers.mapped and (held := self._held_instead(column, position)):
+                del self.positions[column]
+                self.ignored[position] = f"it holds {held}, so it is not taken as {column}"
+
+    def _held_instead(self, column: str, position: int) -> str | None:
+        kind = self.kinds[column]
+        if trait(columns_of(self.headers.table)[column], "aid"):
+            contents = self.contents(position)
+            return (
+                None if contents.suits(kind) else contents.something_else(kind) or "something else"
+            )
+        if column in _OFTEN_MISNAMED:
+            contents = self.contents(position)
+            if column == "received" and contents.dates() > 0.9:
+                return "dates"
+            held = contents.something_else(kind)
+            return held if held != "words" or len(contents.cells) > 1 else None
+        if column in self.headers.sought and self._candidates(column):
+            return self.contents(position).something_else(kind)
+        return None
+
+    def _candidates(self, column: str) -> list[int]:
+        """The free columns that go by a name of this one, and hold its kind. The best first."""
+        names = (*self.everyday.get(column, ()), *vocabulary.STAND_INS.get(column, ()))
+        all_names = (*names, *vocabulary.MAYBE.get(column, ()))
+        sharers = _SHARED if column == "sku" else ("sku",) if column in _SHARED else ()
+        shared = [position for name in sharers for position in self.positions.get(name, [])]
+        ranked = []
+        for position in {*self.unused, *shared}:
+            rank = vocabulary.rank_of(self.sheet.titles[position], all_names)
+            if rank is None or not self.contents(position).suits(self.kinds[column]):
                 continue
-            wanted = plain(self.mapped.get(column, ""))
-            if wanted in present and wanted != plain(cell or ""):
-                continue
-            if column in positions:
-                faults.append(f"two columns are called {column}. Remove or rename one.")
-            positions[column] = position
-        for column in dict.fromkeys([*self.needed, *self.mapped]):
-            if column not in positions:
-                wanted = self.mapped.get(column, column)
-                faults.append(
-                    f"the column {wanted} is missing.{suggestion(wanted, self.unknown(row), 0.45)}"
-                    f' Add it, or set {column} = "its header" under [columns.{self.table}] in '
-                    "pricing.toml."
-                )
+            support, is_empty = (
+                self._support(column, position),
+                self.contents(position).cells.is_empty(),
+            )
+            if support or rank < len(names):
+                ranked.append((-math.ceil(4 * support), is_empty, rank, position))
+        return [position for *_, position in sorted(ranked)]
+
+    def _support(self, column: str, position: int) -> float:
+        """How far the cells themselves show what they are, from 0 to 1."""
+        if column in self.headers.known:
+            return self.contents(position).share_in(self.headers.known[column])
+        return column == "status" and self.contents(position).has(CANCELLED)
+
+    def _guess(self, columns: Sequence[str]) -> None:
+        for column in columns:
+            if column not in self.positions and column not in self.headers.mapped:
+                for position in (self._candidates(column) or self._by_values(column))[:1]:
+                    self.take_guess(column, position)
+
+    def take_guess(self, column: str, position: int) -> None:
+        self.positions.setdefault(column, []).append(position)
+        self.guessed.append((column, position))
+        self.ignored.pop(position, None)
+
+    def _by_values(self, column: str) -> list[int]:
+        """Under any header, the word for a cancelled line means one."""
+        return [i for i in self.unused if column == "status" and self.contents(i).has(CANCELLED)]
+
+    def _add_other_expiry_dates(self) -> None:
+        """Some packs have a use-by date and others a best-before date."""
+        if "expiry_date" in self.positions:
+            for position in self._candidates("expiry_date"):
+                self.take_guess("expiry_date", position)
+
+    @property
+    def missing(self) -> list[str]:
+        """The columns that the table cannot be read without."""
+        headers, found = self.headers, self.positions
+        needed = [name for name in headers.sought if name not in headers.waived]
+        needed = [name for name in needed if _OR_ELSE.get(name) not in found]
+        wanted = dict.fromkeys([*needed, *(name for name, own in headers.mapped.items() if own)])
+        return [name for name in wanted if name not in found]
+
+    def _hint(self, column: str, wanted: str) -> str:
+        """A wrong hint is worse than none, so it must be spelt much alike, and hold the kind."""
+        fitting = [i for i in self.unused if self.contents(i).suits(self.kinds[column])]
+        for position in self._candidates(column):
+            return f" Did you mean {self.sheet.titles[position]!r}?"
+        return suggestion(wanted, [self.sheet.titles[i] for i in fitting], 0.78)
+
+    def check(self) -> None:
+        faults = [*self.faults]
+        for column in self.missing:
+            wanted = next(iter(self.headers.mapped.get(column, ())), column)
+            faults.append(
+                f"the column {wanted} is missing.{self._hint(column, wanted)} Add it, or set "
+                f'{column} = "its header" under [columns.{self.headers.table}] in pricing.toml.'
+            )
         if faults:
-            raise Refusal(*(f"{place(file, line)}: {fault}" for fault in faults))
-        return positions
+            where = place(self.sheet.file, self.sheet.header_line)
+            raise Refusal(*(f"{where}: {fault}" for fault in faults))
 
-    def unknown(self, row: Row) -> list[str]:
-        return [cell.strip() for cell in row if cell and plain(cell) not in self.names]
-
-    def near_misses(self, row: Row, found: Mapping[str, int], file: str) -> list[str]:
-        """Warnings for ignored headers that look like an optional column, misspelt."""
-        absent = [column for column in columns_of(self.table) if column not in found]
-        return [
-            f"{file}: the column {header!r} is ignored.{hint}"
-            for header in self.unknown(row)
-            if (hint := suggestion(header, absent, 0.75))
+    def warnings(self) -> list[str]:
+        """What was guessed, and what is ignored although it looks like one of the table's."""
+        file, titles, table = self.sheet.file, self.sheet.titles, self.headers.table
+        why = {position: f": {reason}." for position, reason in self.ignored.items()}
+        absent = [
+            name for name in self.kinds if name not in (*self.positions, *self.headers.mapped)
         ]
+        for position in set(self.unused) - why.keys():
+            meant = [
+                name for name in vocabulary.meanings(titles[position], table) if name in absent
+            ]
+            hint = (
+                f" Did you mean {meant[0]!r}?"
+                if meant
+                else suggestion(titles[position], absent, 0.8)
+            )
+            if hint and any(
+                self.contents(position).suits(self.kinds[n]) for n in absent if repr(n) in hint
+            ):
+                why[position] = f".{hint}"
+        lines = [f"{file}: the column {titles[i]!r} is ignored{why[i]}" for i in sorted(why)]
+        if self.guessed:
+            pairs = ", ".join(
+                f"{titles[position]!r} as {column}" for column, position in self.guessed
+            )
+            lines.append(
+                f"{file}: read {pairs}. To settle that, use [columns.{table}] in pricing.toml."
+            )
+        return lines

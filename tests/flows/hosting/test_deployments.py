@@ -4,7 +4,6 @@ import os
 import re
 import shutil
 import signal
-import socket
 import subprocess
 from contextlib import suppress
 from zoneinfo import ZoneInfo
@@ -15,7 +14,7 @@ import pytest
 
 from perish_solver.inputs.settings import Settings
 from testbed.chains import DATE, PERISH, ROOT, lot, sql, tables, write_chain
-from tests.processes import alive, program, started, until
+from tests.processes import alive, free_port, program, started, until
 
 
 def chain_for(folder, date, settings):
@@ -171,12 +170,6 @@ def test_one_command_sets_a_worker_up_and_a_refusal_there_is_plain(server, peris
     for text in (state["message"], log.read_text()):
         assert "set the parameter allow_stale" in text
         assert "--allow-stale" not in text and "Traceback" not in text
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 def flow_process(serving, run):

@@ -126,7 +126,7 @@ def test_a_damaged_file_is_refused(tmp_path, text, encoding, words):
         ("inventory.xlsx", b"not a workbook", "no readable xlsx"),
         ("inventory.parquet", b"not parquet", "no readable Parquet"),
         ("inventory.csv.gz", gzip.compress(HEAD.encode(), mtime=0)[:-9], "gzip data is damaged"),
-        ("inventory.xls", b"", "Save it as CSV"),
+        ("inventory.xls", b"<html><table>", "Save it as CSV"),
     ],
 )
 def test_a_file_that_is_not_what_it_says_is_refused(tmp_path, name, content, words):

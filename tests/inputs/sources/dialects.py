@@ -15,7 +15,7 @@ from testbed.chains import write_chain
 DATE_FORMATS = {
     "iso": "{0:%Y-%m-%d}",
     "with a time": "{0:%Y-%m-%d} 08:30:00",
-    "with an offset": "{0:%Y-%m-%d}T00:30:00+08:00",
+    "with an offset": "{0:%Y-%m-%d}T23:30:00-05:00",
     "slashes": "{0.year}/{0.month}/{0.day}",
     "day first": "{0:%d/%m/%Y}",
     "dotted": "{0:%d.%m.%Y}",

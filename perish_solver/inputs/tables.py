@@ -1,0 +1,138 @@
+"""Read a chain's tables one after another. What the earlier ones hold helps to read the later."""
+
+import datetime as dt
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import polars as pl
+
+from perish_solver.errors import Refusal
+from perish_solver.inputs.products import one_row_a_product
+from perish_solver.inputs.reader import no_rows, read_table
+from perish_solver.inputs.rows import Rows
+from perish_solver.inputs.schemas import SCHEMAS, columns_of
+from perish_solver.inputs.settings import Settings
+from perish_solver.inputs.sources.headers import Headers, own_headers
+from perish_solver.inputs.sources.sheets import Opener
+
+KEYS = {"regions": "region_id", "stores": "store_id", "products": "sku"}
+
+
+class Sources(Protocol):
+    """Where the tables come from."""
+
+    def openers(self, table: str) -> Sequence[Opener]:
+        """One for each of the table's sheets. None, if there is no such table."""
+
+    def is_one_source(self, first: str, second: str) -> bool: ...
+
+    def missing(self, table: str) -> str:
+        """The fault of having no such table."""
+
+
+@dataclass
+class Tables:
+    """What has been read so far, and what is wrong with it."""
+
+    sources: Sources
+    settings: Settings
+    date: dt.date
+    rows: dict[str, Rows] = field(default_factory=lambda: {t: no_rows(t) for t in SCHEMAS})
+    given: set[str] = field(default_factory=set)
+    warnings: list[str] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
+
+    def read(self, skip: Collection[str] = ()) -> None:
+        self.given = {name for name in SCHEMAS if self._exists(name)}
+        for name in SCHEMAS:
+            try:
+                if name == "products" and self.is_flat:
+                    self._read_products_from_stock()
+                elif name in self.given and name not in skip:
+                    self._read(name, self.sources.openers(name), self._headers(name))
+            except Refusal as refusal:
+                self.faults += [fault for fault in refusal.faults if fault not in self.faults]
+        self.faults += map(self.sources.missing, self._absent(skip))
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether the stock file gives the products too."""
+        has_own = "products" in self.given and not self.sources.is_one_source(
+            "products", "inventory"
+        )
+        return "inventory" in self.given and not has_own
+
+    def _exists(self, name: str) -> bool:
+        try:
+            return bool(self.sources.openers(name))
+        except Refusal:  # reading it will say why
+            return True
+
+    def _absent(self, skip: Collection[str]) -> list[str]:
+        has_regions = self.rows["stores"].good["region_id"].count() or self._is_several("regions")
+        needed = ["regions", "stores"] if has_regions else []
+        needed += [] if self.is_flat else ["products"]
+        needed += [] if "inventory" in skip else ["inventory"]
+        absent = [name for name in needed if name not in self.given]
+        wanted = [name for name in ("demand", "sales") if name not in skip]
+        return absent + ([" or ".join(wanted)] if wanted and not self.given & {*wanted} else [])
+
+    def _is_several(self, name: str) -> bool:
+        rows = self.rows[name]
+        return rows.good.height + rows.rejected["fault"].sum() > 1
+
+    def _known(self) -> dict[str, pl.Series]:
+        stores = self.rows["stores" if "stores" in self.given else "inventory"]
+        products = self.rows["products"].good
+        known = {
+            "store_id": pl.concat(
+                [stores.good["store_id"], stores.rejected.filter("fault")["store_id"]]
+            ),
+            "sku": pl.concat(products[name] for name in ("sku", "barcode", "name")),
+        }
+        known = {name: values.unique().drop_nulls() for name, values in known.items()}
+        return {name: values for name, values in known.items() if len(values)}
+
+    def _mapped(self, name: str) -> dict[str, tuple[str, ...]]:
+        return own_headers(
+            name, next((v for k, v in self.settings.columns.items() if k == name), {})
+        )
+
+    def _headers(self, name: str) -> Headers:
+        mapped, also_sought = self._mapped(name), []
+        can_do_without = {
+            "region_id": name == "stores" and not self._is_several("regions"),
+            "store_id": name != "stores" and not self._is_several("stores"),
+            "expiry_date": "deliveries" in self.given,
+            "price": True,
+            "regular_price": name == "inventory",
+        }
+        if self.is_flat and name in ("products", "inventory"):
+            other = self._mapped("products" if name == "inventory" else "inventory")
+            mapped = {
+                column: own for column, own in other.items() if column in columns_of(name)
+            } | mapped
+            also_sought = ["regular_price"] if name == "inventory" else []
+        waived = [column for column, can in can_do_without.items() if can]
+        return Headers(name, self.date, mapped, self._known(), waived, also_sought)
+
+    def _read(self, name: str, openers: Sequence[Opener], headers: Headers) -> None:
+        rows, warnings = read_table(headers, openers, self.settings)
+        self.rows[name] = rows
+        self.warnings += [warning for warning in warnings if warning not in self.warnings]
+        if name in KEYS and not (rows.good.height or rows.rejected.height):
+            file = rows.good["file"].dtype.categories[0]  # type: ignore[attr-defined]
+            raise Refusal(f"{file}: it has no rows. Export it again.")
+
+    def _read_products_from_stock(self) -> None:
+        try:
+            self._read("products", self.sources.openers("inventory"), self._headers("products"))
+        except Refusal as refusal:
+            has_no_price = any(
+                "column regular_price is missing" in fault for fault in refusal.faults
+            )
+            if has_no_price and "products" not in self.given:
+                raise Refusal(self.sources.missing("products"), *refusal.faults) from None
+            raise
+        self.rows["products"] = one_row_a_product(self.rows["products"])

@@ -1,0 +1,138 @@
+"""What a till's line really sold, and for how much."""
+
+import polars as pl
+
+from perish_solver.errors import counted
+from perish_solver.inputs.parsing import words
+from perish_solver.inputs.rows import Rows
+
+_SPENT = ("amount", "discount", "status", "cancelled", "receipt_id")
+_PRICE, _UNITS, _AMOUNT = pl.col("price"), pl.col("units"), pl.col("amount")
+_DISCOUNT, _REGULAR = pl.col("discount").abs(), pl.col("regular")
+_SAMPLE_ROWS = 200_000
+# What a discount may be, as the share that it takes off. The likelier come first.
+_DISCOUNTS = {
+    "an amount off the line": _DISCOUNT / (_PRICE * _UNITS.abs()),
+    "an amount off each unit": _DISCOUNT / _PRICE,
+    "a percentage off": _DISCOUNT / 100,
+    "a share off": _DISCOUNT,
+}
+
+
+def without_cancelled(rows: Rows) -> Rows:
+    """While a sheet is read. Lines that only take back earlier ones stay, to be netted off."""
+    marks = [rows.good.get_column("cancelled typed", default=None)]
+    if "status" in rows.good.columns:
+        marks.append(words.matching(rows.good["status"], words.CANCELLED))
+    if not (given := [mark for mark in marks if mark is not None]):
+        return rows
+    is_cancelled = pl.any_horizontal(given)
+    is_cancelled &= (pl.col("units typed").filter(is_cancelled) >= 0).any()
+    return rows.reject(is_cancelled, "cancelled", "the line was cancelled.", fault=False)
+
+
+def _is_near(first: pl.Expr, second: pl.Expr, share: float = 0.01) -> pl.Expr:
+    return (first - second).abs() <= share * second.abs() + 1e-9
+
+
+def _mostly(rows: pl.DataFrame, condition: pl.Expr, share: float = 0.5) -> bool:
+    return (rows.select(condition.mean()).item() or 0) > share
+
+
+def _holds_totals(rows: pl.DataFrame, figure: pl.Expr) -> bool | None:
+    """Whether it goes with the units. None if nothing shows either way."""
+    several = rows.filter(_UNITS > 0, ~_UNITS.is_between(0.7, 1.5), figure > 0)
+    as_total, as_price = (_is_near(each, _REGULAR, 0.2) for each in (figure / _UNITS, figure))
+    if _mostly(several, as_total, 0.4) and not _mostly(several, as_price, 0.2):
+        return True
+    many = several.filter(_UNITS > 2)  # two for the price of one also come to the regular price
+    is_a_price = _mostly(many, as_price) and not _mostly(many, as_total, 0.2)
+    return False if is_a_price and many.height > 5 else None
+
+
+def _price_before_discount(rows: pl.DataFrame) -> tuple[pl.Expr, str | None]:
+    each = (_AMOUNT / _UNITS).abs()
+    from_amount = pl.when(each.is_finite()).then(each.round(6))
+    has_price, has_amount = rows["price"].count() > 0, rows["amount"].count() > 0
+    if has_price and _holds_totals(rows, _PRICE):
+        note = "price rises in step with units, so it is taken as the line's total. Call it amount."
+        return pl.when(_UNITS != 0).then((_PRICE / _UNITS).abs().round(6)), note
+    if has_price and has_amount:
+        # The total shows what was paid, unless it is on another footing, such as before tax.
+        agree = _mostly(rows, _is_near(each, _PRICE), 0.3)
+        return (
+            pl.coalesce(from_amount, _PRICE) if agree else pl.coalesce(_PRICE, from_amount)
+        ), None
+    if has_amount and _holds_totals(rows, _AMOUNT) is False:
+        return _AMOUNT.abs(), "amount does not rise with units, so it is taken as the price of one."
+    if has_price or has_amount:
+        return (_PRICE if has_price else from_amount), None
+    note = (
+        "there are no prices, so all is taken as sold at the regular price. Nothing can be learnt "
+        "of how shoppers answer a cut."
+    )
+    return _REGULAR, note if (rows["units"] > 0).any() else None
+
+
+def _share_off(rows: pl.DataFrame) -> tuple[pl.Expr | None, str | None]:
+    """The first reading of `discount` that gives round cuts, or else cuts that can be."""
+    sold = rows.filter(_UNITS > 0, _PRICE > 0)
+    usual = _PRICE.filter(_DISCOUNT.fill_null(0) == 0).median().over("sku")
+    cut = sold.with_columns(usual=pl.coalesce(usual, _REGULAR)).filter(_DISCOUNT > 0)
+    if cut.is_empty() or _mostly(cut, pl.col("usual") * 0.98 > _PRICE):  # it is already taken off
+        return None, None
+    readings = dict(_DISCOUNTS)
+    for whole in (1, 10, 100):
+        if _mostly(sold, _DISCOUNT.fill_null(0) == whole) and not _mostly(
+            cut, whole < _DISCOUNT, 0
+        ):
+            readings = {"the part that is paid": pl.when(_DISCOUNT > 0).then(1 - _DISCOUNT / whole)}
+    possible = {n: s for n, s in readings.items() if _mostly(cut, s.is_between(0, 1.001), 0.95)}
+    for name, share in possible.items():
+        is_round = ((share * 20 - (share * 20).round()).abs() < 0.1) & (share > 0.04)
+        if _mostly(cut, is_round, 0.8):
+            return share, f"discount is taken as {name}."
+    for name, share in possible.items():
+        return share, f"discount is taken as {name}."
+    return None, "discount is ignored, since it is no part of the price."
+
+
+def _is_before_tax(rows: pl.DataFrame) -> bool:
+    taxed = rows.filter(pl.col("tax_rate") > 0.03, _PRICE > 0)
+    return _mostly(taxed, _is_near(_PRICE * (1 + pl.col("tax_rate")), _REGULAR))
+
+
+def with_prices_paid(sales: Rows, products: pl.DataFrame) -> tuple[Rows, list[str]]:
+    """Make `price` what one unit cost the shopper. Each choice is made on a sample of the rows."""
+    if sales.good.is_empty():
+        return sales.having(sales.good.drop(_SPENT)), []
+    rows = sales.good.drop(set(_SPENT) - {"amount", "discount"})
+    about = {
+        name: pl.col("sku").replace_strict(
+            products["sku"], products[column], return_dtype=pl.Float64
+        )
+        for name, column in (("regular", "regular_price"), ("tax_rate", "tax_rate"))
+    }
+    sample = rows.gather_every(1 + rows.height // _SAMPLE_ROWS).with_columns(**about)
+    price, note = _price_before_discount(sample)
+    steps, notes = [price], [note]
+    if rows["discount"].count():
+        share, note = _share_off(sample.with_columns(price=price))
+        steps += (
+            []
+            if share is None
+            else [(_PRICE * (1 - share.fill_nan(0).fill_null(0).clip(0, 1))).round(6)]
+        )
+        notes.append(note)
+    for step in steps:
+        sample = sample.with_columns(price=step)
+    if _is_before_tax(sample):
+        steps.append((_PRICE * (1 + pl.col("tax_rate").fill_null(0))).round(6))
+        notes.append("its prices are before tax, so each product's tax_rate is added.")
+    for step in steps:
+        wanted = {name: about[name] for name in about.keys() & set(step.meta.root_names())}
+        rows = rows.with_columns(**wanted).with_columns(price=step)
+    if cancelled := (sales.rejected["reason"] == "cancelled").sum():
+        notes.append(f"{counted(int(cancelled), 'cancelled line')} left out.")
+    rows = rows.drop("amount", "discount", *about, strict=False)
+    return sales.having(rows), [f"sales: {note}" for note in notes if note]
