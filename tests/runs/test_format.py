@@ -1,8 +1,8 @@
 """Each format_N is a folder as a release published it. Never change or regenerate one.
 
 Each holds two nights of a synthetic chain, with a carried store, a weighed product, two lots that
-share customers, and a rejected row. In format_2 the milk is restocked. Only the reports have been
-left out, for their size.
+share customers, and a rejected row. From format_2 the milk is restocked. Format_3 has a history, a
+scorecard and a time of expiry. Only the reports have been left out, for their size.
 """
 
 import json
@@ -16,7 +16,7 @@ from perish_solver.runs.schemas import LOTS_SHOWN
 from testbed.chains import day, lot, sql, write_chain
 
 ROWS = {"schedule": 18, "lots": 4, "demand": 3, "regions": 2, "stores": 3, "rejected": 1, "runs": 2}
-POLICY_ROWS = {"format_1": 70, "format_2": 136}
+POLICY_ROWS = {"format_1": 70, "format_2": 136, "format_3": 139}
 
 
 @pytest.fixture(params=POLICY_ROWS)

@@ -1,4 +1,4 @@
--- Views over the prices that perish-solver has published. In DuckDB 1.2 or later:  .read views.sql
+-- Views over the prices that perish-solver has published. In DuckDB 1.3 or later:  .read views.sql
 -- The pointer is read once, here, so the views never mix two runs. They work on every cursor, and in
 -- a saved database. Read this file again to move to the newest run.
 -- If the folder has moved, first:  SET VARIABLE perish_out = '/where/it/is';
