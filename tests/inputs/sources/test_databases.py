@@ -86,7 +86,8 @@ def test_the_databases_own_types_are_read(address, tmp_path, monkeypatch):
         '2027-03-01 18:30+08'::timestamptz AS made_on, interval '46 hours' AS shelf_life,
         md5(':date')::uuid AS lot_id WHERE $date::date = '2027-03-01'
         AND '5%' NOT LIKE '%:x%'"""
-    settings = f'timezone = "Asia/Shanghai"\n[files.inventory]\ndecimal = ","\n{source("inventory", query)}'
+    settings = 'timezone = "Asia/Shanghai"\n[files.inventory]\ndecimal = ","\n'
+    settings += source("inventory", query)
     monkeypatch.setenv("SHOP_DB", address)
     (row,) = read_chain(write_chain(tmp_path, settings), date=DATE).inventory.to_dicts()
     assert (row["sku"], row["on_hand"], len(row["lot_id"])) == ("milk", 12, 36)
