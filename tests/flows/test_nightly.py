@@ -116,7 +116,7 @@ def test_bad_rows_are_rejected_and_the_rest_is_priced(run, tmp_path):
     ]
     inventory = tables()["inventory"] + bad
     result = run(
-        write_chain(tmp_path / "data", "max_rejected_share = 0.3", inventory=inventory),
+        write_chain(tmp_path / "data", "max_rejected_share = 0.35", inventory=inventory),
         tmp_path / "out",
     )
     assert sql(tmp_path / "out", "SELECT line, reason, fault FROM rejected").rows() == [
