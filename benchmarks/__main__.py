@@ -7,7 +7,18 @@ import sys
 from flows.cli.memory import reserve_less
 from flows.hosting.launch import NO_TELEMETRY
 
-NAMES = ("kernel", "night", "large", "fit", "two_lots", "restocked", "shops", "totals", "year")
+NAMES = (
+    "kernel",
+    "night",
+    "large",
+    "fit",
+    "forecast",
+    "two_lots",
+    "restocked",
+    "shops",
+    "totals",
+    "year",
+)
 
 reserve_less()  # also holds the rivals' BLAS to one core
 os.environ |= NO_TELEMETRY | {"PREFECT_API_URL": ""}

@@ -9,6 +9,8 @@ MAX_DAILY_UNITS = 10_000_000
 MAX_LOTS_OF_PRODUCT = 50  # in one store
 MAX_FILE_BYTES = 2**30  # unpacked
 MAX_FILE_ROWS = 100_000_000
+MAX_SALES_ROWS = 2_000_000_000  # in one Parquet file
+PIECE_ROWS = 2_000_000  # sales are worked through in pieces of about so many rows
 MAX_SHEET_CELLS = 30_000_000
 
 # The work for one lot is its table of states: periods × rungs × stock, or slots × stock.

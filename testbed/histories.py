@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from perish_solver.demand.fit.table import fit_demand
+from perish_solver.demand.table import fit_demand
 from perish_solver.inputs.chain import read_chain
 from testbed.chains import DATE, write_chain
 
@@ -74,10 +74,14 @@ def chain_of(folder, sales, **changed):
     return read_chain(folder)
 
 
+def fitted(chain, date):
+    return fit_demand(chain, date).table
+
+
 def errors(folder, sales, truth):
     """The fit beside the truth, with relative errors."""
-    fitted = fit_demand(chain_of(folder, sales), DATE).join(truth, on=["store_id", "sku"])
-    return fitted.with_columns(
+    found = fitted(chain_of(folder, sales), DATE).join(truth, on=["store_id", "sku"])
+    return found.with_columns(
         level_error=pl.col("daily_units") / pl.col("level") - 1,
         elasticity_error=pl.col("elasticity") / pl.col("truth") - 1,
     )

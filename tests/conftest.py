@@ -110,10 +110,18 @@ def demo(run, tmp_path_factory):
     return folder
 
 
+def _real_chain(name, variable):
+    folder = Path(os.environ.get(variable, Path(__file__).parents[2] / "shared" / "data" / name))
+    if not folder.is_dir():
+        pytest.skip(f"the {name} chain is absent: set {variable} to its folder")
+    return folder
+
+
 @pytest.fixture(scope="session")
 def orange_juice():
-    default = Path(__file__).parents[2] / "shared" / "data" / "orange-juice"
-    folder = Path(os.environ.get("ORANGE_JUICE", default))
-    if not folder.is_dir():
-        pytest.skip("the orange-juice chain is absent: set ORANGE_JUICE to its folder")
-    return folder
+    return _real_chain("orange-juice", "ORANGE_JUICE")
+
+
+@pytest.fixture(scope="session")
+def fresh_retail():
+    return _real_chain("fresh-retail", "FRESH_RETAIL")

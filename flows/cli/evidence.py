@@ -1,5 +1,6 @@
 """Commands that learn demand from sales, and test it."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,7 @@ from perish_solver.errors import Refusal, counted
 if TYPE_CHECKING:
     from perish_solver.inputs.chain import Chain
 
+_RATIOS = ("error", "recent_mean_error", "predicted_over_actual")
 _ONE_OFF = (
     "These products are restocked, but the policies are compared as if no more stock would come, "
     "which flatters every markdown. `perish simulate` is the fair comparison."
@@ -18,12 +20,12 @@ _ONE_OFF = (
 
 def _with_count_if_sound(data: Path, date: Date) -> "Chain":
     """The count helps to learn the shoppers' habits, but a fit can do without it."""
-    from perish_solver.inputs.chain import read_chain
+    from perish_solver.inputs.chain import has_table, read_chain
 
-    try:
-        return read_chain(data, ("demand",), date)
-    except Refusal:
-        chain = read_chain(data, ("inventory", "demand"), date)
+    with suppress(Refusal):
+        if has_table(data, "inventory"):
+            return read_chain(data, ("demand",), date)
+    chain = read_chain(data, ("inventory", "demand"), date)
     if not chain.deliveries.is_empty():
         warn(["There is no usable inventory, so little can be learnt from deliveries and waste."])
     return chain
@@ -122,13 +124,17 @@ def _show_forecast(forecast: dict) -> None:
         [
             str(row.get("origin", "All")),
             f"{row['rows']:,}",
-            *(f"{row[key]:.3f}" for key in ("error", "recent_mean_error", "predicted_over_actual")),
+            *("no sales" if row[key] is None else f"{row[key]:.3f}" for key in _RATIOS),
             f"{row['coverage']:.1%}",
         ]
         for row in [*forecast["windows"], forecast]
     ]
     headers = "From", "Rows", "Ours", "8-week mean", "Predicted ÷ actual", "In 80% interval"
     show_table(headers, rows, left=1)
+    if (inside := forecast["life_coverage"]) is not None:
+        print_out(
+            f"A shelf's total for a week was inside its 80% interval {inside:.0%} of the time."
+        )
     print_out()
 
 

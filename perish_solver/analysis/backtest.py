@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from perish_solver.demand.estimate import Demand, fitted_curves
-from perish_solver.demand.fit.table import fit_demand
+from perish_solver.demand.table import fit_demand
 from perish_solver.engines.ladder import replay
 from perish_solver.engines.ladder.batch import Batch
 from perish_solver.inputs.chain import Chain
@@ -123,16 +123,16 @@ def _compare(
 
 def _refitted(chain: Chain, plan: Plan, keys: pl.DataFrame, days: int) -> list[pl.DataFrame]:
     """The lots under a fit on the earlier sales, and under one on the later sales alone."""
-    dates = chain.sales.filter(pl.col("date") < plan.date)["date"].sort()
+    dates = chain.sales.store_days.filter(pl.col("date") < plan.date)["date"].sort()
     if dates.is_empty():
         return []
     split = dates[-1] + dt.timedelta(1 - min(days, (dates[-1] - dates[0]).days // 2))
-    later = replace(chain, sales=chain.sales.filter(pl.col("date") >= split))
+    later = replace(chain, sales=chain.sales.only(pl.col("date") >= split))
     found = []
     for source, date in ((chain, split), (later, plan.date)):
-        if (table := fit_demand(source, date, keys)) is None:
+        if (fit := fit_demand(source, date, keys)) is None:
             return []
-        curves = Demand(Rows("demand", fitted_curves(table)))
+        curves = Demand(Rows("demand", fitted_curves(fit.table)))
         refit = plan_lots(chain, plan.regions, curves, plan.date, engine_for(plan.settings))
         found.append(_as_if_counted(refit.lot_inputs(refit.lots)))
     return found

@@ -7,6 +7,7 @@ import polars as pl
 
 from perish_solver.inputs.chain import Chain
 from perish_solver.inputs.opening import trading_days
+from perish_solver.inputs.sales import Sales
 from perish_solver.names import SHELF_KEY
 from perish_solver.runs.archive import write_day
 from perish_solver.runs.reading import Run
@@ -21,16 +22,27 @@ _GROUP = ["store_id", "category"]
 class _Outcomes:
     """The records of the days that may still be scored."""
 
-    sales: pl.DataFrame
+    sales: Sales
+    is_recent: pl.Expr  # of its rows
     waste: pl.DataFrame
     waste_since: dt.date  # the table's first day. It says nothing of earlier ones.
     categories: pl.DataFrame  # by `sku`
 
     def fingerprints(self) -> dict[str, str]:
         """For each date that has any. One changes when that day's rows do."""
-        rows = pl.concat([self.sales, self.waste], how="diagonal")
-        row = pl.struct(*SHELF_KEY, "units", "price", "marked_down").hash(0)
-        days = rows.group_by("date").agg(row.bitwise_xor())
+
+        def by_date(rows: pl.DataFrame, *columns: str) -> pl.DataFrame:
+            row = pl.struct(*SHELF_KEY, "units", *columns).hash(0)
+            return rows.group_by("date").agg(code=row.bitwise_xor())
+
+        sold = self.sales.gathered(
+            lambda rows: by_date(rows.filter(self.is_recent), "price", "marked_down")
+        )
+        days = (
+            pl.concat([sold, by_date(self.waste)])
+            .group_by("date")
+            .agg(pl.col("code").bitwise_xor())
+        )
         return {str(date): f"{code:x}" for date, code in days.sort("date").rows()}
 
 
@@ -38,13 +50,13 @@ def _outcomes(chain: Chain, date: dt.date) -> _Outcomes:
     """Waste that is booked while a store is shut belongs to its last trading day."""
     first = date - dt.timedelta(LATE_DAYS)
     is_recent = pl.col("date").is_between(first, date, "left")
-    sales = chain.sales.filter(is_recent, pl.col("days").fill_null(1) == 1)
     days = trading_days(chain.stores, first, LATE_DAYS).with_columns(traded="date").sort("date")
     waste = chain.waste.filter(is_recent).sort("date")
     waste = waste.join_asof(days, on="date", by="store_id", check_sortedness=False)
     waste = waste.group_by(*SHELF_KEY, date="traded").agg(pl.col("units").sum()).drop_nulls()
     return _Outcomes(
-        sales=sales.select("date", *SHELF_KEY, "units", "price", "marked_down"),
+        sales=chain.sales,
+        is_recent=is_recent & (pl.col("days").fill_null(1) == 1),
         waste=waste,
         waste_since=min([date, *waste["date"].unique(), *chain.waste["date"].bottom_k(1)]),
         categories=chain.products.select("sku", "category"),
@@ -75,9 +87,10 @@ def _at_published_prices(sales: pl.DataFrame, lots: pl.DataFrame) -> pl.DataFram
     return numbered.filter(pl.col("row").is_in(found.implode()))
 
 
-def _by_shelf(lots: pl.DataFrame, outcomes: _Outcomes, date: dt.date) -> pl.DataFrame:
+def _by_shelf(
+    lots: pl.DataFrame, sales: pl.DataFrame, outcomes: _Outcomes, date: dt.date
+) -> pl.DataFrame:
     """Every shelf that was priced, or sold or wasted anything."""
-    sales = outcomes.sales.filter(date=date)
     shelves = lots.group_by(SHELF_KEY).agg(
         pl.col("region_id", "category").first(),
         lots=pl.len(),
@@ -99,9 +112,12 @@ def _by_shelf(lots: pl.DataFrame, outcomes: _Outcomes, date: dt.date) -> pl.Data
 
 def _scores(lots: pl.DataFrame, outcomes: _Outcomes, date: dt.date) -> pl.DataFrame:
     """SCORECARD rows. An outcome that has not arrived for a store is null, not 0."""
-    expected = pl.col("is_expected")
+    expected, sales = (
+        pl.col("is_expected"),
+        outcomes.sales.rows(outcomes.is_recent, pl.col("date") == date),
+    )
     rows = (
-        _by_shelf(lots, outcomes, date)
+        _by_shelf(lots, sales, outcomes, date)
         .group_by(_GROUP)
         .agg(
             pl.col("region_id").max(),
@@ -117,7 +133,7 @@ def _scores(lots: pl.DataFrame, outcomes: _Outcomes, date: dt.date) -> pl.DataFr
     def has_rows(table: pl.DataFrame) -> pl.Expr:
         return pl.col("store_id").is_in(table["store_id"].unique().implode())
 
-    has_sales = has_rows(outcomes.sales.filter(date=date))
+    has_sales = has_rows(sales)
     has_waste = has_sales & has_rows(outcomes.waste) & (date >= outcomes.waste_since)
     has_waste |= has_rows(outcomes.waste.filter(date=date))
     rows = rows.filter(has_sales | has_waste, (pl.col("lots").sum() > 0).over("store_id"))

@@ -18,6 +18,7 @@ CURVE_COLUMNS = [
     *WEEKDAYS,
     "point_prices",
     "point_units",
+    "daily_units_se",
     "elasticity_se",
     "lowest_seen",
     "highest_seen",

@@ -1,13 +1,14 @@
 """The demand for tonight's lots: the user's rows where there are any, and a fit for the rest."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import polars as pl
 
 from perish_solver.demand.curves import as_curves, curve_rows, given_curves
-from perish_solver.demand.fit.table import fit_demand
 from perish_solver.demand.shoppers.learning import categories_of, learn_habits
+from perish_solver.demand.table import fit_demand
 from perish_solver.inputs.chain import Chain
 from perish_solver.inputs.rows import Rows
 from perish_solver.ledger.books import keep_books
@@ -30,6 +31,11 @@ class Restocking:
 class Demand:
     curves: Rows  # one for each shelf, or for a product in every store
     restocking: Restocking | None = None  # None where no product is restocked
+    day_factors: pl.Series | None = None  # of `Fit`
+
+    def days_later(self, days: int) -> Self:
+        factors = self.day_factors
+        return self if factors is None else replace(self, day_factors=factors.list.slice(days))
 
 
 def fitted_curves(table: pl.DataFrame) -> pl.DataFrame:
@@ -90,15 +96,16 @@ def estimate_demand(
     if wanted.is_empty() and not _asks_for_restocking(chain):
         return Demand(given)
     restocking = learn_restocking(as_at_opening(chain, opening_stock, date), date)
-    table = fit_demand(chain, date, wanted, restocking.habits) if wanted.height else None
-    if table is None:
+    fit = fit_demand(chain, date, wanted, restocking.habits) if wanted.height else None
+    if fit is None:
         return Demand(given, restocking)
-    return Demand(given.having(pl.concat([given.good, fitted_curves(table)])), restocking)
+    curves = given.having(pl.concat([given.good, fitted_curves(fit.table)]))
+    return Demand(curves, restocking, fit.day_factors)
 
 
 def demand_table(chain: Chain, date: dt.date) -> pl.DataFrame | None:
     """The fit for every shelf, with its shoppers' habits, as a `demand` table. None if no sales."""
     habits = learn_restocking(chain, date).habits
-    if (table := fit_demand(chain, date, habits=habits)) is None:
+    if (fit := fit_demand(chain, date, habits=habits)) is None:
         return None
-    return table.drop("noise").join(habits.drop("shelf_life"), on="sku", maintain_order="left")
+    return fit.table.drop("noise").join(habits.drop("shelf_life"), on="sku", maintain_order="left")

@@ -4,19 +4,21 @@ import polars as pl
 
 from perish_solver.demand.shoppers.habits import PRIOR_HABITS, Habits
 from perish_solver.engines.restocked.response import USUAL_AGE
-from perish_solver.inputs.chain import Chain
 from perish_solver.names import DAY_KEY
 
+_OF_THE_DAY = ("days", "promo", "sold_out", "in_stock")
 
-def sales_to_regulars(chain: Chain, habits: pl.DataFrame | None) -> pl.DataFrame:
+
+def sales_to_regulars(
+    sales: pl.DataFrame, products: pl.DataFrame, habits: pl.DataFrame | None
+) -> pl.DataFrame:
     """One row a shelf and day, at the price with no sticker, and without the stickers' newcomers.
 
     `habits` is by the rows of `products`, with `shelf_life`. Without it, the prior stands in.
     """
-    sales = chain.sales.drop("file", "line")
     if not sales["marked_down"].any():
         return sales
-    products = chain.products.select("sku", "regular_price")
+    products = products.select("sku", "regular_price")
     if habits is None:
         products = products.with_columns(**PRIOR_HABITS, shelf_life=None)
     else:
@@ -36,12 +38,12 @@ def sales_to_regulars(chain: Chain, habits: pl.DataFrame | None) -> pl.DataFrame
     by_day = (
         stickers.with_columns(pl.col("units") * (1 - buyers.new))
         .group_by(DAY_KEY)
-        .agg(pl.col("units").sum(), pl.col("days", "promo", "sold_out").max())
+        .agg(pl.col("units").sum(), pl.col(_OF_THE_DAY).max())
     )
     both = plain.join(by_day, on=DAY_KEY, how="full", coalesce=True, suffix=" stickered")
     return both.select(
         *DAY_KEY,
         "price",
         pl.sum_horizontal("units", "units stickered"),
-        *(pl.max_horizontal(name, f"{name} stickered") for name in ("days", "promo", "sold_out")),
+        *(pl.max_horizontal(name, f"{name} stickered") for name in _OF_THE_DAY),
     )

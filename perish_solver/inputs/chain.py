@@ -12,10 +12,12 @@ from perish_solver.errors import Refusal, suggestion
 from perish_solver.inputs import expiry, till
 from perish_solver.inputs import products as catalogue
 from perish_solver.inputs.links import by_own_keys, duplicate_keys, known_to, repeated
-from perish_solver.inputs.lost_sales import LostSales, lost_sales
+from perish_solver.inputs.lost_sales import LostSales
 from perish_solver.inputs.parsing.words import EMPTY
 from perish_solver.inputs.rows import IS_INVENTORY_ROW, Rows
-from perish_solver.inputs.schemas import columns_of
+from perish_solver.inputs.sales import Sales, SalesAsRead
+from perish_solver.inputs.sales_checks import SalesCheck
+from perish_solver.inputs.schemas import KEYS, columns_of
 from perish_solver.inputs.setting_values import clock_time
 from perish_solver.inputs.settings import Settings
 from perish_solver.inputs.settings_file import (
@@ -28,15 +30,14 @@ from perish_solver.inputs.single_shop import fill_in_places
 from perish_solver.inputs.sources.changes import left_alone
 from perish_solver.inputs.sources.folder import Folder
 from perish_solver.inputs.store_time import in_store_time
-from perish_solver.inputs.tables import KEYS, Tables
-from perish_solver.inputs.till_lines import with_prices_paid
+from perish_solver.inputs.tables import Tables
+from perish_solver.inputs.till_times import with_traffic
 from perish_solver.names import SHELF_KEY
 
 _REFERENCES = {
     "stores": ["regions"],
     "inventory": ["stores", "products"],
     "demand": ["stores", "products"],
-    "sales": ["stores", "products"],
     "deliveries": ["stores", "products"],
     "waste": ["stores", "products"],
 }
@@ -50,7 +51,7 @@ class Chain:
     products: pl.DataFrame  # with tax in the costs, as it is in the prices
     inventory: pl.DataFrame  # a row for each lot, and for each shelf's total with no expiry_date
     demand: pl.DataFrame
-    sales: pl.DataFrame  # for each shelf and date, one row with no sticker and one a sticker price
+    sales: Sales
     deliveries: pl.DataFrame
     waste: pl.DataFrame
     rejected: pl.DataFrame
@@ -67,6 +68,7 @@ class Chain:
     def as_understood(self, table: str) -> pl.DataFrame:
         """The table in its own columns, such that reading it again gives the same."""
         rows = catalogue.before_tax(self.products) if table == "products" else getattr(self, table)
+        rows = rows.rows() if isinstance(rows, Sales) else rows
         if table == "inventory" and rows["expires_at"].count():
             rows = rows.with_columns(expiry_time=pl.col("expires_at").dt.strftime("%H:%M"))
         return rows.select(name for name in columns_of(table) if name in rows.columns)
@@ -127,7 +129,7 @@ def chain_of(tables: Tables, hashes: dict[str, str]) -> Chain:
     if faults := [*faults, *_duplicate_demand(rows["demand"].good)]:
         raise Refusal(*faults)
     warnings = [*settings_warnings(tables.settings), *tables.warnings, *notes]
-    return linked_chain(tables.settings, rows, warnings, hashes, tables.is_flat)
+    return linked_chain(tables.settings, rows, warnings, hashes, tables.is_flat, tables.sales)
 
 
 def from_midday(chain: Chain, time: str | None) -> Chain:
@@ -146,8 +148,12 @@ def linked_chain(
     warnings: list[str],
     hashes: dict[str, str],
     is_flat: bool = False,
+    as_read: SalesAsRead | None = None,
 ) -> Chain:
-    """Check the tables against each other, and add up the rows that belong together."""
+    """Check the tables against each other, and add up the rows that belong together.
+
+    The sales are `as_read`, if that is given.
+    """
     notes = [*warnings, *_plain_products(tables, settings)]
     for name, targets in _REFERENCES.items():
         for target in targets:
@@ -165,18 +171,28 @@ def linked_chain(
     inventory = expiry.dated_or_delivered(tables["inventory"], tables["deliveries"].good)
     inventory, value_notes = catalogue.without_stock_values(inventory, products)
     tables["inventory"], lot_notes = till.one_row_a_lot(inventory)
-    sales, price_notes = with_prices_paid(tables["sales"], products)
-    sales = till.at_likely_prices(sales, products)
-    tables["sales"], sale_notes = till.one_row_a_day(sales)
     tables["waste"], waste_notes = till.as_losses(tables["waste"])
+
+    lines, shelves = tables.pop("sales"), _shelves_to_fit(tables)
+    check = SalesCheck(
+        tables["stores"],
+        tables["products"],
+        settings.timezone,
+        shelves,
+        not is_flat,
+        [lines.rejected],
+    )
+    sales = check.checked(as_read.pieces() if as_read else [lines.good])
+    day, day_notes = with_traffic(settings.day, check.lines_by_hour)
     return Chain(
-        settings=settings,
+        settings=settings.model_copy(update={"day": day}),
+        sales=sales,
         **{name: rows.good for name, rows in tables.items()},
-        rejected=pl.concat(rows.rejected for rows in tables.values()),
-        warnings=[*notes, *value_notes, *lot_notes, *price_notes, *sale_notes, *waste_notes],
+        rejected=pl.concat([*(rows.rejected for rows in tables.values()), *check.rejected]),
+        warnings=[*notes, *value_notes, *lot_notes, *check.warnings(), *day_notes, *waste_notes],
         hashes=hashes,
         from_time=None,
-        lost_sales=lost_sales(sales, _shelves_to_fit(tables)),
+        lost_sales=check.lost(),
     )
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import polars as pl
 
 from perish_solver.inputs.links import undamaged
-from perish_solver.inputs.rows import Rows
 
 _MANY_STORES = 0.25  # if so many have no sales, theirs are likely to be under another name
 
@@ -25,22 +24,24 @@ def _may_be_of(values: pl.Series, wanted: pl.Series) -> pl.Series:
     return values.is_in(alike).fill_null(True)
 
 
-def lost_sales(sales: Rows, shelves: pl.DataFrame) -> LostSales:
-    """`shelves` are those that need a fit. The sales' rows are not yet added up.
+def lost_sales(
+    rejected: pl.DataFrame, usable: int, selling: set[str], shelves: pl.DataFrame
+) -> LostSales:
+    """`shelves` are those that need a fit. `usable` counts their products' rows, and `selling`
+    are the stores that have any.
 
     A till's export holds the whole shop or chain, so a row of some other product is no loss.
     """
     is_lost = pl.col("fault") | pl.col("reason").is_in(["extreme_price", "unknown_sku"])
-    lost = sales.rejected.filter(is_lost)
+    lost = rejected.filter(is_lost)
     if lost.is_empty() or shelves.is_empty():
         return LostSales()
     is_wanted = _may_be_of(lost["sku"], shelves["sku"]) | (lost["reason"] == "too_many_cells")
     stores = shelves["store_id"].unique().drop_nulls()
-    has_sales = stores.is_in(sales.good["store_id"].unique().implode())
+    has_sales = stores.is_in([*selling])
     if (~has_sales).sum() <= _MANY_STORES * len(stores):
         is_wanted &= _may_be_of(lost["store_id"], stores) | (lost["reason"] != "unknown_store")
     reasons = lost.filter(is_wanted)["reason"]
-    usable = int(sales.good["sku"].is_in(shelves["sku"].unique().implode()).sum())
     extreme = int((reasons == "extreme_price").sum())
     mostly = next(iter(reasons.mode().sort()), None)
     return LostSales(usable + len(reasons), len(reasons) - extreme, extreme, mostly)

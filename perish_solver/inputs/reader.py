@@ -1,6 +1,6 @@
 """The one way in for every table: sheets → grids → typed cells → rows that obey the schema."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import polars as pl
@@ -11,7 +11,7 @@ from perish_solver.inputs.parsing import words
 from perish_solver.inputs.parsing.cells import Converter, tidy
 from perish_solver.inputs.report_rows import data_rows
 from perish_solver.inputs.rows import Rows, figure
-from perish_solver.inputs.schemas import broken_rule, columns_of, dtypes_of, kinds_of, trait
+from perish_solver.inputs.schemas import KEYS, broken_rule, columns_of, dtypes_of, kinds_of, trait
 from perish_solver.inputs.settings import Settings
 from perish_solver.inputs.sources.formats import reading
 from perish_solver.inputs.sources.grids import Grid, grid_of
@@ -28,24 +28,31 @@ _FAILED_CELL = (
 
 
 def read_table(
-    headers: Headers, openers: Sequence[Opener], settings: Settings
+    headers: Headers,
+    openers: Sequence[Opener],
+    settings: Settings,
+    take: Callable[[pl.DataFrame], None] | None = None,
 ) -> tuple[Rows, list[str]]:
-    """A table's rows, and any warnings. Every column is there; one that no sheet has is null."""
-    parts, warnings, faults = dict[str, Rows](), list[str](), list[str]()
+    """A table's rows, and any warnings. Every column is there; one that no sheet has is null.
+
+    If `take` is given, it gets the usable rows as they are read, and they are not kept.
+    """
+    good, rejected, warnings, faults = list[pl.DataFrame](), [], list[str](), list[str]()
     for opener in openers:
         try:
             sheet = opener(headers.score)
-            parts[sheet.file], own = _read_sheet(sheet, headers, settings)
-            warnings += own
+            for rows, own in _batches(sheet, headers, settings):
+                (take or good.append)(_complete(rows.good, headers.table))
+                rejected.append(rows.rejected)
+                warnings += own
+            if headers.table in KEYS and not any(map(len, (*good, *rejected))):
+                faults.append(f"{sheet.file}: it has no rows. Export it again.")
         except Refusal as refusal:
             faults += refusal.faults
     if faults:
         raise Refusal(*faults)
-    file = pl.col("file").cast(pl.Enum([*parts]))
-    good = pl.concat([part.good.with_columns(file) for part in parts.values()], how="diagonal")
-    rejected = pl.concat(part.rejected for part in parts.values())
-    rows = _validated(Rows(headers.table, good, rejected))
-    return rows.having(_complete(rows.good, headers.table)), _once_each(warnings)
+    kept = pl.concat(good) if good else no_rows(headers.table).good
+    return Rows(headers.table, kept, pl.concat(rejected)), _once_each(warnings)
 
 
 def _once_each(warnings: list[str]) -> list[str]:
@@ -56,15 +63,19 @@ def _once_each(warnings: list[str]) -> list[str]:
     return [*by_words.values()]
 
 
-def _read_sheet(sheet: Sheet, headers: Headers, settings: Settings) -> tuple[Rows, list[str]]:
+def _batches(
+    sheet: Sheet, headers: Headers, settings: Settings
+) -> Iterator[tuple[Rows, list[str]]]:
     with reading(sheet.file):
         match = Match(in_rows(sheet, headers.table, headers.today), headers)
         match.check()
-        grid = grid_of(match)
-    warnings = [*sheet.warnings, *match.warnings(), *_failed_look_ups(grid)]
-    grid = replace(grid, cells=tidy(grid, headers.table))
-    rows, notes = data_rows(grid, headers.table, headers.known.get("store_id"))
-    return _typed(rows, grid, headers, settings), [*warnings, *notes]
+    for body in match.sheet.batches():
+        with reading(sheet.file):
+            grid = grid_of(match, body)
+        warnings = [*sheet.warnings, *match.warnings(), *_failed_look_ups(grid)]
+        grid = replace(grid, cells=tidy(grid, headers.table))
+        rows, notes = data_rows(grid, headers.table, headers.known.get("store_id"))
+        yield _validated(_typed(rows, grid, headers, settings)), [*warnings, *notes]
 
 
 def _failed_look_ups(grid: Grid) -> list[str]:

@@ -127,6 +127,7 @@ class Demand(dy.Schema):
     )
     dispersion = _number(min=1, max=1000)
     mon, tue, wed, thu, fri, sat, sun = (_number(kind="share", min=0, max=50) for _ in WEEKDAYS)
+    daily_units_se = _number(min=0)
     elasticity_se = _number(min=0)
     lowest_seen = _price()
     highest_seen = _price()
@@ -138,7 +139,7 @@ class Demand(dy.Schema):
 
 
 class Sales(dy.Schema):
-    date = _date()
+    date = _date(time="time_in_date")
     store_id = _identifier()
     sku = _identifier()
     units = _units()
@@ -150,6 +151,8 @@ class Sales(dy.Schema):
     promo = _number(kind="degree", min=0, max=1)
     sold_out = _flag()
     marked_down = _flag()
+    in_stock = _aid(_number(kind="degree", min=0, max=1.001))
+    time = _aid(dy.Time(nullable=True, metadata={"kind": "time"}))
     amount = _aid(_number(min=-1e15, max=1e15))
     discount = _aid(_number(kind="discount", min=-1e15, max=1e15))
     status = _aid(_text("label"))
@@ -184,6 +187,9 @@ SCHEMAS: dict[str, type[dy.Schema]] = {
     "deliveries": Deliveries,
     "waste": Waste,
 }
+
+# The tables that others refer to, and the column that they are known by.
+KEYS = {"regions": "region_id", "stores": "store_id", "products": "sku"}
 
 
 def columns_of(table: str) -> dict[str, dy.Column]:

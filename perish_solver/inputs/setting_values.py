@@ -95,6 +95,22 @@ def _zone(name: str) -> str:
     return name
 
 
+def _country(code: str) -> str:
+    """Such as DE, or DE-BY with its state. "none" is for no public holidays."""
+    if (code := code.strip().upper()) == "NONE":
+        return "none"
+    import holidays  # slow to import
+
+    country, _, part = code.partition("-")
+    try:
+        holidays.country_holidays(country, subdiv=part or None)
+    except NotImplementedError:
+        raise ValueError(
+            'use a country\'s ISO code, such as "DE", or "DE-BY" with its state'
+        ) from None
+    return code
+
+
 def _encoding(name: str) -> str:
     try:
         "".encode(name)
@@ -116,6 +132,8 @@ Elasticity = Annotated[
 YesNoOrAuto = Annotated[bool | Literal["auto"], BeforeValidator(_yes_no_or_auto)]
 Zone = Annotated[str, AfterValidator(_zone)]
 Encoding = Annotated[str, AfterValidator(_encoding)]
+Country = Annotated[str, AfterValidator(_country)]
+Dates = Annotated[tuple[dt.date, ...], BeforeValidator(_several), Field(max_length=1000)]
 Texts = Annotated[tuple[str, ...], BeforeValidator(_several)]
 LastDigits = Annotated[
     tuple[Annotated[Whole, Field(le=9999)], ...], BeforeValidator(_several), Field(max_length=100)

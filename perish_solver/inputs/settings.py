@@ -10,7 +10,9 @@ from pydantic import Field, field_validator, model_validator
 from perish_solver.inputs.setting_values import (
     Amount,
     Clock,
+    Country,
     Cut,
+    Dates,
     Discounts,
     Elasticity,
     Factor,
@@ -66,6 +68,9 @@ class Day(Section):
     )
     closes: Clock = "22:00"
     traffic: tuple[Share, ...] | None = None
+    traffic_by_hour: Annotated[tuple[Amount, ...], Field(min_length=24, max_length=24)] | None = (
+        None
+    )
     slot_minutes: Whole = Field(5, ge=1, le=1440)
 
     @model_validator(mode="after")
@@ -82,9 +87,18 @@ class Day(Section):
         """The minute of each review, and then that of closing."""
         return [minutes(time) for time in (*self.review_times, self.closes)]
 
+    def _traffic_in(self, start: int, end: int) -> float:
+        """An hour in which the shop opens or closes has all its traffic in its open part."""
+        if not (hours := self.traffic_by_hour) or not any(hours):
+            return end - start
+        opens, *_, closes = self.bounds()
+        open_minutes = [min(closes, 60 * hour + 60) - max(opens, 60 * hour) for hour in range(24)]
+        by_minute = (hours[m // 60] / open_minutes[m // 60] for m in range(start, end))
+        return sum(by_minute) + 1e-3 * sum(hours)  # no period is sure to have nobody
+
     def shares(self) -> list[float]:
         """Each review period's share of the day's traffic."""
-        weights = self.traffic or [end - start for start, end in pairwise(self.bounds())]
+        weights = self.traffic or [self._traffic_in(*span) for span in pairwise(self.bounds())]
         return [weight / sum(weights) for weight in weights]
 
 
@@ -136,6 +150,8 @@ class Run(Section):
 
 class Fit(Section):
     prior_elasticity: Annotated[float, Field(ge=-10, le=10)] = -2.0
+    country: Country | None = None
+    holidays: dict[str, Dates] = Field(default_factory=dict)
 
     @field_validator("prior_elasticity")
     @classmethod

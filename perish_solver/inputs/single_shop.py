@@ -29,12 +29,13 @@ def _stores_named(tables: dict[str, Rows]) -> list[str]:
     return [SHOP]
 
 
-def _with_store(rows: Rows, stores: pl.Series) -> Rows:
-    if rows.good.is_empty() or rows.good["store_id"].count():
+def with_store(rows: Rows, stores: pl.Series) -> Rows:
+    if not rows.good["store_id"].has_nulls():
         return rows
     if len(stores) != 1:
+        file = rows.good.filter(pl.col("store_id").is_null())["file"][0]
         raise Refusal(
-            f"{rows.good['file'][0]}: the column store_id is missing, and the other tables have "
+            f"{file}: the column store_id is missing, and the other tables have "
             f'{counted(len(stores), "store")}. Add it, or set store_id = "its header" under '
             f"[columns.{rows.table}] in pricing.toml."
         )
@@ -65,7 +66,7 @@ def fill_in_places(
         stores = stores.having(stores.good.with_columns(pl.col("region_id").fill_null(regions[0])))
         tables["stores"] = stores
     for name in _RECORDS:
-        tables[name] = _with_store(tables[name], stores.good["store_id"])
+        tables[name] = with_store(tables[name], stores.good["store_id"])
     absent = " or ".join(name for name in ("stores", "regions") if name not in given)
     taken = " in ".join(assumed).rstrip(",")
     return [f"There is no {absent} table, so this is taken as {taken}."] if assumed else []

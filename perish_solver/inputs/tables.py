@@ -11,12 +11,11 @@ from perish_solver.errors import Refusal
 from perish_solver.inputs.products import one_row_a_product
 from perish_solver.inputs.reader import no_rows, read_table
 from perish_solver.inputs.rows import Rows
+from perish_solver.inputs.sales import SalesAsRead
 from perish_solver.inputs.schemas import SCHEMAS, columns_of
 from perish_solver.inputs.settings import Settings
 from perish_solver.inputs.sources.headers import Headers, own_headers
 from perish_solver.inputs.sources.sheets import Opener
-
-KEYS = {"regions": "region_id", "stores": "store_id", "products": "sku"}
 
 
 class Sources(Protocol):
@@ -39,6 +38,7 @@ class Tables:
     settings: Settings
     date: dt.date
     rows: dict[str, Rows] = field(default_factory=lambda: {t: no_rows(t) for t in SCHEMAS})
+    sales: SalesAsRead | None = None  # `rows` has only their digest
     given: set[str] = field(default_factory=set)
     warnings: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
@@ -118,12 +118,11 @@ class Tables:
         return Headers(name, self.date, mapped, self._known(), waived, also_sought)
 
     def _read(self, name: str, openers: Sequence[Opener], headers: Headers) -> None:
-        rows, warnings = read_table(headers, openers, self.settings)
-        self.rows[name] = rows
+        sales = SalesAsRead(self.rows["products"]) if name == "sales" else None
+        rows, warnings = read_table(headers, openers, self.settings, sales.add if sales else None)
+        self.rows[name] = rows.having(sales.digest()) if sales else rows
+        self.sales = sales or self.sales
         self.warnings += [warning for warning in warnings if warning not in self.warnings]
-        if name in KEYS and not (rows.good.height or rows.rejected.height):
-            file = rows.good["file"].dtype.categories[0]  # type: ignore[attr-defined]
-            raise Refusal(f"{file}: it has no rows. Export it again.")
 
     def _read_products_from_stock(self) -> None:
         try:

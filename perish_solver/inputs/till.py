@@ -1,5 +1,7 @@
 """One treatment for each habit of till data. Each function also says what it did."""
 
+from collections import Counter
+
 import polars as pl
 
 from perish_solver.errors import counted
@@ -73,22 +75,14 @@ def at_likely_prices(sales: Rows, products: pl.DataFrame) -> Rows:
     )
 
 
-def one_row_a_day(sales: Rows) -> tuple[Rows, list[str]]:
-    """Add up each shelf's day, but keep each sticker price apart.
+def one_row_a_day(sales: pl.DataFrame) -> tuple[pl.DataFrame, Counter[str]]:
+    """Add up each shelf's day, but keep each sticker price apart. Count what that took.
 
     Returns are netted off, down to no sales at all.
     """
-    if sales.good.is_empty():
-        return sales, []
     units, price = pl.col("units"), pl.col("price")
-    (rows, inferred), notes = with_stickers_marked(sales.good), []
-    if inferred:
-        notes.append(
-            f"sales: {counted(inferred, 'row')} taken as short-date markdowns, being below the "
-            "price of the same day or those around it. A marked_down column would settle this."
-        )
-    if returns := rows.select((units < 0).sum()).item():
-        notes.append(f"sales: {counted(returns, 'return')} netted against the same day's sales.")
+    rows, inferred = with_stickers_marked(sales)
+    counts = Counter(stickers=inferred, returns=rows.select((units < 0).sum()).item())
     key = [*DAY_KEY]
     if rows["marked_down"].any():
         rows = rows.with_columns(sticker_price=pl.when("marked_down").then(price))
@@ -103,14 +97,13 @@ def one_row_a_day(sales: Rows) -> tuple[Rows, list[str]]:
                 units.sum(),
                 ((price * sold).sum() / sold.sum()).round(6).fill_nan(price.max()).alias("price"),
                 pl.col("days", "promo", "sold_out").max(),
-                pl.col({"file", "line", "marked_down"} - {*key}).first(),
+                pl.col("in_stock").mean(),
+                pl.col({"marked_down"} - {*key}).first(),
             )
         )
-        added = int(again.sum()) - merged.height
-        notes.append(f"sales: {counted(added, 'row')} added to another of the same day.")
+        counts["added"] = int(again.sum()) - merged.height
         rows = pl.concat([rows.filter(~again), merged.select(rows.columns)])
-    rows = rows.select(sales.good.columns).with_columns(units.clip(0), price.replace(0, None))
-    return sales.having(rows), notes
+    return rows.select(sales.columns).with_columns(units.clip(0), price.replace(0, None)), counts
 
 
 def dated_in_order(deliveries: Rows) -> Rows:

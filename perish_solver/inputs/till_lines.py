@@ -2,7 +2,6 @@
 
 import polars as pl
 
-from perish_solver.errors import counted
 from perish_solver.inputs.parsing import words
 from perish_solver.inputs.rows import Rows
 
@@ -102,37 +101,35 @@ def _is_before_tax(rows: pl.DataFrame) -> bool:
     return _mostly(taxed, _is_near(_PRICE * (1 + pl.col("tax_rate")), _REGULAR))
 
 
-def with_prices_paid(sales: Rows, products: pl.DataFrame) -> tuple[Rows, list[str]]:
-    """Make `price` what one unit cost the shopper. Each choice is made on a sample of the rows."""
-    if sales.good.is_empty():
-        return sales.having(sales.good.drop(_SPENT)), []
-    rows = sales.good.drop(set(_SPENT) - {"amount", "discount"})
-    about = {
-        name: pl.col("sku").replace_strict(
-            products["sku"], products[column], return_dtype=pl.Float64
-        )
-        for name, column in (("regular", "regular_price"), ("tax_rate", "tax_rate"))
-    }
-    sample = rows.gather_every(1 + rows.height // _SAMPLE_ROWS).with_columns(**about)
+def _with_product(rows: pl.DataFrame, products: pl.DataFrame, wanted: set[str]) -> pl.DataFrame:
+    columns = {"regular": products["regular_price"], "tax_rate": products["tax_rate"]}
+    return rows.with_columns(
+        pl.col("sku").replace_strict(products["sku"], columns[name]).alias(name)
+        for name in columns.keys() & wanted
+    )
+
+
+def steps_to_price(rows: pl.DataFrame, products: pl.DataFrame) -> tuple[list[pl.Expr], list[str]]:
+    """The changes that make `price` what one unit cost the shopper, and a note on each choice."""
+    sample = rows.gather_every(1 + rows.height // _SAMPLE_ROWS)
+    sample = _with_product(sample, products, {"regular", "tax_rate"})
     price, note = _price_before_discount(sample)
-    steps, notes = [price], [note]
+    steps, notes, sample = [price], [note], sample.with_columns(price=price)
     if rows["discount"].count():
-        share, note = _share_off(sample.with_columns(price=price))
-        steps += (
-            []
-            if share is None
-            else [(_PRICE * (1 - share.fill_nan(0).fill_null(0).clip(0, 1))).round(6)]
-        )
+        share, note = _share_off(sample)
         notes.append(note)
-    for step in steps:
-        sample = sample.with_columns(price=step)
+        if share is not None:
+            steps.append((_PRICE * (1 - share.fill_nan(0).fill_null(0).clip(0, 1))).round(6))
+            sample = sample.with_columns(price=steps[-1])
     if _is_before_tax(sample):
         steps.append((_PRICE * (1 + pl.col("tax_rate").fill_null(0))).round(6))
         notes.append("its prices are before tax, so each product's tax_rate is added.")
+    return steps, [f"sales: {note}" for note in notes if note]
+
+
+def with_prices_paid(
+    rows: pl.DataFrame, products: pl.DataFrame, steps: list[pl.Expr]
+) -> pl.DataFrame:
     for step in steps:
-        wanted = {name: about[name] for name in about.keys() & set(step.meta.root_names())}
-        rows = rows.with_columns(**wanted).with_columns(price=step)
-    if cancelled := (sales.rejected["reason"] == "cancelled").sum():
-        notes.append(f"{counted(int(cancelled), 'cancelled line')} left out.")
-    rows = rows.drop("amount", "discount", *about, strict=False)
-    return sales.having(rows), [f"sales: {note}" for note in notes if note]
+        rows = _with_product(rows, products, {*step.meta.root_names()}).with_columns(price=step)
+    return rows.drop(*_SPENT, "regular", "tax_rate", strict=False)

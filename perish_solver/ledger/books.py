@@ -76,12 +76,12 @@ class _Grid:
         return np.arange(self.shape[1]) >= start[:, None]
 
 
-def _sample(chain: Chain, sales: pl.DataFrame, lives: pl.DataFrame) -> pl.DataFrame:
+def _sample(chain: Chain, selling: pl.DataFrame, lives: pl.DataFrame) -> pl.DataFrame:
     """The shelves to keep books of. In a large chain, each product gives the same few stores."""
     products = chain.products.select("sku", "regular_price", pl.col("sale_unit").fill_null(1.0))
     products = products.with_columns(lives["shelf_life"]).with_row_index("product")
     perishable = products.drop_nulls().filter(pl.col("shelf_life") <= LONGEST_LIFE)
-    shelves = sales.select(SHELF_KEY).unique().join(perishable, on="sku")
+    shelves = selling.join(perishable, on="sku")
     luck = pl.struct(SHELF_KEY).hash(0)
     chosen = shelves.sort(luck.rank("ordinal").over("sku"), luck).head(MOST_SHELVES)
     numbered = chosen.sort("product", "store_id").with_row_index("shelf")
@@ -176,12 +176,15 @@ def keep_books(
     `late` is from `stores_with_late_sales`.
     """
     window = pl.col("date").is_between(date - dt.timedelta(MOST_DAYS), date, "left")
-    sales = chain.sales.filter(window, pl.col("days").fill_null(1) == 1)
-    if (shelves := _sample(chain, sales, lives)).is_empty():
+    window &= pl.col("days").fill_null(1) == 1
+    selling = chain.sales.gathered(lambda rows: rows.filter(window).select(SHELF_KEY).unique())
+    if (shelves := _sample(chain, selling, lives)).is_empty():
         return None
-    first = sales.select(pl.col("date").min()).item()
+    store_days = chain.sales.store_days.filter(window)
+    first = store_days.select(pl.col("date").min()).item()
     grid = _Grid(shelves, first, (date - first).days)
-    own_sales, deliveries = grid.rows(sales), _with_days_left(grid.rows(chain.deliveries))
+    own_sales = chain.sales.gathered(lambda rows: grid.rows(rows.filter(window)))
+    deliveries = _with_days_left(grid.rows(chain.deliveries))
     plain, stickers = own_sales.filter(~pl.col("marked_down")), own_sales.filter("marked_down")
     full_price, stickered, delivered = grid.sums(plain), grid.sums(stickers), grid.sums(deliveries)
 
@@ -210,7 +213,9 @@ def keep_books(
         full_price=full_price,
         stickered=stickered,
         cut=np.nan_to_num(1 - sticker_price / prices).clip(0, 0.95),
-        is_ordinary=_traded(grid, sales) & at_usual_price & (grid.sums(own_sales, "promo") == 0),
+        is_ordinary=_traded(grid, store_days)
+        & at_usual_price
+        & (grid.sums(own_sales, "promo") == 0),
         delivered=delivered,
         days_left=np.rint(np.nan_to_num(days_left)).astype(np.int64),
         wasted=wasted,

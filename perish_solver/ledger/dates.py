@@ -134,7 +134,7 @@ def stores_with_late_sales(chain: Chain, date: dt.date) -> pl.DataFrame:
     Their stock cannot be worked back from the count. A guess at the missing sales would shift every
     past day's stock, and make shoppers seem far readier to take old packs than they are.
     """
-    sales = chain.sales.filter(
+    sales = chain.sales.store_days.filter(
         pl.col("date") < date, pl.col("units") > 0, pl.col("days").fill_null(1) == 1
     )
     stores = sales.group_by("store_id").agg(

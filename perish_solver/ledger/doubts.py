@@ -59,12 +59,16 @@ def _moved(table: pl.DataFrame, since: pl.DataFrame, date: dt.date, later: int =
     return rows.group_by(SHELF_KEY).agg(pl.col("units").sum())
 
 
+def _sold(chain: Chain, since: pl.DataFrame, date: dt.date) -> pl.DataFrame:
+    return chain.sales.gathered(lambda piece: _moved(piece, since, date))
+
+
 def _truly_unchanged(chain: Chain, since: pl.DataFrame, date: dt.date) -> set[str]:
     """The stores whose other records agree: nothing sold, or just as much came as went."""
     if chain.sales.is_empty():  # totals that are topped up each day can come out the same
         topped_up = _moved(chain.deliveries, since, date + dt.timedelta(1))
         return set(topped_up["store_id"]) & set(totals_of(chain)["store_id"])
-    sold, agreeing = _moved(chain.sales, since, date), set[str]()
+    sold, agreeing = _sold(chain, since, date), set[str]()
     for later in (0, 1):  # the counts may be from before the mornings' deliveries, or after
         came = _moved(chain.deliveries, since, date, later).with_columns(-pl.col("units"))
         flows = pl.concat([sold, _moved(chain.waste, since, date), came])
@@ -128,7 +132,7 @@ def _with_tonights_stock(lots: pl.DataFrame, chain: Chain) -> pl.DataFrame:
 def _with_recorded_losses(lots: pl.DataFrame, chain: Chain, date: dt.date) -> pl.DataFrame:
     """Add `gone`: the shelf's sales and waste since. It is null unless the records reach to now."""
     since = lots.filter("has_traded", pl.col("since") < date).select("store_id", "since").unique()
-    sold = _moved(chain.sales, since, date)
+    sold = _sold(chain, since, date)
     recorded = sold.select("store_id").unique()
     if recorded.height:
         recorded = recorded.join(stores_with_late_sales(chain, date), on="store_id", how="anti")

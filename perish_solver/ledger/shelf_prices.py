@@ -54,7 +54,7 @@ def _prices_paid(paths: LikelyPaths, chain: Chain) -> pl.DataFrame:
     scheduled = paths.lots.select(SHELF_KEY)[past["lot"]].hstack(
         past.select("price", date=pl.col("starts_at").dt.date(), was_scheduled=True)
     )
-    paid = chain.sales.filter(pl.col("date") >= scheduled["date"].min(), pl.col("units") > 0)
+    paid = chain.sales.rows(pl.col("date") >= scheduled["date"].min(), pl.col("units") > 0)
     paid = paid.select(_SALE_KEY).unique().join(scheduled.unique(), on=_SALE_KEY, how="left")
     return paid.with_columns(pl.col("was_scheduled").fill_null(False))
 

@@ -11,7 +11,7 @@ from perish_solver.inputs.expiry import NO_DATE
 from perish_solver.inputs.rows import NOT_WHOLE, Rows, figure
 from perish_solver.ledger.dates import delivered_until, totals_of
 from perish_solver.ledger.drawdown import DAY, DELIVERY, NEVER, SHELF, draw_down
-from perish_solver.names import SHELF_KEY
+from perish_solver.names import DAY_KEY, SHELF_KEY
 from perish_solver.numerics.arrays import Records, as_records, starts_of
 
 _DATE_KEY = (*SHELF_KEY, "expiry_date")
@@ -129,11 +129,20 @@ def _daily_flows(chain: Chain, shelves: pl.DataFrame) -> Records:
         )
         return (day >= since) & ((day <= until) | (not until_last))
 
-    sales = chain.sales.filter(pl.col("days").fill_null(1) == 1).drop("days")
+    def since_first_delivery(piece: pl.DataFrame) -> pl.DataFrame:
+        rows = piece.filter(is_daily).join(shelves.select(*SHELF_KEY, "first"), on=SHELF_KEY)
+        return rows.filter(pl.col("date") >= pl.col("first")).select(
+            *DAY_KEY, "units", "marked_down"
+        )
+
+    is_daily = pl.col("days").fill_null(1) == 1
+    sales = chain.sales.gathered(since_first_delivery)
     add("stickered", sales.filter("marked_down"))
     add("full_price", sales.filter(~pl.col("marked_down").fill_null(False)))
     add("wasted", chain.waste)
-    is_unknown = ~is_on_record(sales, until_last=True) & (day < count[shelf] - 1)
+    is_unknown = ~is_on_record(chain.sales.store_days.filter(is_daily), until_last=True) & (
+        day < count[shelf] - 1
+    )
     days["full_price"][is_unknown] = shelves["daily_delivery"].to_numpy()[shelf[is_unknown]]
     days["wasted"][is_unknown | ~is_on_record(chain.waste, until_last=False)] = np.nan
     return days

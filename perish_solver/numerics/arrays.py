@@ -38,3 +38,13 @@ def as_records(columns: Any, dtype: np.dtype) -> Records:
     for name in dtype.names or ():
         records[name] = np.asarray(columns[name])
     return records
+
+
+def medians_by(values: Floats, weights: Floats, group: Integers) -> Floats:
+    """Each group's weighted median, with a tie shared. That of an empty group means nothing."""
+    order, totals = np.lexsort((values, group)), np.bincount(group, weights)
+    so_far, halves = weights[order].cumsum(), totals.cumsum() - totals / 2
+    low, high = (np.searchsorted(so_far, halves + nudge) for nudge in (-1e-6, 1e-6))
+    return (
+        values[order[low.clip(0, len(order) - 1)]] + values[order[high.clip(0, len(order) - 1)]]
+    ) / 2

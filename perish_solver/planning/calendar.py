@@ -39,7 +39,7 @@ class Days(NamedTuple):
     day: Integers  # counted from the run's date
     weekday: Integers
     days_left: Integers  # 0 on the expiry date
-    weekday_factor: Floats
+    weekday_factor: Floats  # with the season and any holiday
     appeal: Floats
 
 
@@ -107,6 +107,15 @@ def _selling_days(lots: pl.DataFrame, date: dt.date) -> tuple[Integers, Integers
     return lot[is_open], day[is_open]
 
 
+def _day_factors(lots: pl.DataFrame, lot: Integers, day: Integers) -> Floats | float:
+    factors = lots["day_factors"]
+    if not factors.count():
+        return 1.0
+    lengths = factors.list.len().fill_null(0).to_numpy().astype(np.int64)
+    every = np.append(factors.drop_nulls().explode(empty_as_null=False).to_numpy(), 1.0)
+    return every[np.where(day < lengths[lot], starts_of(lengths)[lot] + day, -1)]
+
+
 def _appeal(lots: pl.DataFrame, settings: Settings, lot: Integers, days_left: Integers) -> Floats:
     """The `last_days_appeal` of each lot's day."""
     appeal = np.ones(len(lot))
@@ -136,7 +145,7 @@ def periods_of(
     lot, day = _selling_days(lots, date)
     days_left = (lots["expiry_date"] - date).dt.total_days().to_numpy()[lot] - day
     weekday = (date.weekday() + day) % 7
-    weekday_factor = lots.select(WEEKDAYS).to_numpy()[lot, weekday]
+    weekday_factor = lots.select(WEEKDAYS).to_numpy()[lot, weekday] * _day_factors(lots, lot, day)
     appeal = _appeal(lots, settings, lot, days_left)
 
     midnight = np.datetime64(date, "us") + day.astype("timedelta64[D]")

@@ -30,7 +30,15 @@ _FROM_LOT = [
     *("current_price", "current_price_source", "regular_price"),
 ]
 _FROM_STORE = ["region_id", "alpha", "closed_days", "priced_from"]
-_FROM_PRODUCT = ["name", "category", "unit_cost", "min_price", "salvage_value", "sale_unit"]
+_FROM_PRODUCT = [
+    "name",
+    "category",
+    "unit_cost",
+    "min_price",
+    "salvage_value",
+    "sale_unit",
+    "day_factors",
+]
 
 
 class EngineLimits(Protocol):
@@ -97,6 +105,7 @@ class Plan:
                 pl.col("salvage_value").fill_null(0.0),
                 pl.col("dispersion", *WEEKDAYS).fill_null(1.0),
                 pl.col("curve").fill_null("constant"),
+                pl.when(source.str.starts_with("fit:")).then("day_factors"),
                 sale_unit=pl.when(~whole).then("sale_unit"),
                 elasticity=pl.when(assumed)
                 .then(self.settings.fit.prior_elasticity)
@@ -143,7 +152,9 @@ def plan_lots(
         settings=chain.settings,
         regions=regions,
         stores=stores,
-        products=chain.products,
+        products=chain.products.with_columns(
+            day_factors=pl.lit(demand.day_factors).cast(pl.List(pl.Float64))
+        ),
         curves=demand.curves.good,
         shelves=shelves,
         lots=screened.good.select(lots.columns),
@@ -166,7 +177,9 @@ def plan_lots(
 
 
 def _without_large_queues(plan: Plan, screened: pl.DataFrame, engine: EngineLimits) -> Plan:
-    lots = screened.with_columns(plan.curves["dispersion"].gather(plan.lots["curve_row"]))
+    lots = screened.hstack(
+        plan.curves["daily_units", "daily_units_se", "dispersion"][plan.lots["curve_row"]]
+    )
     suspects = lots.select(engine.work_limit(plan.date).may_be_too_many).to_series()
     if not suspects.any():
         return plan

@@ -23,6 +23,21 @@ def in_sale_units(column: str) -> pl.Expr:
     return ((pl.col(column) / SALE_UNIT).round(6) + 0.5).floor().clip(1, 2e9).cast(pl.Int64)
 
 
+def lasting_dispersion(days: pl.Expr) -> pl.Expr:
+    """What the level's own error adds to variance ÷ mean. Null where that error is not known.
+
+    A wrong level is wrong on every day, but the engines take periods as independent. So each period
+    gets a share of the variance of the whole: over so many days, or until the stock would be gone.
+    """
+    error = (pl.col("daily_units_se") / pl.col("daily_units")).fill_nan(0).clip(0, 3)
+    units = pl.min_horizontal(pl.col("daily_units") * days, "most_on_hand")
+    return error**2 * units / SALE_UNIT
+
+
+def life_dispersion(days: pl.Expr) -> pl.Expr:
+    return (pl.col("dispersion").fill_null(1) + lasting_dispersion(days).fill_null(0)).clip(1, 1000)
+
+
 def rule(settings: Settings, value: Callable[[Rules], Any], dtype: Any = pl.Float64) -> pl.Expr:
     """Each lot's value of a rule, by its category."""
     shared = pl.lit(value(settings.rules(None)), dtype)

@@ -31,7 +31,10 @@ def _delivery_sales(lots: pl.DataFrame, date: dt.date) -> pl.Series:
     if not lots["restocked"].any():
         return pl.zeros(lots.height, eager=True)
     buyers = pl.Series(daily_sales(lots, column(lots, "regular_price"))[:, 0])
-    wanted = buyers * SALE_UNIT * pl.col(WEEKDAYS[date.weekday()])
+    of_day = pl.col("day_factors").list.get(
+        (date - pl.col("priced_on")).dt.total_days(), null_on_oob=True
+    )
+    wanted = buyers * SALE_UNIT * pl.col(WEEKDAYS[date.weekday()]) * of_day.fill_null(1)
     listed = pl.col("deliveries_due").fill_null([0.0]).list.first()
     due = pl.when(pl.col("priced_on") == date).then(listed).fill_null(np.inf)
     unmet = pl.min_horizontal(wanted - pl.col("day_sold").sum().over(SHELF_KEY), due).clip(0)

@@ -67,9 +67,10 @@ LOTS = pl.Schema(
         **LOTS_SHOWN,
         **_numbers("unit_cost", "min_price", "salvage_value", "max_cut"),
         **_numbers("daily_units", "demand_price", "elasticity", "dispersion", *WEEKDAYS),
-        **_numbers("elasticity_se", "lowest_seen", "highest_seen"),
+        **_numbers("daily_units_se", "elasticity_se", "lowest_seen", "highest_seen"),
         **_texts("curve", "closed_days"),
         **dict.fromkeys(("point_prices", "point_units", "shelf_prices"), pl.List(pl.Float64)),
+        "day_factors": pl.List(pl.Float64),  # from `priced_on`: the season and holidays, if any
         "markdown_only": pl.Boolean,
         "markdown_from": pl.Date,
         "periods": pl.Int64,

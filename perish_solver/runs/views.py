@@ -70,7 +70,7 @@ def _refused_views(files: str) -> str:
 
 
 def views_sql(out: Path, run_id: str | None = None) -> str:
-    lots = LOTS_SHOWN | SHOPPERS | {"check_value": pl.Float64}
+    lots = LOTS_SHOWN | SHOPPERS | dict.fromkeys(("check_value", "daily_units_se"), pl.Float64)
     template = Path(__file__).with_name("templates").joinpath(VIEWS).read_text("utf-8")
     return template.format(
         folder=_path(out),

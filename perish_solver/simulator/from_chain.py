@@ -31,8 +31,9 @@ def _case_packs(chain: Chain) -> pl.DataFrame:
 
 def _known_shelves(chain: Chain, date: dt.date) -> pl.DataFrame:
     """A sample of the shelves that are in stock or have sold lately, with all that is known."""
-    lately = chain.sales.filter(pl.col("date").is_between(date - dt.timedelta(28), date))
-    shelves = pl.concat([chain.inventory.select(SHELF_KEY), lately.select(SHELF_KEY)]).unique()
+    is_recent = pl.col("date").is_between(date - dt.timedelta(28), date)
+    lately = chain.sales.gathered(lambda rows: rows.filter(is_recent).select(SHELF_KEY).unique())
+    shelves = pl.concat([chain.inventory.select(SHELF_KEY), lately]).unique()
     shelves = shelves.filter(in_sample(MOST_SHELVES, pl.len())).sort(SHELF_KEY)
     demand = estimate_demand(chain, date, shelves)
     restocking = demand.restocking or learn_restocking(chain, date)

@@ -72,7 +72,8 @@ class OurPrices:
         needs_ledger = _REMEMBERED & set(self.records.left_out)
         memory = recall(chain, self.last_run, date, Leave(True, True)) if needs_ledger else None
         regions = map_alpha(chain.regions, shop.settings.alpha)
-        return plan_lots(chain, regions, self.demand, date, engine_for(shop.settings), memory)
+        demand = self.demand.days_later(day - self.fitted_on)
+        return plan_lots(chain, regions, demand, date, engine_for(shop.settings), memory)
 
     def instructions(self, state: State, day: int) -> Instructions:
         shop, plan = self.records.shop, self._plan(state, day)

@@ -19,7 +19,7 @@ from perish_solver.planning.calendar import (
     periods_of,
     review_periods,
 )
-from perish_solver.planning.rules import in_sale_units, rule, with_rules
+from perish_solver.planning.rules import in_sale_units, life_dispersion, rule, with_rules
 from perish_solver.planning.rungs import ladders_of
 from perish_solver.planning.screening import WorkLimit
 from perish_solver.solving.ladder_batch import (
@@ -53,7 +53,7 @@ class LadderEngine:
         together = levels.sum().over(SHELF_KEY).cast(pl.Float64)
         states = (periods * rungs).sum().over(SHELF_KEY) * together
         at_worst = states * queue_work_a_state(
-            fastest_rate(together), pl.col("dispersion").fill_null(1)
+            fastest_rate(together), life_dispersion(days_on_sale(date))
         )
         may_be_too_many = (pl.len().over(SHELF_KEY) > 1) & (at_worst > limits.MAX_QUEUE_WORK)
         return WorkLimit(

@@ -13,7 +13,7 @@ from perish_solver.engines.queues import fronts_of
 from perish_solver.numerics.arrays import Flags, Floats, Integers, Records
 from perish_solver.planning.calendar import Periods
 from perish_solver.planning.columns import lots_behind
-from perish_solver.planning.rules import SALE_UNIT
+from perish_solver.planning.rules import SALE_UNIT, life_dispersion
 from perish_solver.planning.rungs import Ladders
 
 
@@ -22,9 +22,11 @@ def lot_records(lots: pl.DataFrame, periods: Periods, ladders: Ladders) -> Recor
     records = np.zeros(lots.height, LOT)
     from_frame = lots.select(
         "stock",
-        "dispersion",
         "change_cost",
         "sticker_cost",
+        dispersion=life_dispersion(
+            pl.lit(pl.Series(np.bincount(periods.days.lot, minlength=lots.height)))
+        ),
         stock_levels="stock",
         allowance=(pl.col("allowance") / SALE_UNIT).round(),
         penalty=pl.col("penalty") * SALE_UNIT,

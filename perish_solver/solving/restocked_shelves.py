@@ -19,7 +19,7 @@ from perish_solver.names import SHELF_KEY, WEEKDAYS
 from perish_solver.numerics.arrays import Floats, Records, starts_of
 from perish_solver.planning.calendar import Days, Periods
 from perish_solver.planning.columns import column
-from perish_solver.planning.rules import SALE_UNIT
+from perish_solver.planning.rules import SALE_UNIT, lasting_dispersion
 from perish_solver.planning.rungs import Ladders, daily_sales
 from perish_solver.runs.profit import COST
 from perish_solver.solving.ladder_batch import affordable_levels, at_first_price, lot_records
@@ -41,14 +41,19 @@ def _dates_on_shelf(lots: pl.DataFrame) -> Floats:
     return column(lots, dates.clip(2))[:, 0]
 
 
-def _markets(lots: pl.DataFrame, habits: Habits) -> Records:
+def _extra_dispersion() -> pl.Expr:
+    """Variance ÷ mean − 1, with what lasts from day to day. If that is not known, it is guessed."""
     days_left = (pl.col("expiry_date") - pl.col("priced_on")).dt.total_days()
-    days = days_left.clip(upper_bound=_LASTING_DAYS)
-    lasting = 1 + _LASTING_NOISE * days * (1 - pl.col("freshest_share"))
+    days, daily = days_left.clip(upper_bound=_LASTING_DAYS), pl.col("dispersion") - 1
+    guessed = daily * _LASTING_NOISE * days * (1 - pl.col("freshest_share"))
+    return daily + lasting_dispersion(days_left).fill_null(guessed)
+
+
+def _markets(lots: pl.DataFrame, habits: Habits) -> Records:
     markets = np.zeros(lots.height, MARKET)
     for values in lots.select(
         fresh_margin=(pl.col("regular_price") - COST).clip(0) * SALE_UNIT,
-        extra_dispersion=(pl.col("dispersion") - 1) * lasting,
+        extra_dispersion=_extra_dispersion(),
         share_left=pl.col("on_hand") / pl.col("most_on_hand"),
     ):
         markets[values.name] = values.to_numpy()

@@ -168,7 +168,7 @@ def test_a_column_that_holds_something_else_is_not_taken_at_its_word(tmp_path):
     ]
     chain = chain_with(tmp_path, inventory=inventory, sales=sales, products=products)
     assert chain.inventory["received", "current_price"].rows() == [(30, None), (12, None)]
-    assert chain.sales["units", "days"].rows() == [(4, None), (5, None)]
+    assert chain.sales.rows()["units", "days"].rows() == [(4, None), (5, None)]
     assert set(chain.products["unit_cost", "tax_rate"].rows()) == {(None, None)}
     for name in ("received", "current_price", "units", "days", "unit_cost", "tax_rate"):
         assert any(name in warning and "ignored" in warning for warning in chain.warnings)

@@ -19,7 +19,7 @@ def test_each_habit_has_one_treatment_and_is_counted(run, tmp_path):
     data = write_chain(
         tmp_path / "data", "max_rejected_share = 0.4", inventory=inventory, sales=sales
     )
-    assert read_chain(data).sales.sort("date")["units", "price"].rows() == [
+    assert read_chain(data).sales.rows().sort("date")["units", "price"].rows() == [
         (3, 1.98),
         (0, 2),
         (0, None),
@@ -46,7 +46,7 @@ def test_each_habit_has_one_treatment_and_is_counted(run, tmp_path):
 
 def days_and_stickers(folder, sales):
     chain = read_chain(write_chain(folder, sales=sales))
-    rows = chain.sales.sort("date", "price", descending=[False, True])
+    rows = chain.sales.rows().sort("date", "price", descending=[False, True])
     return rows["units", "price", "marked_down"].rows(), " ".join(chain.warnings)
 
 

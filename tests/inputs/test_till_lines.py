@@ -24,7 +24,7 @@ def plain(**more):
 
 
 def sold(chain):
-    rows = chain.sales.sort("date", "sku")
+    rows = chain.sales.rows().sort("date", "sku")
     return [*rows["units"], *rows["price"]]
 
 
@@ -83,7 +83,7 @@ def test_cancelled_lines_are_left_out(tmp_path, header, kept, cancelled):
 def test_a_line_that_takes_back_an_earlier_one_is_netted_off(tmp_path):
     first = plain(status="")[2]
     chain = chain_with(tmp_path, sales=[first, first | {"units": -1, "status": "void"}])
-    assert chain.sales["units"].to_list() == [first["units"] - 1]
+    assert chain.sales.rows()["units"].to_list() == [first["units"] - 1]
 
 
 def on_first_lines(**more):
@@ -96,7 +96,7 @@ def on_first_lines(**more):
 
 def test_a_store_and_date_hold_for_the_whole_receipt(tmp_path):
     whole, sparse = (chain_with(tmp_path, sales=rows) for rows in on_first_lines(Order=True))
-    assert sparse.sales.equals(whole.sales) and sparse.sales.height == len(LINES)
+    assert sparse.sales.rows().equals(whole.sales.rows()) and sparse.sales.height == len(LINES)
 
 
 def test_the_only_store_is_assumed(tmp_path):
@@ -130,6 +130,8 @@ def test_a_column_for_each_day_or_week(tmp_path, step, days):
     headers = ",".join(f"{date:%d/%m/%Y}" for date in dates)
     text = f"store_id,sku,{headers},Total\nA,milk,4,,6,10\nA,rye,0,1,2,3"
     chain = chain_with(tmp_path, sales=text)
-    rows = chain.sales.filter(sku="milk").sort("date")["date", "units", "price", "days"].rows()
+    rows = (
+        chain.sales.rows().filter(sku="milk").sort("date")["date", "units", "price", "days"].rows()
+    )
     assert rows == [(dates[0], 4, 2.99, days), (dates[2], 6, 2.99, days)]
     assert says(chain, "sold at the regular price")

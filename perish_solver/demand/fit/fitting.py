@@ -7,11 +7,12 @@ from functools import cache
 
 import numpy as np
 
+from perish_solver.demand.fit.history import History
 from perish_solver.demand.fit.level import Memory
 from perish_solver.demand.fit.pooling import Pooled, Tree, pool, tree_of
 from perish_solver.demand.fit.series import Series
-from perish_solver.demand.fit.tracking import MODEL, track
-from perish_solver.numerics.arrays import Floats, Integers, Records, sum_by
+from perish_solver.demand.fit.tracking import MODEL, NO_EVIDENCE, SCORES, track
+from perish_solver.numerics.arrays import Floats, Integers, Records, medians_by, sum_by
 from perish_solver.numerics.jit import kernel
 
 # Stated standard deviations of elasticity and of the log promotion effect: among a product's
@@ -19,7 +20,6 @@ from perish_solver.numerics.jit import kernel
 SPREADS = np.array([[0.3, 0.15], [0.5, 0.3], [0.6, 0.3], [0.7, 0.5]])
 WEEKDAY_SPREADS = np.array([[0.08], [0.08], [0.1], [0.4]])
 STEEPEST, FLATTEST = -8.0, -0.1
-HORIZON = 14
 
 # What the search for the level's memory may choose from.
 _CHOICES = {
@@ -28,49 +28,48 @@ _CHOICES = {
     "fast": (0.7, 1.5, 3.0, 7.0, 15.0, 30.0),
 }
 _START = Memory(slow=100.0, fast=7.0, inertia=30.0)
-_STEADIEST_FIRST = (
-    *((slow, 7.0, 1e6) for slow in (5000.0, 365.0)),
-    *((365.0, fast, inertia) for inertia in (100.0, 30.0, 10.0) for fast in (7.0, 21.0)),
-    *((slow, 7.0, 1e6) for slow in (60.0, 30.0, 15.0, 7.0)),
-)
 _ROUNDS = 6
+# A history with so many times the series of its sample starts from the sample's fit.
+_LARGE, _ROUNDS_IF_LARGE = 20, 3
 _MEMORY_ROUNDS = (2, 4)  # in which the level's memory is searched for
-_SAMPLE_ROWS = 120_000
 _NOISE_ROWS = 40  # a product's noise counts as this many of a store's own rows
 
 
 @dataclass(frozen=True)
 class Fitted:
-    models: Records  # MODEL, one a series, with the level at the end of the history
-    evidence: Floats  # the weighted units behind each level
+    models: Records  # MODEL, one a series, with its level over the long run
+    memory: Memory
     effects: Pooled
     weekdays: list[Floats]  # factors, from the stores up to the chain
 
 
-def _scores(series: Series, models: Records, memory: Memory) -> Records:
-    """A pass over every series, on threads that each take whole products."""
+def scores_of(series: Series, models: Records, memory: Memory, evidence: Records) -> Records:
+    """On threads that each take whole products."""
     cuts = np.searchsorted(series.starts, np.linspace(0, len(series.rows), 9)[1:-1])
     cuts = np.searchsorted(series.product, series.product[np.minimum(cuts, len(models) - 1)])
+
+    def scores(which: Integers) -> Records:
+        return track(series, which, models, memory, False, evidence)[0]
+
     with ThreadPoolExecutor() as threads:
-        shares = np.split(np.arange(len(models)), cuts)
-        return np.concatenate(
-            [*threads.map(lambda s: track(series, s, models, memory, False)[0], shares)]
-        )
+        return np.concatenate([*threads.map(scores, np.split(np.arange(len(models)), cuts))])
 
 
-def _losses(series: Series, models: Records, memory: Memory) -> Floats:
-    """How badly a memory predicts a fixed sample of the series, day by day."""
-    size = 1 + len(models) * _SAMPLE_ROWS // len(series.rows)
-    sample = np.sort(np.random.default_rng(0).permutation(len(models))[:size])
-    return track(series, sample, models, memory, True)[1]
+def _scores(history: History, models: Records, memory: Memory) -> Records:
+    """A pass over every series."""
+    scores = np.empty(len(models), SCORES)
+    for series, own in history:
+        scores[own] = scores_of(series, models[own], memory, NO_EVIDENCE)
+    return scores
 
 
-def _best_memory(series: Series, models: Records, memory: Memory) -> Memory:
+def _best_memory(sample: Series, models: Records, memory: Memory) -> Memory:
     """Step one setting at a time, for as long as that predicts the next row better."""
-    loss = cache(lambda candidate: _losses(series, models, candidate).sum())
+    every = np.arange(len(models))
+    loss = cache(lambda tried: track(sample, every, models, tried, True, NO_EVIDENCE)[1].sum())
     while True:
         near = [
-            memory._replace(**{name: values[i]})  # type: ignore[arg-type]
+            memory._replace(**{name: values[i]})
             for name, values in _CHOICES.items()
             for i in range(len(values))
             if abs(i - values.index(getattr(memory, name))) == 1
@@ -81,34 +80,18 @@ def _best_memory(series: Series, models: Records, memory: Memory) -> Memory:
         memory = best
 
 
-def _forecast_memory(series: Series, models: Records) -> Memory:
-    """The steadiest memory that predicts days ahead within one standard error of the best.
+def _noise(models: Records, scores: Records, product: Integers, rows: Floats) -> Floats:
+    """A scoring step for each series' noise, drawn to its product's, and that to the chain's.
 
-    Very different memories often tie within the luck of a few weeks, so the bare winner is fickle.
+    Both of those are medians, so that one wild series does not pass its noise on.
     """
-    memories = [
-        Memory(*settings, free, HORIZON) for settings in _STEADIEST_FIRST for free in (False, True)
-    ]
-    window = np.arange(series.end)[::-1] // HORIZON
-    losses = np.array([np.bincount(window, _losses(series, models, m)) for m in memories])
-    excess = losses - losses[losses.sum(axis=1).argmin()]
-    ties = excess.sum(axis=1) <= excess.std(axis=1) * np.sqrt(excess.shape[1])
-    return memories[ties.argmax()]
-
-
-def _noise(models: Records, scores: Records, series: Series) -> Floats:
-    """A scoring step for each series' noise, drawn to its product's, and that to the chain's."""
     information = scores["noise_information"] + 1e-12
-    total = models["noise"] * information + scores["noise_score"]
-    rows, product = np.diff(series.starts).astype(float), series.product
-
-    def drawn(total: Floats, information: Floats, rows: Floats, target: Floats | float) -> Floats:
-        weight = _NOISE_ROWS * information / np.maximum(1, rows) + 1e-12
-        return (total + weight * target) / (information + weight)
-
-    sums = sum_by(np.column_stack([total, information, rows]), product, product[-1] + 1).T
-    of_product = drawn(sums[0], sums[1], sums[2], total.sum() / information.sum())
-    found = drawn(total, information, rows, of_product[product])
+    own = models["noise"] + scores["noise_score"] / information
+    typical = medians_by(own, rows, np.zeros_like(product))[0]
+    weights = np.bincount(product, rows)
+    of_product = medians_by(own, rows, product) * weights + typical * _NOISE_ROWS
+    of_product /= weights + _NOISE_ROWS
+    found = (own * rows + of_product[product] * _NOISE_ROWS) / (rows + _NOISE_ROWS)
     return np.clip(found, models["noise"] / 5, 10)
 
 
@@ -137,22 +120,24 @@ def _weekdays(models: Records, scores: Records, parents: Tree) -> list[Floats]:
 
 
 @kernel
-def _plain_levels(series: Series, elasticity: float) -> tuple[Floats, Floats]:
+def _plain_levels(series: Series, elasticity: Floats) -> tuple[Floats, Floats]:
     """Each series' mean daily sales at the regular price, and the most that any row suggests."""
     mean, most = np.zeros(len(series.product)), np.zeros(len(series.product))
     for s in range(len(mean)):
         units, total, price, lift = 0.5, 0.0, 0.0, 1.0
         for row in series.rows[series.starts[s] : series.starts[s + 1]]:
             if row.price != price:
-                price, lift = row.price, math.exp(elasticity * row.price)
-            units, total = units + row.units, total + row.open * lift
-            most[s] = max(most[s], (row.units + 1) / (row.open * min(1.0, lift)))
+                price, lift = row.price, math.exp(elasticity[s] * row.price)
+            units, total = units + row.units, total + row.open * row.in_stock * lift
+            most[s] = max(
+                most[s], (row.units + 1) / (row.open * max(0.05, row.in_stock) * min(1.0, lift))
+            )
         mean[s] = units / total
     return mean, most
 
 
 def _effects(
-    models: Records, scores: Records, series: Series, parents: Tree, prior_elasticity: float
+    models: Records, scores: Records, product: Integers, parents: Tree, prior_elasticity: float
 ) -> Pooled:
     """A scoring step for the elasticities and promotion effects, pooled over the tree."""
     now = np.column_stack([models["elasticity"], models["promotion"]])
@@ -160,7 +145,7 @@ def _effects(
     evidence = np.einsum("nij,nj->ni", information, now) + scores["score"]
     # A chain's stores change price on the same days, and share those days' luck.
     together, apart = (
-        sum_by(scores[name], series.product, parents[0].size) for name in ("day_squares", "squares")
+        sum_by(scores[name], product, parents[0].size) for name in ("day_squares", "squares")
     )
     discount = np.maximum(1, together / (apart + 1e-12))
     return pool(information, evidence, parents, np.array([prior_elasticity, 0]), SPREADS, discount)
@@ -173,26 +158,41 @@ def _move_towards(models: Records, effects: Pooled) -> None:
     models["elasticity"] = np.clip(models["elasticity"], STEEPEST, FLATTEST)
 
 
-def fit_series(series: Series, category: Integers, prior_elasticity: float) -> Fitted:
+def _start(
+    history: History, category: Integers, prior_elasticity: float
+) -> tuple[Records, Memory, range]:
+    """The models and memory to start from, and the rounds that are left."""
+    models = np.zeros(len(history.product), MODEL)
+    if len(models) < _LARGE * len(history.sampled) or not len(history.sampled):
+        models["elasticity"], models["noise"], models["weekday"] = prior_elasticity, 0.1, 1
+        return models, _START, range(_ROUNDS)
+    rough = fit_effects(history.only_sample(), category, prior_elasticity)
+    elasticity, models["promotion"] = rough.effects.means[1][history.product].T
+    models["elasticity"] = elasticity.clip(STEEPEST, FLATTEST)
+    models["noise"], models["weekday"] = (
+        np.median(rough.models["noise"]),
+        rough.weekdays[2][category[history.product]],
+    )
+    return models, rough.memory, range(_ROUNDS, _ROUNDS + _ROUNDS_IF_LARGE)
+
+
+def fit_effects(history: History, category: Integers, prior_elasticity: float) -> Fitted:
     """`category` numbers the category of every product, whether it has sales or not."""
-    parents = tree_of(series.product, category)
-    models, memory = np.zeros(len(series.product), MODEL), _START
-    models["elasticity"], models["noise"], models["weekday"] = prior_elasticity, 0.1, 1
-    models["level"], most = _plain_levels(series, prior_elasticity)
-    for turn in range(_ROUNDS):
+    product, parents = history.product, tree_of(history.product, category)
+    models, memory, rounds = _start(history, category, prior_elasticity)
+    most, rows = np.zeros((2, len(models)))
+    for series, own in history:
+        models["level"][own], most[own] = _plain_levels(series, models["elasticity"][own].copy())
+        rows[own] = np.diff(series.starts)
+    for turn in rounds:
         if turn in _MEMORY_ROUNDS:
-            memory = _best_memory(series, models, memory)
-        scores = _scores(series, models, memory)
-        effects = _effects(models, scores, series, parents, prior_elasticity)
+            memory = _best_memory(history.sample, models[history.sampled], memory)
+        scores = _scores(history, models, memory)
+        effects = _effects(models, scores, product, parents, prior_elasticity)
         _move_towards(models, effects)
         weekdays = _weekdays(models, scores, parents)
-        models["weekday"], models["noise"] = weekdays[0], _noise(models, scores, series)
+        models["weekday"], models["noise"] = weekdays[0], _noise(models, scores, product, rows)
         level = (scores["units"] + 0.5) / (scores["exposure"] + 0.5 / models["level"])
         # The sales of a product that always sells out put no upper bound on its demand.
         models["level"] = np.minimum(level, 1.5 * most)
-
-    # The solver needs a level that holds for days, and the noise about such a forecast.
-    scores = _scores(series, models, _forecast_memory(series, models))
-    models["noise"] = _noise(models, scores, series)
-    models["level"] = np.minimum(scores["level"], 2 * most)
-    return Fitted(models, scores["units"], effects, weekdays)
+    return Fitted(models, memory, effects, weekdays)

@@ -1,26 +1,53 @@
 """From the sales table to series."""
 
 import datetime as dt
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
-from perish_solver.demand.fit.series import ROW, Series
-from perish_solver.demand.fit.zeros import with_true_zeros
+from perish_solver.demand.fit.series import ROW, Series, joined, some_of
+from perish_solver.demand.fit.zeros import trading_of, with_true_zeros
 from perish_solver.demand.regulars import sales_to_regulars
 from perish_solver.inputs.chain import Chain
-from perish_solver.numerics.arrays import Integers, Record, Records
+from perish_solver.numerics.arrays import Flags, Integers, Record, Records
 from perish_solver.numerics.jit import kernel
+from perish_solver.parking import Parking
 
 SPAN = 1100  # the days of history that are used, up to the latest sale
+_SAMPLE_ROWS = 120_000
+_DAYS = pl.col("days").fill_null(1).cast(pl.Int32)
+_LEAST_IN_STOCK = 0.05  # a row that sold with less has only a lower bound to give
 
 
 @dataclass(frozen=True)
 class History:
-    series: Series
+    """The series are numbered through the pieces, each of which holds whole products."""
+
+    pieces: list[Callable[[], Series]]
+    product: Integers  # of each series
+    store: Integers
     first: dt.date  # day 0
+    end: int
+    row_days: float  # how many days most sales are recorded by
     seen: pl.DataFrame  # the lowest and highest price of each product, by row of `products`
+    sample: Series  # some of the series, few enough to try many things on
+    sampled: Integers  # their numbers
+
+    def only_sample(self) -> "History":
+        sample, every = self.sample, np.arange(len(self.sampled))
+        return replace(
+            self, pieces=[lambda: sample], product=sample.product, store=sample.store, sampled=every
+        )
+
+    def __iter__(self) -> Iterator[tuple[Series, slice]]:
+        """Each piece, and the numbers of its series."""
+        start = 0
+        for fetch in self.pieces:
+            series = fetch()
+            yield series, slice(start, start + len(series.product))
+            start += len(series.product)
 
 
 @kernel
@@ -33,12 +60,12 @@ def _grouped(
         starts[s + 1] += 1
     starts = starts.cumsum()
     rows, filled = np.empty(len(series), ROW), starts.copy()
-    day, days, units, price, promo, sold_out = columns
+    day, days, units, price, promo, in_stock, sold_out = columns
     for i, s in enumerate(series):
         row: Record = rows[filled[s]]
         row.day, row.days, row.units = day[i], days[i], units[i]
         row.price, row.promo, row.sold_out = price[i], promo[i], sold_out[i]
-        row.open, row.copies = row.days, 1
+        row.open, row.copies, row.in_stock = row.days, 1, in_stock[i]
         filled[s] += 1
     for s in range(count):
         own = rows[starts[s] : starts[s + 1]]
@@ -55,53 +82,103 @@ def row_numbers(values: pl.Series, table: pl.Series) -> pl.Series:
     return values.cast(pl.Enum(table)).to_physical().cast(pl.UInt32)
 
 
-def history_before(
-    chain: Chain, date: dt.date, habits: pl.DataFrame | None = None
-) -> History | None:
-    """The sales that were complete before the date, or None if there are none."""
-    days = pl.col("days").fill_null(1).cast(pl.Int32)
-    ends = pl.col("date").to_physical() + days
-    sales = sales_to_regulars(chain, habits).filter(ends <= pl.lit(date).to_physical())
-    if not (sales["units"] > 0).any():
-        return None
-    last = sales.select(ends.max().cast(pl.Date)).item()
-    sales = sales.filter(pl.col("date") >= last - dt.timedelta(SPAN))
-    first = sales.select(pl.col("date").min()).item()
-
-    products, stores = chain.products, chain.stores.height
+def _series_of(sales: pl.DataFrame, chain: Chain, first: dt.date, end: int) -> Series:
+    products, stores = chain.products, chain.stores["store_id"]
     product = row_numbers(sales["sku"], products["sku"])
-    pair = product.cast(pl.Int64) * stores + row_numbers(
-        sales["store_id"], chain.stores["store_id"]
-    )
+    pair = product.cast(pl.Int64) * len(stores) + row_numbers(sales["store_id"], stores)
     pairs = pair.unique().sort()
     price = pl.col("price")
     if sales["price"].has_nulls():  # a day without sales may have no price
         by_series = {"partition_by": pair, "order_by": "date"}
         around = price.forward_fill().over(**by_series), price.backward_fill().over(**by_series)  # type: ignore[arg-type]
         price = pl.max_horizontal(around)
+    in_stock = pl.col("in_stock")
+    is_bound = (in_stock < _LEAST_IN_STOCK) & (pl.col("units") > 0)
     columns = sales.select(
         (pl.col("date") - first).dt.total_days().cast(pl.Int16),
-        days.cast(pl.Int16),
+        _DAYS.cast(pl.Int16),
         (pl.col("units") / products["sale_unit"].fill_null(1).gather(product)).cast(pl.Float32),
         (price / products["regular_price"].gather(product)).cast(pl.Float32).log().fill_null(0),
         pl.col("promo").fill_null(0).cast(pl.Float32),
-        pl.col("sold_out").fill_null(False),
+        pl.when(~is_bound).then(in_stock.clip(1e-4, 1)).fill_null(1).cast(pl.Float32),
+        pl.coalesce(pl.when(in_stock.is_not_null()).then(is_bound), "sold_out", False).alias(
+            "sold_out"
+        ),
     )
     index = pair.replace_strict(pairs, pl.int_range(len(pairs), eager=True)).to_numpy()
     arrays = tuple(column.to_numpy(writable=False) for column in columns)
     for array in arrays:
         array.flags.writeable = False  # one signature, and so one compilation
     rows, starts = _grouped(index, len(pairs), arrays)
-    owners = np.divmod(pairs.to_numpy(), stores)
-    series = Series(rows, starts, *owners, first.weekday(), (last - first).days)
+    return Series(rows, starts, *np.divmod(pairs.to_numpy(), len(stores)), first.weekday(), end)
 
-    series = with_true_zeros(series, chain.stores, first)
-    seen = (
-        sales.select("price", row=product)
-        .group_by("row")
-        .agg(lowest_seen=pl.col("price").min(), highest_seen=pl.col("price").max())
+
+def _is_sampled(product: Integers, store: Integers, share: float) -> Flags:
+    """The same series, however the history is cut into pieces."""
+    return (product * 0.7548776662466927 + store * 0.5698402909980532) % 1 <= share
+
+
+def _parked(series: Series, parking: Parking | None) -> Callable[[], Series]:
+    if parking is None:
+        return lambda: series
+    fetch, rest = parking.park_array(series.rows), series._replace(rows=series.rows[:0].copy())
+    return lambda: rest._replace(rows=fetch())
+
+
+def _prices_seen(ranges: list[pl.DataFrame], products: pl.DataFrame) -> pl.DataFrame:
+    seen = products.select("sku").join(
+        pl.concat(ranges), on="sku", how="left", maintain_order="left"
     )
-    every = pl.select(row=pl.int_range(products.height, dtype=pl.UInt32))
+    return seen.drop("sku")
+
+
+def history_before(
+    chain: Chain, date: dt.date, habits: pl.DataFrame | None = None
+) -> History | None:
+    """The sales that were complete before the date, or None if there are none."""
+    ends = pl.col("date").to_physical() + _DAYS
+    is_used = ends <= pl.lit(date).to_physical()
+    totals = chain.sales.store_days.filter(is_used)
+    if not (totals["units"] > 0).any():
+        return None
+    last = totals.select(ends.max().cast(pl.Date)).item()
+    is_used &= pl.col("date") >= last - dt.timedelta(SPAN)
+    totals = totals.filter(is_used)
+    first = totals.select(pl.col("date").min()).item()
+    totals = totals.with_columns(
+        store=row_numbers(totals["store_id"], chain.stores["store_id"]),
+        day=(pl.col("date") - first).dt.total_days(),
+    )
+    end = (last - first).days
+    trading, share = trading_of(chain.stores, totals, first, end), _SAMPLE_ROWS / chain.sales.height
+
+    parking = Parking() if len(chain.sales.pieces) > 1 else None
+    pieces, owners, samples, ranges = list[Callable[[], Series]](), [], [], []
+    for piece in chain.sales:
+        if (sales := sales_to_regulars(piece.filter(is_used), chain.products, habits)).is_empty():
+            continue
+        series = with_true_zeros(_series_of(sales, chain, first, end), trading)
+        pieces.append(_parked(series, parking))
+        owners.append(np.stack([series.product, series.store]))
+        samples.append(
+            some_of(series, np.flatnonzero(_is_sampled(series.product, series.store, share)))
+        )
+        price = pl.col("price")
+        ranges.append(sales.group_by("sku").agg(lowest_seen=price.min(), highest_seen=price.max()))
+    product, store = np.hstack(owners)
+    sample = joined(samples)
+    order = np.lexsort((sample.store, sample.product))
     return History(
-        series, first, every.join(seen, on="row", how="left", maintain_order="left").drop("row")
+        pieces=pieces,
+        product=product,
+        store=store,
+        first=first,
+        end=end,
+        row_days=totals.group_by("days")
+        .agg(pl.col("units").sum())
+        .top_k(1, by=["units", "days"])["days"]
+        .item(),
+        seen=_prices_seen(ranges, chain.products),
+        sample=some_of(sample, order),
+        sampled=np.flatnonzero(_is_sampled(product, store, share))[order],
     )

@@ -6,16 +6,12 @@ and a fast one pulls it towards the last few days:
     level = (fast units + inertia) ÷ (fast exposure + inertia ÷ slow ratio)
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from perish_solver.numerics.arrays import Floats
 from perish_solver.numerics.jit import inline, kernel
-
-# A break is looked for in rows of this half-life, and believed from this deviance: five sigma.
-_RECENT_ROWS, _BREAK = 7, 25
 
 
 class Memory(NamedTuple):
@@ -24,8 +20,6 @@ class Memory(NamedTuple):
     slow: float  # half-lives, in days
     fast: float
     inertia: float  # the units of evidence that it takes to pull the level halfway to the fast one
-    drift_is_free: bool = False  # slow changes of price, such as inflation, cost no sales
-    horizon: int = 0  # predict this many days at a time, as the solver will; 0 for row by row
     prior: float = 1.0  # the units of evidence behind the starting level
 
 
@@ -34,7 +28,6 @@ class Fading(NamedTuple):
 
     slow: Floats  # [days since]
     fast: Floats
-    recent: Floats  # [rows since]
 
 
 class Sums(NamedTuple):
@@ -56,10 +49,9 @@ class Estimate(NamedTuple):
 
 @kernel
 def fading_for(memory: Memory, days: int) -> Fading:
-    fading = Fading(np.empty(days + 1), np.empty(days + 1), np.empty(days + 1))
+    fading = Fading(np.empty(days + 1), np.empty(days + 1))
     for age in range(days + 1):
         fading.slow[age], fading.fast[age] = 0.5 ** (age / memory.slow), 0.5 ** (age / memory.fast)
-        fading.recent[age] = 0.5 ** (age / _RECENT_ROWS)
     return fading
 
 
@@ -87,17 +79,3 @@ def estimate(slow: Sums, fast: Sums, inertia: float) -> Estimate:
         price=(fast.price + pull * slow.price) * scale,
         promo=(fast.promo + pull * slow.promo) * scale,
     )
-
-
-@inline
-def after_break(level: float, recent: Sums) -> float:
-    """Follow the last few rows where they plainly contradict the level.
-
-    The memory is chosen for a whole chain, so it can be far too long for one product that changed.
-    """
-    units, expected = recent.units, level * recent.exposure + 1e-9
-    # Discounting halves the variance of a sum, and so doubles the usual deviance.
-    deviance = 4 * (units * math.log((units + 1e-9) / expected) - units + expected)
-    if deviance <= _BREAK:
-        return level
-    return level + (units / recent.exposure - level) * (1 - _BREAK / deviance)

@@ -18,7 +18,6 @@ from perish_solver.demand.fit.level import (
     Memory,
     Sums,
     added,
-    after_break,
     estimate,
     faded,
     fading_for,
@@ -31,6 +30,7 @@ from perish_solver.numerics.jit import inline, kernel, kernel_no_alloc
 
 # A smaller change of log price is drift, such as inflation, and is no evidence of elasticity.
 JUMP = 0.02
+_WEEKDAY_HALF_LIFE = 120  # in days: the shape of the week changes with the season
 
 MODEL = np.dtype(
     [
@@ -56,6 +56,9 @@ SCORES = np.dtype(
         ("level", "f8"),  # at the end
     ]
 )
+# A row's sales, and what it would have sold at a level of 1.
+EVIDENCE = np.dtype([("units", "f4"), ("exposure", "f4")])
+NO_EVIDENCE = np.zeros(0, EVIDENCE)
 
 
 class _Pass(NamedTuple):
@@ -64,18 +67,17 @@ class _Pass(NamedTuple):
     memory: Memory
     fading: Fading
     first_weekday: int
-    end: int
+    recency: Floats  # what each day counts for in the weekday factors
     with_loss: bool
     loss_by_day: Floats
     score_by_day: Floats  # the elasticity's, over the stores of one product
 
 
 class _Price(NamedTuple):
-    """A series' log price, and how far it has moved by jumps and by drift."""
+    """A series' log price, and how far it has moved by jumps."""
 
     now: float
     jumps: float
-    drift: float
 
 
 class _Residual(NamedTuple):
@@ -88,11 +90,9 @@ class _Residual(NamedTuple):
 
 
 @inline
-def _moved_to(price: _Price, new: float, drift_is_free: bool) -> _Price:
+def _moved_to(price: _Price, new: float) -> _Price:
     change = new - price.now
-    if abs(change) > JUMP:
-        return _Price(new, price.jumps + change, price.drift)
-    return _Price(new, price.jumps, price.drift + (change if drift_is_free else 0.0))
+    return _Price(new, price.jumps + (change if abs(change) > JUMP else 0.0))
 
 
 @inline
@@ -112,7 +112,13 @@ def _residual(row: Record, mean: float, noise: float, model: Record, with_loss: 
 
 @inline
 def _score(
-    out: Record, row: Record, residual: _Residual, weekday: int, price: float, promo: float
+    out: Record,
+    row: Record,
+    residual: _Residual,
+    weekday: int,
+    recency: float,
+    price: float,
+    promo: float,
 ) -> float:
     """Add the row's scores and information. Return its score for the elasticity.
 
@@ -130,8 +136,8 @@ def _score(
     out.information[1, 1] += information * promo * promo
     out.squares += (score * price) ** 2
     if row.days == 1:
-        out.weekday_score[weekday] += score
-        out.weekday_information[weekday] += information
+        out.weekday_score[weekday] += score * recency
+        out.weekday_information[weekday] += information * recency
     squared_error = (demand.units - mean) ** 2 + demand.variance
     out.noise_score += row.copies * weight * (weight * squared_error - mean)
     out.noise_information += row.copies * (weight * mean * known) ** 2
@@ -139,73 +145,83 @@ def _score(
 
 
 @inline
-def _evidence(
-    row: Record, residual: _Residual, exposure: float, jumps: float, trust: float
-) -> Sums:
-    """What the row adds to the level's sums."""
-    units = trust * max(0.0, residual.demand.units - (1 - residual.known) * residual.mean)
-    exposure = trust * residual.known * exposure
+def _made_up(row: Record, residual: _Residual, exposure: float, jumps: float) -> Sums:
+    """What the row adds to the level's sums. One that sold out counts for less, but is not low."""
+    units = max(0.0, residual.demand.units - (1 - residual.known) * residual.mean)
+    exposure *= residual.known
     return Sums(units, exposure, exposure * jumps, exposure * row.promo)
 
 
 @kernel_no_alloc
-def _track(rows: Records, model: Record, this: _Pass, out: Record) -> None:
+def _track(rows: Records, model: Record, this: _Pass, out: Record, evidence: Records) -> None:
     """For each row: let the past fade, predict, score the prediction, and take the row in."""
     memory, fading = this.memory, this.fading
-    slow = starting_sums(memory.prior, model.level)
-    fast = recent = Sums(0.0, 0.0, 0.0, 0.0)
-    days_a_row = max(1, rows[-1].days // rows[-1].copies)
-    price, day = _Price(rows[0].price, 0.0, 0.0), rows[0].day
+    slow, fast = starting_sums(memory.prior, model.level), Sums(0.0, 0.0, 0.0, 0.0)
+    price, day = _Price(rows[0].price, 0.0), rows[0].day
     exponent, response = 0.0, 1.0  # kept, since the price seldom changes and exp is slow
-    forecast, forecast_until = model.level, 0
-    for row in rows:
+    for i, row in enumerate(rows):
         days, day = row.day - day, row.day
         slow, fast = faded(slow, fading.slow[days]), faded(fast, fading.fast[days])
-        recent = faded(recent, fading.recent[(days + days_a_row - 1) // days_a_row])
 
-        price = _moved_to(price, row.price, memory.drift_is_free)
-        effect = model.elasticity * (price.now - price.drift) + model.promotion * row.promo
+        price = _moved_to(price, row.price)
+        effect = model.elasticity * price.now + model.promotion * row.promo
         if effect != exponent:
             exponent, response = effect, math.exp(effect)
         weekday = (this.first_weekday + day) % 7
         exposure = response * (model.weekday[weekday] if row.days == 1 else row.open / row.copies)
+        exposure *= row.in_stock
         seen = estimate(slow, fast, memory.inertia)
-        if memory.horizon == 0:
-            forecast = seen.level
-        elif day >= forecast_until:  # windows are counted back from the end
-            forecast, forecast_until = seen.level, day + 1 + (this.end - 1 - day) % memory.horizon
 
         noise = model.noise + 1 / slow.units
-        residual = _residual(row, forecast * exposure, noise, model, this.with_loss)
+        residual = _residual(row, seen.level * exposure, noise, model, this.with_loss)
         this.loss_by_day[day] += residual.demand.loss * row.copies
         this.score_by_day[day] += _score(
-            out, row, residual, weekday, price.jumps - seen.price, row.promo - seen.promo
+            out,
+            row,
+            residual,
+            weekday,
+            this.recency[day],
+            price.jumps - seen.price,
+            row.promo - seen.promo,
         )
 
-        trust = row.copies / (1 + model.noise * seen.level * exposure)
-        new = _evidence(row, residual, exposure, price.jumps, trust)
-        slow, fast, recent = added(slow, new), added(fast, new), added(recent, new)
+        new = _made_up(row, residual, exposure, price.jumps)
+        if len(evidence):
+            evidence[i].units, evidence[i].exposure = new.units, new.exposure * row.copies
+        new = faded(new, row.copies / (1 + model.noise * seen.level * exposure))
+        slow, fast = added(slow, new), added(fast, new)
         out.units += new.units
         out.exposure += new.exposure
         # The starting level never fades away, so that a run of zeros cannot take the level to 0.
         slow = added(slow, Sums(1e-12, 0.0, 0.0, 0.0))
         slow = added(slow, starting_sums((1 - fading.slow[days]) * memory.prior, model.level))
 
-    last = estimate(slow, faded(fast, fading.fast[this.end - day]), memory.inertia)
-    out.level = after_break(last.level, recent) * math.exp(-model.elasticity * price.drift)
+    out.level = estimate(slow, fast, memory.inertia).level
     out.information[1, 0] = out.information[0, 1]
 
 
 @kernel
 def track(
-    series: Series, which: Integers, models: Records, memory: Memory, with_loss: bool
+    series: Series,
+    which: Integers,
+    models: Records,
+    memory: Memory,
+    with_loss: bool,
+    evidence: Records,
 ) -> tuple[Records, Floats]:
-    """The SCORES of some series, given in rising order, and their −log likelihood by day."""
+    """The SCORES of some series, given in rising order, and their −log likelihood by day.
+
+    Unless `evidence` is empty, it gets the EVIDENCE of each of their rows.
+    """
     end, scores = series.end, np.zeros(len(which), SCORES)
     fading = fading_for(memory, end)
-    this = _Pass(memory, fading, series.first_weekday, end, with_loss, np.zeros(end), np.zeros(end))
+    recency, losses, day_scores = np.zeros((3, end))
+    for day in range(end):
+        recency[day] = 0.5 ** ((end - day) / _WEEKDAY_HALF_LIFE)
+    this = _Pass(memory, fading, series.first_weekday, recency, with_loss, losses, day_scores)
     for i, s in enumerate(which):
-        _track(series.rows[series.starts[s] : series.starts[s + 1]], models[s], this, scores[i])
+        start, stop = series.starts[s], series.starts[s + 1]
+        _track(series.rows[start:stop], models[s], this, scores[i], evidence[start:stop])
         ends_product = i + 1 == len(which) or series.product[which[i + 1]] != series.product[s]
         if ends_product:
             for day in range(end):

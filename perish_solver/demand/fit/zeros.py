@@ -7,30 +7,28 @@ product was not on sale.
 
 import datetime as dt
 import math
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from perish_solver.demand.fit.series import ROW, Series
 from perish_solver.names import WEEKDAYS
-from perish_solver.numerics.arrays import Integers, Record, Records
+from perish_solver.numerics.arrays import Integers, Record, Records, group_and_place
 from perish_solver.numerics.jit import inline, kernel, kernel_no_alloc
 
 _UNLIKELY = 1e-5
 # A store that sells this many units on a usual day, and shows none, was shut or went unrecorded.
 _BUSY = 10
+# A gap is also judged by so many rows on each side of it, as if their sales had this noise.
+_NEARBY_ROWS, _NEARBY_NOISE, _UNLIKELY_NEARBY = 10, 0.4, 1e-3
 
 
-@kernel
-def _units_by_day(series: Series, stores: int) -> np.ndarray:
-    """Each store's units on each day; NaN where it has no row at all."""
-    units = np.full((stores, series.end), np.nan, np.float32)
-    for s, store in enumerate(series.store):
-        for row in series.rows[series.starts[s] : series.starts[s + 1]]:
-            for day in range(row.day, row.day + row.days):
-                before = units[store, day]
-                units[store, day] = row.units / row.days + (0 if math.isnan(before) else before)
-    return units
+class Trading(NamedTuple):
+    """Each [store, day]: how many of the days before that one were so."""
+
+    shut_before: Integers  # by its calendar
+    open_before: Integers  # by its calendar and its sales
 
 
 @kernel_no_alloc
@@ -102,14 +100,37 @@ def _longest_gap(rows: Records, open_days: int) -> float:
     return _too_long(len(rows), open_days / period) * period
 
 
+@kernel_no_alloc
+def _chance_of_blank(rows: Records, open_before: Integers) -> float:
+    """For a period among these rows: the share that were blank, or what their units suggest."""
+    covered, units = 0, 0.0
+    for row in rows:
+        covered, units = covered + row.open, units + row.units
+    span = max(covered, open_before[rows[-1].day + rows[-1].days] - open_before[rows[0].day])
+    mean = units / len(rows) * covered / span
+    return max(1 - covered / span, (1 + _NEARBY_NOISE * mean) ** (-1 / _NEARBY_NOISE))
+
+
+@kernel_no_alloc
+def _is_a_break(rows: Records, gap: int, days: int, open_before: Integers) -> bool:
+    """Whether the product sold too steadily around the gap before this row to have been on sale."""
+    chance, period = 0.0, rows[0].days
+    for nearby in (rows[max(0, gap - _NEARBY_ROWS) : gap], rows[gap : gap + _NEARBY_ROWS]):
+        if len(nearby) > 2:
+            chance = max(chance, _chance_of_blank(nearby, open_before))
+    return chance > 0 and chance ** (days / period) < _UNLIKELY_NEARBY
+
+
 @inline
 def _set_zero_row(
     row: Record, day: int, days: int, open_days: int, before: Record, after: Record
 ) -> None:
     row.day, row.days, row.open, row.units = day, days, open_days, 0
     row.copies, row.sold_out = max(1, open_days // before.days), False
+    row.in_stock = 1
     # Nothing sold, so of the two prices around the gap the higher is the likelier.
-    row.price, row.promo = max(before.price, after.price), min(before.promo, after.promo)
+    row.price = (3 * max(before.price, after.price) + min(before.price, after.price)) / 4
+    row.promo = (3 * min(before.promo, after.promo) + max(before.promo, after.promo)) / 4
 
 
 @kernel_no_alloc
@@ -120,7 +141,9 @@ def _fill_series(rows: Records, open_before: Integers, out: Records, used: int) 
     for i in range(len(rows) + 1):
         before, after = rows[max(0, i - 1)], rows[min(i, len(rows) - 1)]
         day, stop = (before.day + before.days if i else 0), (after.day if i < len(rows) else end)
-        while day < stop and open_before[stop] - open_before[day] < longest:
+        blank = open_before[stop] - open_before[day] if day < stop else 0
+        is_on_sale = 0 < blank < longest and not _is_a_break(rows, i, blank, open_before)
+        while is_on_sale and day < stop:
             # Whole weeks go in one row, which keeps a sparse history small.
             length = min(stop - day, max(before.days, 7 if stop - day >= 14 else 1))
             days = open_before[day + length] - open_before[day]
@@ -144,7 +167,7 @@ def _filled(series: Series, open_before: Integers) -> tuple[Records, Integers]:
         extra[s] = _fill_series(rows, open_before[store], nowhere, 0) - len(rows)
         omits[store] += extra[s]
         for row in rows:
-            omits[store] -= 4 * (row.units == 0 and not row.sold_out)
+            omits[store] -= 4 * (row.units == 0 and row.in_stock == 1 and not row.sold_out)
     extra *= omits[series.store] > 0
     if not extra.any():
         return series.rows, series.starts
@@ -165,17 +188,24 @@ def _running_count(days: np.ndarray) -> Integers:
     return np.pad(days.cumsum(axis=1), ((0, 0), (1, 0)))
 
 
-def with_true_zeros(series: Series, stores: pl.DataFrame, first: dt.date) -> Series:
-    dates = (np.datetime64(first) + np.arange(series.end)).astype(str)
-    weekdays = np.array(WEEKDAYS)[(series.first_weekday + np.arange(series.end)) % 7]
-    shut = np.zeros((stores.height, series.end), bool)
+def trading_of(stores: pl.DataFrame, totals: pl.DataFrame, first: dt.date, end: int) -> Trading:
+    """`totals` has each `store`'s `units` for so many `days` from a `day`."""
+    dates = (np.datetime64(first) + np.arange(end)).astype(str)
+    weekdays = np.array(WEEKDAYS)[(first.weekday() + np.arange(end)) % 7]
+    shut, recorded = np.zeros((2, stores.height, end), bool)
     for store in stores["closed_days"].is_not_null().arg_true():
         closed = stores["closed_days"][store].split()
         shut[store] = np.isin(weekdays, closed) | np.isin(dates, closed)
-    units = _units_by_day(series, stores.height)
-    recorded = np.isfinite(units)
-    is_quiet = np.nansum(units, axis=1) < _BUSY * recorded.sum(axis=1)
-    starts = _on_sale(series, _running_count(shut))
+    row, later = group_and_place(totals["days"].to_numpy())
+    recorded[totals["store"].to_numpy()[row], totals["day"].to_numpy()[row] + later] = True
+    is_quiet = np.bincount(totals["store"], totals["units"], stores.height) < _BUSY * recorded.sum(
+        axis=1
+    )
+    return Trading(_running_count(shut), _running_count((recorded | is_quiet[:, None]) & ~shut))
+
+
+def with_true_zeros(series: Series, trading: Trading) -> Series:
+    starts = _on_sale(series, trading.shut_before)
     series = series._replace(rows=series.rows[: starts[-1]], starts=starts)
-    rows, starts = _filled(series, _running_count((recorded | is_quiet[:, None]) & ~shut))
+    rows, starts = _filled(series, trading.open_before)
     return series._replace(rows=rows, starts=starts)

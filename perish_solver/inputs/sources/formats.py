@@ -14,7 +14,7 @@ from perish_solver.inputs.sources.encodings import to_utf8
 from perish_solver.inputs.sources.files import FORMATS, TEXT, check_size, format_of, read_bytes
 from perish_solver.inputs.sources.sheets import Score, Sheet
 from perish_solver.inputs.sources.workbooks import SIGNATURES, Workbook
-from perish_solver.limits import MAX_FILE_ROWS
+from perish_solver.limits import MAX_FILE_ROWS, MAX_SALES_ROWS
 
 
 @contextmanager
@@ -54,7 +54,7 @@ def open_sheet(
 ) -> Sheet:
     with reading(file):
         if format_of(path) == ".parquet":
-            return _parquet(path, file)
+            return _parquet(path, file, is_held_whole=table != "sales")
         raw = read_bytes(path, file)
     if not _is_workbook(path, raw):
         return _text(raw, file, table, score, encoding)
@@ -70,16 +70,20 @@ def every_sheet(path: Path, file: str, score: Score) -> list[Sheet]:
         if _is_workbook(path, raw):
             book = Workbook(raw, file)
             return [book.sheet(name, cells, score) for name, cells in book.visible().items()]
-    return [open_sheet(path, file, "TABLE", score, None)]
+    return [
+        open_sheet(path, file, "sales" if format_of(path) == ".parquet" else "TABLE", score, None)
+    ]
 
 
-def _parquet(path: Path, file: str) -> Sheet:
+def _parquet(path: Path, file: str, is_held_whole: bool) -> Sheet:
     import pyarrow.parquet as pq
 
     packed = path.name.casefold().endswith(".gz")
     source = io.BytesIO(read_bytes(path, file)) if packed else path
     about = pq.read_metadata(source)
-    check_size(sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups)), file)
-    if about.num_rows > MAX_FILE_ROWS:
-        raise Refusal(f"{file}: it has more than the limit of {MAX_FILE_ROWS:,} rows. Split it.")
-    return Sheet.of_frame(file, pl.scan_parquet(source, glob=False, hive_partitioning=False))
+    sizes = [about.row_group(i).total_byte_size for i in range(about.num_row_groups)]
+    check_size(sum(sizes) if is_held_whole else max(sizes, default=0), file)
+    if about.num_rows > (most := MAX_FILE_ROWS if is_held_whole else MAX_SALES_ROWS):
+        raise Refusal(f"{file}: it has more than the limit of {most:,} rows. Split it.")
+    sheet = Sheet.of_frame(file, pl.scan_parquet(source, glob=False, hive_partitioning=False))
+    return replace(sheet, rows_on_disk=about.num_rows)

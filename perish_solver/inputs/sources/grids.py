@@ -34,7 +34,8 @@ def _first_filled(positions: list[int]) -> pl.Expr:
     return pl.coalesce(pl.when(~words.says_nothing(text)).then(text) for text in texts)
 
 
-def grid_of(match: Match) -> Grid:
+def grid_of(match: Match, body: pl.LazyFrame) -> Grid:
+    """For some rows of the matched sheet."""
     sheet, columns = match.sheet, {}
     schema = sheet.body.collect_schema()
     for name, positions in match.positions.items():
@@ -44,7 +45,7 @@ def grid_of(match: Match) -> Grid:
         if f"{first} native" in schema:
             columns[f"{name} native"] = pl.col(f"{first} native")
     lead = str(next(iter(sheet.titles), 0))
-    cells = sheet.body.select(
+    cells = body.select(
         "line",
         **columns,
         lead=pl.col(lead) if sheet.header_line else pl.lit(None, pl.String),

@@ -135,6 +135,8 @@ class Match:
         kind = self.kinds[column]
         if trait(columns_of(self.headers.table)[column], "aid"):
             contents = self.contents(position)
+            if kind == "degree" and (contents.values > 1.001).sum() > len(contents.cells) / 10:
+                return "counts"
             return (
                 None if contents.suits(kind) else contents.something_else(kind) or "something else"
             )

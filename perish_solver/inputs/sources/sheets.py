@@ -1,12 +1,13 @@
 """A table as its source gives it: under its own headers, whatever those are."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
 
 import polars as pl
 
+from perish_solver import limits
 from perish_solver.inputs.parsing import words
 
 SEARCH_ROWS = 50  # the header is among a file's first rows
@@ -51,6 +52,7 @@ class Sheet:
     header_line: int | None = None
     separator: str | None = None
     name: str | None = None  # within a workbook
+    rows_on_disk: int = 0  # if the body is read only as it is asked for
     guessed_encoding: str | None = None
     warnings: list[str] = field(default_factory=list)
 
@@ -71,6 +73,15 @@ class Sheet:
     @cached_property
     def _head(self) -> pl.DataFrame:
         return self.body.head(_SAMPLE_ROWS).collect()
+
+    def batches(self) -> Iterator[pl.LazyFrame]:
+        """The body, in parts that are small enough to hold."""
+        if self.rows_on_disk <= limits.PIECE_ROWS:
+            yield self.body
+            return
+        for start in range(0, self.rows_on_disk, limits.PIECE_ROWS):
+            lines = pl.int_range(start + 1, start + 1 + pl.len(), dtype=pl.UInt32).alias("line")
+            yield self.body.drop("line").slice(start, limits.PIECE_ROWS).with_columns(lines)
 
     def distinct(self, position: int) -> pl.Series:
         """All the column's different cells, as text."""

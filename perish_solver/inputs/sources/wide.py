@@ -51,4 +51,4 @@ def in_rows(sheet: Sheet, table: str, today: dt.date) -> Sheet:
         .sort("line", date)
     )
     header += [*added, "days" if is_weekly and table == "sales" else None]
-    return replace(sheet, header=header, body=body.collect().lazy())
+    return replace(sheet, header=header, body=body.collect().lazy(), rows_on_disk=0)

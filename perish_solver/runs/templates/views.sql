@@ -53,7 +53,7 @@ CREATE OR REPLACE VIEW demand AS SELECT DISTINCT
     unnest(coalesce(point_prices, [demand_price])) AS price,
     elasticity, curve, dispersion, mon, tue, wed, thu, fri, sat, sun,
     elasticity_se, lowest_seen, highest_seen, demand_source AS source,
-    {shoppers}
+    {shoppers}, daily_units_se
 FROM {lots};
 CREATE OR REPLACE VIEW regions AS SELECT * EXCLUDE (alpha_given) FROM {regions};
 CREATE OR REPLACE VIEW stores AS SELECT * EXCLUDE (part) FROM {stores};

@@ -8,12 +8,11 @@ from perish_solver.analysis.accuracy import forecast_accuracy
 from perish_solver.demand.fit.history import history_before
 from perish_solver.demand.fit.level import Memory
 from perish_solver.demand.fit.sell_outs import at_least
-from perish_solver.demand.fit.table import fit_demand
-from perish_solver.demand.fit.tracking import MODEL, track
+from perish_solver.demand.fit.tracking import MODEL, NO_EVIDENCE, track
 from perish_solver.inputs.chain import read_chain
 from perish_solver.names import WEEKDAYS
 from testbed.chains import DATE, day
-from testbed.histories import WEEK, chain_of, errors, simulate
+from testbed.histories import WEEK, chain_of, errors, fitted, simulate
 from testbed.oracle import count_distribution
 
 
@@ -21,12 +20,12 @@ def test_with_a_steady_level_the_scores_are_those_of_glums_poisson_fit(tmp_path)
     from glum import GeneralizedLinearRegressor
 
     sales, _ = simulate(stores=4, products=1, days=120, promotions=0.5)
-    series = history_before(chain_of(tmp_path, sales), DATE).series
+    series = history_before(chain_of(tmp_path, sales), DATE).sample
     models = np.zeros(4, MODEL)
     models["level"], models["weekday"] = 10, 1
     steady = Memory(slow=np.inf, fast=1.0, inertia=1e15, prior=1e-9)
     for _ in range(15):
-        scores = track(series, np.arange(4), models, steady, False)[0]
+        scores = track(series, np.arange(4), models, steady, False, NO_EVIDENCE)[0]
         step = np.linalg.solve(scores["information"].sum(axis=0), scores["score"].sum(axis=0))
         models["elasticity"] += step[0]
         models["promotion"] += step[1]
@@ -125,7 +124,7 @@ def test_only_the_past_is_used_and_row_order_does_not_matter(tmp_path):
     sales, _ = simulate(days=90)
     wild = pl.when(pl.col("date") >= day(-30)).then(999).otherwise("units")
     shuffled = sales.with_columns(units=wild).sample(fraction=1, shuffle=True, seed=0)
-    first, second = (fit_demand(chain_of(tmp_path, rows), day(-30)) for rows in (sales, shuffled))
+    first, second = (fitted(chain_of(tmp_path, rows), day(-30)) for rows in (sales, shuffled))
     assert first.equals(second)
 
 
@@ -143,7 +142,7 @@ def test_what_is_new_borrows_from_the_nearest_level(tmp_path):
             {"sku": sku, "regular_price": 10, "category": c} for sku, c in categories.items()
         ],
     )
-    table = {(row["store_id"], row["sku"]): row for row in fit_demand(chain, DATE).to_dicts()}
+    table = {(row["store_id"], row["sku"]): row for row in fitted(chain, DATE).to_dicts()}
     for key, source in {
         ("S0", "P0"): "store",
         ("S1", "P0"): "region",
@@ -163,7 +162,7 @@ def test_what_is_new_borrows_from_the_nearest_level(tmp_path):
 @pytest.mark.parametrize("rows", [1, 2, 9])
 def test_a_tiny_history_gives_finite_figures(tmp_path, rows):
     sales = simulate(stores=1, products=1, days=rows)[0].with_columns(sold_out=rows == 2)
-    table = fit_demand(chain_of(tmp_path, sales), DATE)
+    table = fitted(chain_of(tmp_path, sales), DATE)
     assert table.select(pl.all_horizontal(pl.col(pl.Float64).is_finite().all())).item()
     assert 0.4 < table["daily_units"][0] / sales["units"].mean() < 4
 
@@ -188,7 +187,7 @@ def with_one_changed(folder, units, **columns):
     own = sales.filter(mine).with_columns(
         units=pl.Series(units, dtype=sales["units"].dtype), **columns
     )
-    table = fit_demand(chain_of(folder, pl.concat([sales.filter(~mine), own.drop_nulls()])), DATE)
+    table = fitted(chain_of(folder, pl.concat([sales.filter(~mine), own.drop_nulls()])), DATE)
     return table.filter(mine).row(0, named=True)
 
 
@@ -207,7 +206,7 @@ def test_a_product_that_is_new_back_or_changed_is_fitted_on_its_recent_sales(
 def test_one_sale_in_a_long_history_is_a_slow_seller(tmp_path):
     sales, _ = simulate(stores=1, products=3, level=0.3, days=200, markdowns=0)
     once = (pl.col("sku") != "P0") | (pl.int_range(pl.len()).over("sku") == 0)
-    table = fit_demand(chain_of(tmp_path, sales.filter(pl.col("units") > 0).filter(once)), DATE)
+    table = fitted(chain_of(tmp_path, sales.filter(pl.col("units") > 0).filter(once)), DATE)
     assert table.filter(store_id="S0", sku="P0")["daily_units"].item() < 0.1
 
 
@@ -236,4 +235,4 @@ def test_weekly_sales_are_spread_over_the_open_days(tmp_path):
     chain = chain_of(
         tmp_path, sales, stores=[{"store_id": "S0", "region_id": "poor", "closed_days": "sun"}]
     )
-    assert fit_demand(chain, DATE)["daily_units"][0] == pytest.approx(10, rel=0.01)
+    assert fitted(chain, DATE)["daily_units"][0] == pytest.approx(10, rel=0.01)

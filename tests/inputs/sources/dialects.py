@@ -169,4 +169,4 @@ def read_back(folder, tables, dialects, settings=""):
 def assert_holds(chain, tables):
     assert not chain.rejected["fault"].any(), chain.rejected["detail"].to_list()
     for table, rows in tables.items():
-        assert getattr(chain, table).select(list(rows[0])).to_dicts() == rows
+        assert chain.as_understood(table).select(list(rows[0])).to_dicts() == rows

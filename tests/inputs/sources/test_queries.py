@@ -32,7 +32,7 @@ def test_a_query_sees_the_files_as_they_are_read(tmp_path):
     (tmp_path / "Kasse 1.txt").write_text(TILL, "cp1252")
     (tmp_path / "names.csv").write_text(NAMES)
     chain = chain_with(tmp_path, source("sales", query=QUERY))
-    assert chain.sales["date", "sku", "units", "price"].rows() == [(day(-3), "milk", 1.5, 3)]
+    assert chain.sales.rows()["date", "sku", "units", "price"].rows() == [(day(-3), "milk", 1.5, 3)]
     assert {"Kasse 1.txt", "names.csv"} < chain.hashes.keys()
 
 

@@ -1,0 +1,97 @@
+"""Holidays and the days around them, and what each does to sales.
+
+Nothing is assumed of a holiday. Its effect is learnt from its past ones, and from all the others,
+against the ordinary days around it. So a wrong country costs little.
+"""
+
+import datetime as dt
+import re
+from importlib.resources import files
+from typing import NamedTuple
+
+import numpy as np
+
+from perish_solver.demand.forecast.blocks import Sales
+from perish_solver.demand.forecast.seasons import around
+from perish_solver.inputs.settings import Settings
+from perish_solver.numerics.arrays import Floats, Integers
+
+_OFFSETS = (-2, 1, -1, 0)  # days from the holiday. Where two meet, the later here stands.
+_NEAR_DAYS = 14
+_LUCK = 0.1  # by which one year's occasion differs from the next's, besides an ordinary day's noise
+_LEAST, _MOST = 0.2, 5.0
+
+
+class Occasions(NamedTuple):
+    days: Integers
+    kind: Integers  # of each: the eve of a holiday, say
+    occasion: Integers  # the eve of Christmas. It recurs each year.
+
+
+def _country_of(timezone: str) -> str | None:
+    zones = files("tzdata").joinpath("zoneinfo", "zone.tab").read_text("utf-8")
+    found = re.search(rf"^(\w\w)\t\S+\t{re.escape(timezone)}\s", zones, re.MULTILINE)
+    return found[1] if found else None
+
+
+def _public_holidays(settings: Settings, years: range) -> dict[dt.date, str]:
+    code = settings.fit.country or _country_of(settings.timezone)
+    if code is None or code == "none":
+        return {}
+    import holidays  # slow to import
+
+    country, _, part = code.partition("-")
+    try:
+        return dict(holidays.country_holidays(country, subdiv=part or None, years=years))
+    except NotImplementedError:
+        return {}
+
+
+def occasions_of(settings: Settings, first: dt.date, days: int) -> Occasions:
+    """Those among so many days from the first."""
+    years = range(first.year - 1, (first + dt.timedelta(days)).year + 2)
+    own = {date: name for name, dates in settings.fit.holidays.items() for date in dates}
+    named = _public_holidays(settings, years) | own
+    by_day = {
+        day: (kind, name)
+        for kind, offset in enumerate(_OFFSETS)
+        for date, name in sorted(named.items())
+        if 0 <= (day := (date - first).days + offset) < days
+    }
+    numbers = {occasion: i for i, occasion in enumerate(sorted(set(by_day.values())))}
+    rows = [(day, occasion[0], numbers[occasion]) for day, occasion in sorted(by_day.items())]
+    return Occasions(*np.array(rows, np.int64).reshape(-1, 3).T)
+
+
+def _against_ordinary_days(sales: Sales, days: Integers) -> tuple[Sales, Floats]:
+    """On these days, the sales and those of an ordinary one. Then each row's relative variance."""
+    is_ordinary = np.ones(sales.units.shape[1], bool)
+    is_ordinary[days] = False
+    ordinary = Sales(*(around(values * is_ordinary, _NEAR_DAYS) for values in sales))
+    usual = ordinary.levels * sales.exposure
+    variance = ((sales.units - usual) ** 2 @ is_ordinary + 1) / (usual**2 @ is_ordinary + 1e-9)
+    return Sales(sales.units[:, days] * (usual[:, days] > 0), usual[:, days]), variance[:, None]
+
+
+def factors_of(sales: Sales, occasions: Occasions, inherited: Floats, spread: float) -> Floats:
+    """[row, occasion's day]. `spread` is how far they are thought to be from those inherited."""
+    is_past = occasions.days < sales.units.shape[1]
+    if not is_past.any():
+        return inherited
+    seen, variance = _against_ordinary_days(sales, occasions.days[is_past])
+    factors = inherited
+    for group in (occasions.kind, occasions.occasion):
+        members = (group[is_past, None] == np.arange(group.max() + 1)).astype(float)
+        expected = seen.exposure * factors[:, is_past]
+        ratio = Sales(seen.units @ members, expected @ members).levels
+        information = ((expected > 0) @ members) / (variance + _LUCK**2)
+        trust = information / (information + spread**-2)
+        factors = factors * (1 + trust * (ratio - 1))[:, group]
+    return factors.clip(_LEAST, _MOST)
+
+
+def by_day(factors: Floats, occasions: Occasions, days: int) -> Floats:
+    """[row, day], with 1 on ordinary days."""
+    every = np.ones((len(factors), days))
+    every[:, occasions.days] = factors
+    return every
