@@ -13,11 +13,10 @@ from testbed.histories import simulate
 STORES = 100  # are simulated at a time
 # Stores, products, days, and the file's format.
 SIZES = (
-    (100, 200, 500, "csv"),
-    (100, 200, 500, "parquet"),
-    (300, 200, 500, "parquet"),
-    (1000, 200, 500, "parquet"),
+    (200, 500, 100, "parquet"),
+    (600, 500, 100, "parquet"),
     (2000, 500, 100, "parquet"),
+    (200, 500, 100, "csv"),
 )
 
 

@@ -3,15 +3,18 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import TypeVar
 
 import polars as pl
 
 from perish_solver import limits
 from perish_solver.inputs.links import by_own_keys
 from perish_solver.inputs.rows import Rows
+from perish_solver.overlap import overlapped
 from perish_solver.parking import Parking
 
 Fetch = Callable[[], pl.DataFrame]
+T = TypeVar("T")
 _BUCKETS = 128
 
 
@@ -28,12 +31,16 @@ class Sales:
     def __iter__(self) -> Iterator[pl.DataFrame]:
         return (fetch() for fetch in self.pieces)
 
+    def each(self, work: Callable[[pl.DataFrame], T]) -> Iterator[T]:
+        mapped = overlapped if len(self.pieces) > 1 else map
+        return mapped(lambda fetch: work(fetch()), self.pieces)
+
     def is_empty(self) -> bool:
         return self.height == 0
 
     def gathered(self, part: Callable[[pl.DataFrame], pl.DataFrame]) -> pl.DataFrame:
         """What each piece gives, as one frame. It must be small enough to hold."""
-        return pl.concat(map(part, self))
+        return pl.concat(self.each(part))
 
     def rows(self, *conditions: pl.Expr) -> pl.DataFrame:
         return self.gathered(lambda piece: piece.filter(True, *conditions))
@@ -54,8 +61,8 @@ class Sales:
             return rows.group_by("store_id", "date", days).agg(pl.col("units").sum())
 
         found = None
-        for piece in self:
-            found = totals(piece) if found is None else totals(pl.concat([found, totals(piece)]))
+        for own in self.each(totals):
+            found = own if found is None else totals(pl.concat([found, own]))
         assert found is not None
         return found
 
@@ -90,8 +97,9 @@ class SalesAsRead:
         parts = rows.with_columns(self._bucket(rows)).partition_by(
             "bucket", as_dict=True, include_key=False
         )
-        for (bucket,), own in parts.items():
-            self._buckets.setdefault(bucket, []).append((own.height, self._parking.park_frame(own)))
+        parked = overlapped(self._parking.park_frame, parts.values())
+        for ((bucket,), own), fetch in zip(parts.items(), parked, strict=True):
+            self._buckets.setdefault(bucket, []).append((own.height, fetch))
 
     def digest(self) -> pl.DataFrame:
         """Rows enough to show which stores there are, and when each last sold."""
@@ -103,11 +111,12 @@ class SalesAsRead:
             return
         if self._held:
             self._park_held()
-        waiting: list[tuple[int, Fetch]] = []
+        groups: list[list[tuple[int, Fetch]]] = []
         for _, parts in sorted(self._buckets.items()):
-            if waiting and sum(rows for rows, _ in (*waiting, *parts)) > limits.PIECE_ROWS:
-                yield pl.concat(fetch() for _, fetch in waiting)
-                waiting = []
-            waiting += parts
-        yield pl.concat(fetch() for _, fetch in waiting)
+            if not groups or sum(rows for rows, _ in (*groups[-1], *parts)) > limits.PIECE_ROWS:
+                groups.append([])
+            groups[-1] += parts
         self._buckets, self._parking = {}, None
+        yield from overlapped(
+            lambda parts: pl.concat((f() for _, f in parts), rechunk=True), groups
+        )

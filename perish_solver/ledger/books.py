@@ -177,6 +177,8 @@ def keep_books(
     """
     window = pl.col("date").is_between(date - dt.timedelta(MOST_DAYS), date, "left")
     window &= pl.col("days").fill_null(1) == 1
+    if not (lives["shelf_life"] <= LONGEST_LIFE).any():
+        return None
     selling = chain.sales.gathered(lambda rows: rows.filter(window).select(SHELF_KEY).unique())
     if (shelves := _sample(chain, selling, lives)).is_empty():
         return None

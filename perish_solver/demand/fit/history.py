@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -13,6 +14,7 @@ from perish_solver.demand.regulars import sales_to_regulars
 from perish_solver.inputs.chain import Chain
 from perish_solver.numerics.arrays import Flags, Integers, Record, Records
 from perish_solver.numerics.jit import kernel
+from perish_solver.overlap import overlapped
 from perish_solver.parking import Parking
 
 SPAN = 1100  # the days of history that are used, up to the latest sale
@@ -44,10 +46,16 @@ class History:
     def __iter__(self) -> Iterator[tuple[Series, slice]]:
         """Each piece, and the numbers of its series."""
         start = 0
-        for fetch in self.pieces:
-            series = fetch()
+        for series in overlapped(lambda fetch: fetch(), self.pieces):
             yield series, slice(start, start + len(series.product))
             start += len(series.product)
+
+
+class _Piece(NamedTuple):
+    fetch: Callable[[], Series]
+    owners: Integers  # the product of each series, and its store
+    sample: Series
+    seen: pl.DataFrame
 
 
 @kernel
@@ -153,23 +161,29 @@ def history_before(
     trading, share = trading_of(chain.stores, totals, first, end), _SAMPLE_ROWS / chain.sales.height
 
     parking = Parking() if len(chain.sales.pieces) > 1 else None
-    pieces, owners, samples, ranges = list[Callable[[], Series]](), [], [], []
-    for piece in chain.sales:
-        if (sales := sales_to_regulars(piece.filter(is_used), chain.products, habits)).is_empty():
-            continue
-        series = with_true_zeros(_series_of(sales, chain, first, end), trading)
-        pieces.append(_parked(series, parking))
-        owners.append(np.stack([series.product, series.store]))
-        samples.append(
-            some_of(series, np.flatnonzero(_is_sampled(series.product, series.store, share)))
+
+    def prepared(rows: pl.DataFrame) -> _Piece | None:
+        if (sales := sales_to_regulars(rows.filter(is_used), chain.products, habits)).is_empty():
+            return None
+        series, price = (
+            with_true_zeros(_series_of(sales, chain, first, end), trading),
+            pl.col("price"),
         )
-        price = pl.col("price")
-        ranges.append(sales.group_by("sku").agg(lowest_seen=price.min(), highest_seen=price.max()))
-    product, store = np.hstack(owners)
-    sample = joined(samples)
+        return _Piece(
+            fetch=_parked(series, parking),
+            owners=np.stack([series.product, series.store]),
+            sample=some_of(
+                series, np.flatnonzero(_is_sampled(series.product, series.store, share))
+            ),
+            seen=sales.group_by("sku").agg(lowest_seen=price.min(), highest_seen=price.max()),
+        )
+
+    pieces = [piece for piece in chain.sales.each(prepared) if piece]
+    product, store = np.hstack([piece.owners for piece in pieces])
+    sample = joined([piece.sample for piece in pieces])
     order = np.lexsort((sample.store, sample.product))
     return History(
-        pieces=pieces,
+        pieces=[piece.fetch for piece in pieces],
         product=product,
         store=store,
         first=first,
@@ -178,7 +192,7 @@ def history_before(
         .agg(pl.col("units").sum())
         .top_k(1, by=["units", "days"])["days"]
         .item(),
-        seen=_prices_seen(ranges, chain.products),
+        seen=_prices_seen([piece.seen for piece in pieces], chain.products),
         sample=some_of(sample, order),
         sampled=np.flatnonzero(_is_sampled(product, store, share))[order],
     )

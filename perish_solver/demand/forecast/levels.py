@@ -25,6 +25,7 @@ from perish_solver.demand.forecast.smoothing import (
 from perish_solver.demand.forecast.uncertainty import Misses, misses_of, weekly_variances
 from perish_solver.inputs.settings import Settings
 from perish_solver.numerics.arrays import Floats, Integers, Records, sum_by
+from perish_solver.overlap import overlapped
 
 # How far a holiday's effect is thought to be from none, from the chain's, and from the category's.
 _CHAIN_SPREAD, _CATEGORY_SPREAD, _PRODUCT_SPREAD = 0.2, 0.1, 0.1
@@ -130,26 +131,24 @@ def forecast_levels(
     del sample
 
     level, evidence = np.empty((2, count))
-    own, misses = np.empty(count, OWN_SALES), []
+    own = np.empty(count, OWN_SALES)
     day_factors = (forecaster.by_day(categories[0])[:, history.end :] * categories[1].shape)[
         category
     ]
-    for block in blocks:
+
+    def forecast(block: Block) -> Misses:
         products = products_of(block)
         sales, candidates = series_of(block, products)
         blend, numbers = blended(candidates, block.product, pace, of_series), block.numbers
-        level[numbers], own[numbers] = (
-            blend.forecasts[:, 0],
-            own_sales(block.series, fitted.models[numbers]),
-        )
-        evidence[numbers] = candidates.evidence
-        shape = (
-            sum_by(blend.shape, block.product, len(block.products))
-            / np.bincount(block.product)[:, None]
-        )
-        day_factors[block.products] = shape * forecaster.by_day(products)[:, history.end :]
+        level[numbers], evidence[numbers] = blend.forecasts[:, 0], candidates.evidence
+        own[numbers] = own_sales(block.series, fitted.models[numbers])
+        shapes = sum_by(blend.shape, block.product, len(block.products))
+        shapes /= np.bincount(block.product)[:, None]
+        day_factors[block.products] = shapes * forecaster.by_day(products)[:, history.end :]
         expected = blend.forecasts * by_week(sales.exposure)
-        misses.append(misses_of(by_week(sales.units), expected, numbers.start, count))
+        return misses_of(by_week(sales.units), expected, numbers.start, count)
+
+    misses = overlapped(forecast, blocks)
     every = Misses(*map(np.concatenate, zip(*misses, strict=True)))
     variance = weekly_variances(
         every, history.product, fitted.models["noise"] * history.row_days / 7
