@@ -1,7 +1,6 @@
 """The demand forecast beside two that do not see the price, on real and simulated panels."""
 
 import datetime as dt
-import os
 import warnings
 
 import numpy as np
@@ -14,6 +13,7 @@ from testbed.panels import every_panel
 SEED = 2026
 HALF_LIVES = (3, 7, 14, 28, 56)
 LIVES = (3, 7, 14)
+ETS_FITS = 400  # in a panel of daily sales, where each takes about a tenth of a second
 DAYS_IN_STOCK = pl.col("open") * pl.col("in_stock")
 
 
@@ -27,11 +27,11 @@ def _smoothing(past, origin):
     return past.group_by(SHELF_KEY).agg(**rates)
 
 
-def _auto_ets(days, rates, end, ahead, period):
+def _auto_ets(days, rates, ahead, period):
     """A rate for each day ahead. A period with no row takes the last, so that weekdays stay put."""
     from statsforecast.models import AutoETS
 
-    known = np.full(end - days.min(), np.nan)
+    known = np.full(-days.min(), np.nan)
     known[days - days.min()] = rates
     known = pl.Series(known).fill_nan(None).forward_fill().to_numpy()[period - 1 :: period]
     try:
@@ -41,23 +41,28 @@ def _auto_ets(days, rates, end, ahead, period):
         return np.full(ahead, rates.mean())
 
 
-def _with_auto_ets(window, past, origin, ahead):
-    period = int(past["days"].median())
-    past = past.join(window, on=SHELF_KEY, how="semi").filter(pl.col("in_stock") > 0.3)
+def _with_auto_ets(window, past, origin, panel):
+    """For a sample of the series, which differs from window to window. The others get null."""
+    period, ahead = int(past["days"].median()), panel.window_days
+    shelves = window.select(SHELF_KEY).unique().sort(SHELF_KEY)
+    size = min(shelves.height, ETS_FITS * period // panel.windows)
+    past = past.join(
+        shelves.sample(size, seed=origin.toordinal()), on=SHELF_KEY, how="semi"
+    ).filter(pl.col("in_stock") > 0.3)
     by_series = past.group_by(SHELF_KEY).agg(
         day=(pl.col("date") - origin).dt.total_days(), rate=pl.col("units") / DAYS_IN_STOCK
     )
     paths = [
-        _auto_ets(days.to_numpy(), rates.to_numpy(), 0, ahead, period)
+        _auto_ets(days.to_numpy(), rates.to_numpy(), ahead, period)
         for days, rates in zip(by_series["day"], by_series["rate"], strict=True)
     ]
     by_series = by_series.select(*SHELF_KEY, path=pl.Series(np.array(paths)).arr.to_list())
     day, length = (pl.col("date") - origin).dt.total_days(), pl.col("days")
-    rate = pl.col("path").list.slice(day, length).list.mean().fill_null(pl.col("smoothing 7"))
+    rate = pl.col("path").list.slice(day, length).list.mean()
     return window.join(by_series, on=SHELF_KEY, how="left").with_columns(AutoETS=rate).drop("path")
 
 
-def scored(panel, with_auto_ets=True):
+def scored(panel):
     """Every window's rows, with our `forecast` and each rival's daily rate."""
     rows, end = observations(panel.chain, panel.end)
     windows = []
@@ -66,37 +71,31 @@ def scored(panel, with_auto_ets=True):
         past = rows.filter(pl.col("date") + pl.duration(days="days") <= origin)
         window = forecast_window(panel.chain, rows, origin, panel.window_days)
         window = window.join(_smoothing(past, origin), on=SHELF_KEY)
-        windows.append(
-            _with_auto_ets(window, past, origin, panel.window_days) if with_auto_ets else window
-        )
+        windows.append(_with_auto_ets(window, past, origin, panel))
     return pl.concat(windows)
 
 
-def line(name, panel, rows):
-    def error(forecast):
-        return rows.select((forecast - pl.col("units")).abs().sum() / pl.col("units").sum()).item()
+def _error(rows, forecast):
+    return rows.select((forecast - pl.col("units")).abs().sum() / pl.col("units").sum()).item()
 
-    ours, total = error(pl.col("forecast")), rows["forecast"].sum() / rows["units"].sum()
-    smoothing, half_life = min(
-        (error(pl.col(f"smoothing {h}") * DAYS_IN_STOCK), h) for h in HALF_LIVES
+
+def line(name, panel, rows):
+    ours, total = _error(rows, pl.col("forecast")), rows["forecast"].sum() / rows["units"].sum()
+    smoothing = min(_error(rows, pl.col(f"smoothing {h}") * DAYS_IN_STOCK) for h in HALF_LIVES)
+    sampled = rows.drop_nulls("AutoETS")
+    over_ets = _error(sampled, pl.col("forecast")) / _error(
+        sampled, pl.col("AutoETS") * DAYS_IN_STOCK
     )
-    auto_ets = error(pl.col("AutoETS") * DAYS_IN_STOCK) if "AutoETS" in rows else np.nan
     lives = [days for days in LIVES if rows["days"].median() <= days <= panel.window_days]
     covered = ", ".join(f"{life_coverage(rows, days):.0%} of {days} days" for days in lives)
-    return (
-        f"  {name:39} {ours:.3f}  {smoothing:.3f} ({half_life:2})  {auto_ets:7.3f}  "
-        f"{ours / np.nanmin([smoothing, auto_ets]):5.2f}  {total:5.3f}  {covered}"
-    )
+    return f"  {name:39} {ours:.3f}  {ours / smoothing:11.2f}  {over_ets:9.2f}  {total:5.2f}  {covered}"
 
 
 def main():
     warnings.simplefilter("ignore")
     print("  Error is Σ|error| ÷ Σ units. Smoothing gets its best half-life, in hindsight.")
-    print(f"  {'':39} ours   smoothing   AutoETS  ratio  total  inside the 80% interval")
-    wanted = os.environ.get("PANELS", "")
+    print(f"  {'':39} error  ÷ smoothing  ÷ AutoETS  total  inside the 80% interval")
     for name, build in every_panel(SEED).items():
-        if wanted not in name:
-            continue
         panel = build()
         print(
             line(name, panel, scored(panel)) if panel else f"  {name}: its folder is not set",

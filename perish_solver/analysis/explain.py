@@ -19,6 +19,7 @@ _SOURCES = {
     "table:store": "this store's row in the demand table",
     "table:all_stores": "the every-store row in the demand table",
     "fit:store": "a fit to this store's own sales",
+    "fit:recent_sales": "this store's recent mean, since the fit was far from it",
     "fit:region": "this product's sales in the region's other stores",
     "fit:product": "this product's sales in other regions",
     "fit:category": "the sales of other products in its category",

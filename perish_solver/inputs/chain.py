@@ -169,7 +169,7 @@ def linked_chain(
     tables["products"] = tables["products"].having(products)
     tables["deliveries"] = till.dated_in_order(tables["deliveries"])
     inventory = expiry.dated_or_delivered(tables["inventory"], tables["deliveries"].good)
-    inventory, value_notes = catalogue.without_stock_values(inventory, products)
+    inventory, value_notes = catalogue.without_other_prices(inventory, products)
     tables["inventory"], lot_notes = till.one_row_a_lot(inventory)
     tables["waste"], waste_notes = till.as_losses(tables["waste"])
 

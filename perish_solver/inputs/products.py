@@ -88,24 +88,37 @@ def without_other_costs(products: pl.DataFrame) -> tuple[pl.DataFrame, list[str]
     return products.with_columns(unit_cost=pl.lit(None, pl.Float64)), [note]
 
 
-def without_stock_values(inventory: Rows, products: pl.DataFrame) -> tuple[Rows, list[str]]:
-    """A lot's price that comes to its units times the product's is the value of its stock."""
+def _held_instead(prices: pl.Series, units: pl.Series, regular: pl.Series) -> str | None:
+    def are_most(flags: pl.Series) -> bool:
+        return flags.count() > 1 and flags.sum() > 0.8 * flags.count()
+
+    if are_most((prices / units / regular).filter(units >= 3).is_between(0.45, 1.1)):
+        return "the value of each lot's stock"
+    return (
+        "nothing near the products' prices"
+        if are_most(~(prices / regular).is_between(0.15, 5))
+        else None
+    )
+
+
+def without_other_prices(inventory: Rows, products: pl.DataFrame) -> tuple[Rows, list[str]]:
+    """A lot's price may really be the value of its stock, a discount, or a number of cents."""
     rows, notes = inventory.good, []
     for name in ("regular_price", "current_price"):
         if rows[name].count() < 2:
             continue
         regular = rows["sku"].replace_strict(products["sku"], products["regular_price"])
-        ratio = (rows[name] / rows["on_hand"] / regular).filter(rows["on_hand"] >= 3).drop_nulls()
-        if len(ratio) > 1 and ratio.is_between(0.45, 1.1).sum() > 0.8 * len(ratio):
+        if held := _held_instead(rows[name], rows["on_hand"], regular):
             rows = rows.with_columns(pl.lit(None, pl.Float64).alias(name))
-            notes.append(f"inventory: {name} holds the value of each lot's stock, and is ignored.")
+            notes.append(f"inventory: {name} holds {held}, and is ignored.")
     return inventory.having(rows), notes
 
 
 def cents_warnings(products: pl.DataFrame, settings: Settings) -> list[str]:
     prices = products["regular_price"]
     are_whole = len(prices) >= _LEAST_PRODUCTS and ((prices % 1 == 0) & (prices >= 50)).all()
-    if not are_whole or {"currency", "prices"} & settings.model_fields_set:
+    is_unsaid = not {"currency", "prices"} & settings.model_fields_set
+    if not (are_whole and settings.prices.decimals and (is_unsaid or settings.currency in "¥￥")):
         return []
     return [
         "Every price is a whole number, but markdowns will have cents. Set currency in "

@@ -15,7 +15,7 @@ _ONLY_TOTAL = rf"(?i)^(?:{_TOTAL})\s*([(（].*[)）])?[:：]?$"
 # "Total Dairy", "Dairy total", or the stars of a list.
 _SAYS_TOTAL = rf"(?i)^(?:{_TOTAL})\b|\b(?:{_TOTAL})\s*[:：]?$|[合总小][计計]|^\*+"
 _RULE_OR_PAGE = (
-    r"(?i)^(?:[-=_*+~─═┼|: ]{3,}|-? ?(?:page|seite|página)[ :.]*\d+.*|第 ?\d+ ?页.*|"
+    r"(?i)^(?:[-=_*+~`─═┼|: ]{3,}|-? ?(?:page|seite|página)[ :.]*\d+.*|第 ?\d+ ?页.*|"
     r"\(?\d+ (?:rows?|records?|zeilen)(?: \w+)?[.)]?|"
     r"(?:printed|generated|exported|gedruckt|erstellt) .*|"
     r"(?:打印|导出|制表)(?:时间|日期|人).*|\W*end of (?:report|list)\W*)$"

@@ -76,6 +76,10 @@ class SalesCheck:
         products = self.products.good
         if rows.good.height and not self._price_steps:
             self._price_steps, self._notes["price"] = till_lines.steps_to_price(rows.good, products)
+            if till_lines.has_other_days(rows.good):
+                self._notes["days"] = ["sales: days is ignored, since its rows would overlap."]
+        if "days" in self._notes:
+            rows = rows.having(rows.good.with_columns(days=pl.lit(None, pl.Float64)))
         paid = till_lines.with_prices_paid(rows.good, products, self._price_steps)
         rows = till.at_likely_prices(rows.having(paid), products)
         self.rejected.append(rows.rejected)

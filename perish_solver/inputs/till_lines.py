@@ -4,6 +4,7 @@ import polars as pl
 
 from perish_solver.inputs.parsing import words
 from perish_solver.inputs.rows import Rows
+from perish_solver.names import DAY_KEY, SHELF_KEY
 
 _SPENT = ("amount", "discount", "status", "cancelled", "receipt_id")
 _PRICE, _UNITS, _AMOUNT = pl.col("price"), pl.col("units"), pl.col("amount")
@@ -23,6 +24,8 @@ def without_cancelled(rows: Rows) -> Rows:
     marks = [rows.good.get_column("cancelled typed", default=None)]
     if "status" in rows.good.columns:
         marks.append(words.matching(rows.good["status"], words.CANCELLED))
+        is_returned = words.matching(rows.good["status"], words.RETURNED)
+        marks.append(is_returned & (rows.good["units typed"] > 0))
     if not (given := [mark for mark in marks if mark is not None]):
         return rows
     is_cancelled = pl.any_horizontal(given)
@@ -106,6 +109,22 @@ def _with_product(rows: pl.DataFrame, products: pl.DataFrame, wanted: set[str]) 
     return rows.with_columns(
         pl.col("sku").replace_strict(products["sku"], columns[name]).alias(name)
         for name in columns.keys() & wanted
+    )
+
+
+def has_other_days(rows: pl.DataFrame) -> bool:
+    """Whether `days` cannot be the days that a row covers, since the next row comes too soon."""
+    if not (rows["days"] > 1).any():
+        return False
+    spans = (
+        rows.select(*DAY_KEY, "days")
+        .head(_SAMPLE_ROWS)
+        .unique(DAY_KEY, maintain_order=True)
+        .sort(DAY_KEY)
+    )
+    gap = (pl.col("date").shift(-1) - pl.col("date")).dt.total_days().over(SHELF_KEY)
+    return _mostly(
+        spans.with_columns(gap=gap).filter(pl.col("days") > 1), pl.col("gap") < pl.col("days")
     )
 
 

@@ -98,6 +98,7 @@ def _as_counted(last_lots: pl.DataFrame, date: dt.date) -> pl.DataFrame:
     unexpired = pl.col("expiry_date") >= date
     # Some shops take a lot off the shelf on the eve of its last day.
     is_lasting = (pl.col("expiry_date") > date) | (unexpired & (pl.col("priced_on") >= date))
+    is_lasting &= (pl.col("expires_at") > pl.col("now")).fill_null(True)
     listed_as = pl.when(~pl.col("estimated")).then("expiry_date")
     return last_lots.group_by(*SHELF_KEY, listed_as).agg(
         _UNIT.first(),

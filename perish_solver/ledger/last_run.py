@@ -18,7 +18,7 @@ from perish_solver.runs.schemas import COUNTS, LEDGER, Priced
 _COLUMNS = (
     *(*LOT_KEY, "expiry_date", "on_hand", "most_on_hand", "estimated", "received", "sale_unit"),
     *("regular_price", "current_price", "counted_price", "markdown_only"),
-    *("priced_on", "priced_from", "periods", "stock_at_end"),
+    *("priced_on", "priced_from", "periods", "stock_at_end", "expires_at"),
 )
 
 

@@ -46,6 +46,8 @@ def findings(lots: pl.LazyFrame, previous: Run | None) -> dict[str, Finding]:
         .then(pl.lit("response to a cut assumed"))
         .when(one_off & IS_ELASTICITY_ASSUMED)
         .then(pl.lit("elasticity assumed"))
+        .when(source.str.starts_with("fit:recent_sales"))
+        .then(pl.lit("fit replaced by its recent mean"))
         .when(source.str.starts_with("fit:") & ~source.str.starts_with("fit:store"))
         .then(pl.lit("no sales of its own"))
         .when("extrapolated")

@@ -182,3 +182,12 @@ def test_a_cost_floor_counts_the_tax_in_the_price(tmp_path, rate):
     )
     assert price(tmp_path)[0]["floor_price", "lowest_price"].rows() == [(1.8, 1.8)]
     assert chain.as_understood("products")["unit_cost", "tax_rate"].rows() == [(1.5, 0.2)]
+
+
+def test_a_discount_as_current_price_and_a_measure_as_sale_unit_are_ignored(tmp_path):
+    products = [row | {"Sale Unit": "each"} for row in tables()["products"]]
+    chain = chain_with(
+        tmp_path, products=products, inventory=[lot(store, current_price=0.3) for store in "AB"]
+    )
+    assert chain.inventory["current_price"].to_list() == [None, None]
+    assert says(chain, "current_price holds nothing near") and says(chain, "'Sale Unit' is ignored")

@@ -72,6 +72,7 @@ def test_prices_before_tax_are_put_on_the_shelfs_footing(tmp_path):
         ("Voided", "no", "yes"),
         ("Storno", "", "S"),
         ("Kind", "sale", "VOID"),
+        ("Kind", "sale", "Refund"),
     ],
 )
 def test_cancelled_lines_are_left_out(tmp_path, header, kept, cancelled):
@@ -84,6 +85,14 @@ def test_a_line_that_takes_back_an_earlier_one_is_netted_off(tmp_path):
     first = plain(status="")[2]
     chain = chain_with(tmp_path, sales=[first, first | {"units": -1, "status": "void"}])
     assert chain.sales.rows()["units"].to_list() == [first["units"] - 1]
+
+
+def test_days_that_are_weekdays_and_a_promo_that_is_a_price_are_ignored(tmp_path):
+    chain = chain_with(
+        tmp_path, sales=[row | {"days": row["date"].isoweekday(), "promo": 2.49} for row in plain()]
+    )
+    assert chain.sales.rows().equals(chain_with(tmp_path, sales=plain()).sales.rows())
+    assert says(chain, "days is ignored") and says(chain, "'promo' is ignored")
 
 
 def on_first_lines(**more):

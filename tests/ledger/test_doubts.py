@@ -154,6 +154,13 @@ def test_a_file_that_changes_while_it_is_read_is_refused(tmp_path, monkeypatch, 
         read_chain(data)
 
 
+def test_lots_whose_time_is_up_are_not_missed_at_mid_day(night):
+    lunches = [row | {"expiry_date": f"{day(0)} 13:00"} for row in FULL]
+    assert night(0, lunches + FULL[::10], **TEN_PRODUCTS) == ""
+    later = [row | {"counted_on": f"{day(0)} 13:30"} for row in a_day_later(FULL[::10])]
+    assert night(0, later, Leave(), **TEN_PRODUCTS) == ""
+
+
 def test_a_count_from_after_the_run_is_refused(run, tmp_path):
     data = write_chain(tmp_path / "data", inventory=[lot(), lot("B", counted_on=day(1))])
     result = run(data, tmp_path / "out", "--allow-stale", status=1)

@@ -16,8 +16,10 @@ EMPTY = (
 )
 YES = ("1", "1.0", "true", "t", "yes", "y", "x", "ja", "j", "wahr", "oui", "vrai", "si", "sí", "是")
 NO = ("0", "0.0", "false", "f", "no", "n", "nein", "falsch", "non", "faux", "否")
+RETURNED = r"(?i)^(?:return(?:ed)?|refund(?:ed)?|retoure?|rückgabe|已?退[货款]|返品)$"
 CANCELLED = (
     r"(?i)^(?:(?:order |line |item )?(?:cancel+ed|void(?:ed)?)|cancel|deleted|aborted|"
+    r"training|schulung|"
     r"storn(?:o|iert)|abgebrochen|gelöscht|annul[ée]e?|anulad[oa]|cancelad[oa]|"
     r"annullat[oa]|geannuleerd|已?(?:取消|作废|撤销|撤单)|取り消し|キャンセル)$"
 )

@@ -38,6 +38,12 @@ class Contents:
     def numbers(self) -> float:
         return self._share(self.values.is_not_null())
 
+    @property
+    def are_over_one(self) -> bool:
+        """Of those that are not 0, most and more than one."""
+        over = int((self.values > 1.001).sum())
+        return over > max(1, int((self.values > 0).sum()) / 2)
+
     def date_column(self, is_expiry: bool = False) -> DateColumn:
         return DateColumn(self.cells, self.today, is_expiry)
 

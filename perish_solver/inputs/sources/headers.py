@@ -9,7 +9,7 @@ from functools import cached_property
 import polars as pl
 
 from perish_solver.errors import Refusal, place, suggestion
-from perish_solver.inputs.parsing.words import CANCELLED, plain
+from perish_solver.inputs.parsing.words import CANCELLED, RETURNED, plain
 from perish_solver.inputs.schemas import columns_of, kinds_of, required, trait
 from perish_solver.inputs.sources import vocabulary
 from perish_solver.inputs.sources.contents import Contents
@@ -17,8 +17,9 @@ from perish_solver.inputs.sources.sheets import Row, Sheet
 
 # A needed column can be worked out from this one.
 _OR_ELSE = {"expiry_date": "made_on", "price": "amount"}
-# Exports use these names for other things: a date received, a weekday, the name of an offer.
-_OFTEN_MISNAMED = ("received", "days", "promo", "sold_out", "marked_down")
+# Exports use these names for other things: a date received, a weekday, an offer's name, "kg".
+_OFTEN_MISNAMED = ("received", "days", "promo", "sold_out", "marked_down", "sale_unit")
+_UNDONE = f"{CANCELLED}|{RETURNED}"
 _SHARED = ("name", "barcode")  # either may also be all that tells the products apart
 
 
@@ -133,10 +134,10 @@ class Match:
 
     def _held_instead(self, column: str, position: int) -> str | None:
         kind = self.kinds[column]
+        if kind == "degree" and self.contents(position).are_over_one:
+            return "counts or prices"
         if trait(columns_of(self.headers.table)[column], "aid"):
             contents = self.contents(position)
-            if kind == "degree" and (contents.values > 1.001).sum() > len(contents.cells) / 10:
-                return "counts"
             return (
                 None if contents.suits(kind) else contents.something_else(kind) or "something else"
             )
@@ -173,7 +174,7 @@ class Match:
         """How far the cells themselves show what they are, from 0 to 1."""
         if column in self.headers.known:
             return self.contents(position).share_in(self.headers.known[column])
-        return column == "status" and self.contents(position).has(CANCELLED)
+        return column == "status" and self.contents(position).has(_UNDONE)
 
     def _guess(self, columns: Sequence[str]) -> None:
         for column in columns:
@@ -188,7 +189,7 @@ class Match:
 
     def _by_values(self, column: str) -> list[int]:
         """Under any header, the word for a cancelled line means one."""
-        return [i for i in self.unused if column == "status" and self.contents(i).has(CANCELLED)]
+        return [i for i in self.unused if column == "status" and self.contents(i).has(_UNDONE)]
 
     def _add_other_expiry_dates(self) -> None:
         """Some packs have a use-by date and others a best-before date."""

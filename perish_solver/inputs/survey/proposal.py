@@ -10,6 +10,7 @@ from perish_solver.inputs.parsing.dates import DateColumn
 from perish_solver.inputs.settings_file import check_folder
 from perish_solver.inputs.survey import dialects
 from perish_solver.inputs.survey.exports import exports_in
+from perish_solver.inputs.survey.prices_from_sales import products_query
 from perish_solver.inputs.survey.tables import Choice, choose_tables
 
 _RECORDS = ("sales", "deliveries", "waste")
@@ -28,6 +29,7 @@ _SHOP_RULES = """
 # ends_in = 9
 # sticker_cost = 0.05
 """
+_NO_PRICES = "No file lists prices, so each is the commonest of the product's last till lines."
 _LACKING = {
     "inventory": "No file holds the stock. It needs a product, a quantity and an expiry date.",
     "sales": "No file holds the sales. They need a date, a product and a quantity.",
@@ -117,11 +119,12 @@ def _dialects(chosen: dict[str, Choice]) -> tuple[dict[str, list[str]], list[str
     return lines, doubts
 
 
-def _missing(chosen: dict[str, Choice]) -> list[str]:
+def _missing(chosen: dict[str, Choice], has_prices: bool) -> list[str]:
     has = {*chosen, *(["sales"] if "demand" in chosen else [])}
     missing = [words for table, words in _LACKING.items() if table not in has]
     for choice in chosen.values():
         waived = ["expiry_date"] if "deliveries" in chosen else []
+        waived += ["regular_price"] if has_prices else []
         missing += [
             f"{choice.export.name}: no column is plainly {name}. "
             f"Set it under [columns.{choice.table}]."
@@ -131,7 +134,9 @@ def _missing(chosen: dict[str, Choice]) -> list[str]:
     return [*dict.fromkeys(missing)]
 
 
-def _text(chosen: dict[str, Choice], currency: str | None, files: dict[str, list[str]]) -> str:
+def _text(
+    chosen: dict[str, Choice], currency: str | None, files: dict[str, list[str]], query: str | None
+) -> str:
     sections = [
         '# timezone = "Europe/London"  # Set this. The default is UTC.'
         + "\n"
@@ -144,7 +149,10 @@ def _text(chosen: dict[str, Choice], currency: str | None, files: dict[str, list
     for table, choice in chosen.items():
         sharing = [other for other in chosen.values() if other.export is choice.export]
         used = {i for other in sharing for own in other.match.positions.values() for i in own}
-        if table == "products" and len(sharing) > 1:
+        if table == "products" and query:
+            lines = "".join(f"{_toml(line)[1:-1]}\n" for line in query.splitlines())
+            sections.append(f'# {_NO_PRICES}\n[sources.products]\nquery = """\n{lines}"""')
+        elif table == "products" and len(sharing) > 1:
             sections.append(
                 "# The products come from the stock file.\n"
                 + "\n".join(_columns(choice, set(choice.match.unused)))
@@ -163,6 +171,12 @@ def propose(folder: Path, today: dt.date) -> Proposal:
     chosen = choose_tables(exports)
     currency, (files, doubts) = dialects.currency(chosen), _dialects(chosen)
     used = [export for choice in chosen.values() for export in (choice.export, *choice.alike)]
+    has_no_prices = "products" in chosen and "regular_price" in chosen["products"].match.missing
+    query = (
+        products_query(chosen["products"], chosen["sales"])
+        if has_no_prices and "sales" in chosen
+        else None
+    )
     to_check = [
         *faults,
         *(
@@ -177,9 +191,13 @@ def propose(folder: Path, today: dt.date) -> Proposal:
             for name in choice.by_values
         ),
         *doubts,
+        *([_NO_PRICES] if query else []),
         "timezone is not set, so it is UTC.",
         *([] if currency else ["currency is not set, so it is USD."]),
     ]
     return Proposal(
-        _text(chosen, currency, files), chosen, [*dict.fromkeys(to_check)], _missing(chosen)
+        _text(chosen, currency, files, query),
+        chosen,
+        [*dict.fromkeys(to_check)],
+        _missing(chosen, bool(query)),
     )

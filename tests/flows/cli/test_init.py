@@ -52,6 +52,20 @@ def test_headers_that_say_nothing_are_told_by_their_values(init, tmp_path):
     assert "'FKIMG' is taken as units from its values alone" in result.err
 
 
+@pytest.mark.parametrize(
+    ("write", "header"), [(exports.in_english, "Retail Price"), (exports.in_german, "VK brutto €")]
+)
+def test_a_stock_list_with_no_prices_takes_them_from_the_till(init, tmp_path, write, header):
+    encoding = "cp1252" if "€" in header else "utf-8"
+    for path in write(tmp_path).iterdir():
+        path.write_text(path.read_text(encoding).replace(header, "Row value"), encoding)
+    assert "No file lists prices" in init(tmp_path)[0].err
+    found = read_chain(tmp_path, date=DATE).products.sort("sku")
+    assert found["sku", "regular_price", "unit_cost"].rows() == [
+        (p.sku, p.price, p.cost) for p in exports.PRODUCTS
+    ]
+
+
 def test_what_is_in_doubt_is_called_missing_and_not_guessed(init, tmp_path):
     stock = "Product ID,Supplier_ID,Reorder level,Pallets,Expiry,Price\nmilk,V1,5,2,2027-03-02,2.99"
     (tmp_path / "stock.csv").write_text(stock + "\nrye,V2,6,1,2027-03-02,4.50")
