@@ -88,7 +88,8 @@ def line(name, panel, rows):
     )
     lives = [days for days in LIVES if rows["days"].median() <= days <= panel.window_days]
     covered = ", ".join(f"{life_coverage(rows, days):.0%} of {days} days" for days in lives)
-    return f"  {name:39} {ours:.3f}  {ours / smoothing:11.2f}  {over_ets:9.2f}  {total:5.2f}  {covered}"
+    ratios = f"{ours / smoothing:11.2f}  {over_ets:9.2f}"
+    return f"  {name:39} {ours:.3f}  {ratios}  {total:5.2f}  {covered}"
 
 
 def main():

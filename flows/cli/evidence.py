@@ -39,7 +39,7 @@ def fit(*, data: Data, to: Path, date: Date = None) -> None:
     """
     import polars as pl
 
-    from perish_solver.demand.estimate import demand_table
+    from perish_solver.demand.estimate import demand_table, rough_fits
     from perish_solver.exports.files import check_format, write_table
     from perish_solver.planning.checks import check_sales, rejected_lines
 
@@ -50,6 +50,7 @@ def fit(*, data: Data, to: Path, date: Date = None) -> None:
     date = date or chain.settings.business_date()
     if (table := demand_table(chain, date)) is None:
         raise Refusal(f"There are no usable sales before {date}. Check the date.")
+    warn(rough_fits(table))
     if to.suffix.lower() == ".csv" and chain.settings.files.dialect("demand").decimal == ",":
         table = table.with_columns(
             pl.col(pl.Float64).cast(pl.String).str.replace(".", ",", literal=True)

@@ -44,6 +44,22 @@ def fitted_curves(table: pl.DataFrame) -> pl.DataFrame:
     return as_curves(table.with_columns(curve=pl.lit("constant")), source)
 
 
+def rough_fits(table: pl.DataFrame) -> list[str]:
+    """Warnings for the shelves whose own sales give hardly any level."""
+    own = table.filter(pl.col("source").is_in(["fit:store", "fit:recent_sales"]))
+    is_lumpy = pl.col("dispersion") > 10 * (1 + pl.col("daily_units"))
+    kinds = {
+        "sell in rare bulk, so their level is rough": is_lumpy,
+        "had a fit far from their sales, and take their mean": pl.col("source") != "fit:store",
+    }
+    return [
+        f"demand: some products {words}, such as {rows['sku'][0]!r} in store "
+        f"{rows['store_id'][0]!r} (shelves like it: {rows.height:,}). Check their sales."
+        for words, is_so in kinds.items()
+        if (rows := own.filter(is_so)).height
+    ]
+
+
 def _warnings(chain: Chain, late: pl.DataFrame) -> list[str]:
     if chain.deliveries.is_empty() or late.is_empty():
         return []
@@ -100,6 +116,7 @@ def estimate_demand(
     if fit is None:
         return Demand(given, restocking)
     curves = given.having(pl.concat([given.good, fitted_curves(fit.table)]))
+    restocking = replace(restocking, warnings=[*restocking.warnings, *rough_fits(fit.table)])
     return Demand(curves, restocking, fit.day_factors)
 
 

@@ -32,6 +32,8 @@ _ROUNDS = 6
 # A history with so many times the series of its sample starts from the sample's fit.
 _LARGE, _ROUNDS_IF_LARGE = 20, 3
 _MEMORY_ROUNDS = (2, 4)  # in which the level's memory is searched for
+_MOST_NOISE = 1000.0
+_TAME = 5.0  # a variance over the squared mean that seasons and promotions can explain
 _NOISE_ROWS = 40  # a product's noise counts as this many of a store's own rows
 
 
@@ -83,7 +85,8 @@ def _best_memory(sample: Series, models: Records, memory: Memory) -> Memory:
 def _noise(models: Records, scores: Records, product: Integers, rows: Floats) -> Floats:
     """A scoring step for each series' noise, drawn to its product's, and that to the chain's.
 
-    Both of those are medians, so that one wild series does not pass its noise on.
+    Both of those are medians, and neither may be far above what its own rows allow, so
+    that one wild series does not pass its noise on.
     """
     information = scores["noise_information"] + 1e-12
     own = models["noise"] + scores["noise_score"] / information
@@ -91,8 +94,9 @@ def _noise(models: Records, scores: Records, product: Integers, rows: Floats) ->
     weights = np.bincount(product, rows)
     of_product = medians_by(own, rows, product) * weights + typical * _NOISE_ROWS
     of_product /= weights + _NOISE_ROWS
-    found = (own * rows + of_product[product] * _NOISE_ROWS) / (rows + _NOISE_ROWS)
-    return np.clip(found, models["noise"] / 5, 10)
+    target = np.minimum(of_product[product], own.clip(0) + _TAME / np.sqrt(rows))
+    found = (own * rows + target * _NOISE_ROWS) / (rows + _NOISE_ROWS)
+    return np.clip(found, models["noise"] / 5, _MOST_NOISE)
 
 
 def _weekdays(models: Records, scores: Records, parents: Tree) -> list[Floats]:
@@ -120,20 +124,22 @@ def _weekdays(models: Records, scores: Records, parents: Tree) -> list[Floats]:
 
 
 @kernel
-def _plain_levels(series: Series, elasticity: Floats) -> tuple[Floats, Floats]:
-    """Each series' mean daily sales at the regular price, and the most that any row suggests."""
-    mean, most = np.zeros(len(series.product)), np.zeros(len(series.product))
+def _plain_levels(series: Series, elasticity: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each series' mean daily sales at the regular price, the most that any row suggests, and its
+    rows' relative variance beyond a Poisson count's.
+    """
+    mean, most, variance = np.zeros((3, len(series.product)))
     for s in range(len(mean)):
-        units, total, price, lift = 0.5, 0.0, 0.0, 1.0
+        units, total, price, lift, squares, count = 0.5, 0.0, 0.0, 1.0, 0.0, 0
         for row in series.rows[series.starts[s] : series.starts[s + 1]]:
             if row.price != price:
                 price, lift = row.price, math.exp(elasticity[s] * row.price)
             units, total = units + row.units, total + row.open * row.in_stock * lift
-            most[s] = max(
-                most[s], (row.units + 1) / (row.open * max(0.05, row.in_stock) * min(1.0, lift))
-            )
-        mean[s] = units / total
-    return mean, most
+            squares, count = squares + row.units * (row.units - 1.0), count + row.copies
+            least_exposure = row.open * max(0.05, row.in_stock) * min(1.0, lift)
+            most[s] = max(most[s], (row.units + 1) / least_exposure)
+        mean[s], variance[s] = units / total, squares * count / units**2 - 1
+    return mean, most, variance
 
 
 def _effects(
@@ -182,7 +188,11 @@ def fit_effects(history: History, category: Integers, prior_elasticity: float) -
     models, memory, rounds = _start(history, category, prior_elasticity)
     most, rows = np.zeros((2, len(models)))
     for series, own in history:
-        models["level"][own], most[own] = _plain_levels(series, models["elasticity"][own].copy())
+        models["level"][own], most[own], variance = _plain_levels(
+            series, models["elasticity"][own].copy()
+        )
+        # A wild series is known as one from the start, before it can sway any effect.
+        models["noise"][own] = np.maximum(models["noise"][own], variance - _TAME)
         rows[own] = np.diff(series.starts)
     for turn in rounds:
         if turn in _MEMORY_ROUNDS:

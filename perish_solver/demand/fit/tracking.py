@@ -30,6 +30,7 @@ from perish_solver.numerics.jit import inline, kernel, kernel_no_alloc
 
 # A smaller change of log price is drift, such as inflation, and is no evidence of elasticity.
 JUMP = 0.02
+_MOST_SURPRISE = 5  # standard deviations. A day beyond that says no more of its weekday.
 _WEEKDAY_HALF_LIFE = 120  # in days: the shape of the week changes with the season
 
 MODEL = np.dtype(
@@ -136,7 +137,7 @@ def _score(
     out.information[1, 1] += information * promo * promo
     out.squares += (score * price) ** 2
     if row.days == 1:
-        out.weekday_score[weekday] += score * recency
+        out.weekday_score[weekday] += min(score, _MOST_SURPRISE * math.sqrt(information)) * recency
         out.weekday_information[weekday] += information * recency
     squared_error = (demand.units - mean) ** 2 + demand.variance
     out.noise_score += row.copies * weight * (weight * squared_error - mean)

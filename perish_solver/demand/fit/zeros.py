@@ -118,7 +118,7 @@ def _is_a_break(rows: Records, gap: int, days: int, open_before: Integers) -> bo
     for nearby in (rows[max(0, gap - _NEARBY_ROWS) : gap], rows[gap : gap + _NEARBY_ROWS]):
         if len(nearby) > 2:
             chance = max(chance, _chance_of_blank(nearby, open_before))
-    return chance > 0 and chance ** (days / period) < _UNLIKELY_NEARBY
+    return 0 < chance < 0.5 and chance ** (days / period) < _UNLIKELY_NEARBY
 
 
 @inline

@@ -24,6 +24,7 @@ DAYS_AHEAD = 28
 
 _HALF_LIVES = (1.5, 4.0, 12.0, 35.0, 100.0, 400.0)
 _PRIOR_SPREAD = 1.5  # of the log of the half-life
+_FEW_LUMPS = 30  # with fewer pieces of evidence than this, recent ones are hardly told from luck
 _MOST_WEEKS = 26
 _MOST_GUIDED = 4.0  # times the unguided forecast, up or down
 # What a loss counts for: the row's own, the mean of its siblings', and the mean of the chain's.
@@ -108,6 +109,7 @@ def _smoothed(
         kept[k] = 0.5 ** (1 / _HALF_LIVES[k]) if k < count else 1.0
     for row in range(rows):
         guide, lean = guides[guide_of_row[row]], lumps[row]
+        lean *= 1 + _FEW_LUMPS * lumps[row] / (sales.units[row].sum() + lumps[row])
         units[:] = exposure[:] = 0
         for day in range(days):
             sold = sales.units[row, day] if guide[day] >= 0 else 0.0

@@ -19,8 +19,9 @@ _MOST_KEPT = 20_000
 # The chain's figure counts as so many weeks of a product's, and the product's of a series'.
 _PRIOR_WEEKS = 8
 _PRIOR_VARIANCE, _PRIOR_CASES = 0.06, 30  # of a week's total, with no forecasts to go by
-_MOST_VARIANCE = 4.0
+_LEAST_VARIANCE, _MOST_VARIANCE = 0.002, 4.0
 _COVERED = 0.81  # a little over 80%, since the blend was chosen with those weeks in view
+_SCALE_CASES = 100  # with so many, the scale goes halfway
 _SCALES = 2.0 ** np.linspace(-2, 2, 17)
 
 
@@ -70,6 +71,13 @@ def misses_of(units: Floats, expected: Floats, first: int, of_all: int) -> Misse
     )
 
 
+def _drawn(own: Floats, weeks: np.ndarray, target: Floats) -> Floats:
+    """Towards the target. One that is far above what many weeks have shown is another's trouble."""
+    most = np.where(weeks > _PRIOR_WEEKS, 4 * np.maximum(own, _PRIOR_VARIANCE / 4), np.inf)
+    target = np.clip(target, _LEAST_VARIANCE, most)
+    return (own * weeks + target * _PRIOR_WEEKS) / (weeks + _PRIOR_WEEKS)
+
+
 def _pooled(misses: Misses, product: Integers) -> Floats:
     """Through a median, so that a wild series leaves the others alone."""
     own, weeks = (misses.excess / (misses.weight + 1e-12)).clip(-0.5, _MOST_VARIANCE), misses.weeks
@@ -79,12 +87,8 @@ def _pooled(misses: Misses, product: Integers) -> Floats:
     typical = (typical * evidence.sum() + _PRIOR_VARIANCE * _PRIOR_CASES) / (
         evidence.sum() + _PRIOR_CASES
     )
-    totals = np.bincount(product, evidence)
-    of_product = (
-        medians_by(own, evidence, product) * totals + max(0.002, typical) * _PRIOR_WEEKS
-    ) / (totals + _PRIOR_WEEKS)
-    found = (own * evidence + of_product[product] * _PRIOR_WEEKS) / (evidence + _PRIOR_WEEKS)
-    return found.clip(0.002, _MOST_VARIANCE)
+    of_product = _drawn(medians_by(own, evidence, product), np.bincount(product, evidence), typical)
+    return _drawn(own, evidence, of_product[product]).clip(_LEAST_VARIANCE, _MOST_VARIANCE)
 
 
 def weekly_variances(misses: Misses, product: Integers, by_noise: Floats) -> Floats:
@@ -98,4 +102,5 @@ def weekly_variances(misses: Misses, product: Integers, by_noise: Floats) -> Flo
         return variance
     own = variance[series.astype(int)]
     covered = np.array([inside_interval(units, mean, own * scale).mean() for scale in _SCALES])
-    return variance * np.interp(_COVERED, np.maximum.accumulate(covered), _SCALES)
+    scale = np.interp(_COVERED, np.maximum.accumulate(covered), _SCALES)
+    return variance * scale ** (len(series) / (len(series) + _SCALE_CASES))

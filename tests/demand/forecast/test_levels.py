@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 
 from perish_solver.analysis.accuracy import forecast_accuracy, observations
+from perish_solver.demand.estimate import rough_fits
 from perish_solver.demand.table import fit_demand
 from perish_solver.inputs.chain import read_chain
 from perish_solver.names import WEEKDAYS
@@ -110,6 +111,8 @@ def test_rare_bulk_sales_are_fitted_at_their_mean_and_move_no_neighbour():
         for rows in (pl.concat([steady, bulk]), steady)
     )
     assert both["daily_units"][1] == pytest.approx(7, rel=0.35)
+    assert both["daily_units_se"][0] < 3 and both["sat"][1] < 1.5
+    assert "such as '1'" in rough_fits(both)[0]
     for name in ("daily_units", "dispersion", "sat"):
         assert both[name][0] == pytest.approx(alone[name][0], rel=0.1)
 
