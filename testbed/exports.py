@@ -89,7 +89,7 @@ def _write(path, rows, encoding="utf-8", delimiter=","):
         csv.writer(file, delimiter=delimiter, lineterminator="\n").writerows(rows)
 
 
-def in_our_own_shape(folder, lives=False):
+def in_our_own_shape(folder, lives=False, times=False):
     folder.mkdir(parents=True)
     products = [
         {
@@ -108,7 +108,7 @@ def in_our_own_shape(folder, lives=False):
     ]
     sales = [
         {
-            "date": line.moment.date(),
+            "date": line.moment if times else line.moment.date(),
             "store_id": "shop",
             "sku": line.product.sku,
             "units": line.units,

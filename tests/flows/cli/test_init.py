@@ -39,7 +39,8 @@ def test_a_shops_own_exports_give_the_prices_of_clean_tables(init, run, tmp_path
     assert init(data)[1]["currency"] == currency
     run(data, tmp_path / "out")
     assert not sql(tmp_path / "out", "FROM rejected")["fault"].any()
-    clean = price(exports.in_our_own_shape(tmp_path / "clean", lives=currency == "CNY"))[0]
+    has = {"lives": currency == "CNY", "times": currency != "EUR"}
+    clean = price(exports.in_our_own_shape(tmp_path / "clean", **has))[0]
     lots = sql(tmp_path / "out", "FROM lots WHERE sku <> '00905'")
     assert (lots["lowest_price"] < lots["regular_price"]).any()
     assert_frame_equal(lots[FIGURES], clean[FIGURES], rel_tol=1e-6)
