@@ -94,11 +94,9 @@ def _held_instead(prices: pl.Series, units: pl.Series, regular: pl.Series) -> st
 
     if are_most((prices / units / regular).filter(units >= 3).is_between(0.45, 1.1)):
         return "the value of each lot's stock"
-    return (
-        "nothing near the products' prices"
-        if are_most(~(prices / regular).is_between(0.15, 5))
-        else None
-    )
+    is_a_share = (prices < 1) & (prices < 0.15 * regular)
+    is_cents_or_percent = (prices % 1 == 0) & (prices > 5 * regular)
+    return "discounts or cents" if are_most(is_a_share | is_cents_or_percent) else None
 
 
 def without_other_prices(inventory: Rows, products: pl.DataFrame) -> tuple[Rows, list[str]]:

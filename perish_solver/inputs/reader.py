@@ -107,6 +107,10 @@ def _complete(frame: pl.DataFrame, table: str) -> pl.DataFrame:
 
 def _typed(rows: Rows, grid: Grid, headers: Headers, settings: Settings) -> Rows:
     kinds = {name: kind for name, kind in kinds_of(rows.table).items() if name in rows.good.columns}
+    if rows.table == "inventory" and "expiry_date" in kinds:  # beside a date, these have no use
+        unless_dated = pl.when(pl.col("expiry_date").is_null())
+        spare = kinds.keys() & {"made_on", "shelf_life"}
+        rows = rows.having(rows.good.with_columns(unless_dated.then(name) for name in spare))
     converter = Converter(
         replace(grid, cells=rows.good), kinds, rows.table, settings, headers.today
     )
@@ -130,7 +134,8 @@ def _typed(rows: Rows, grid: Grid, headers: Headers, settings: Settings) -> Rows
         rows = till.without_empty_lots(rows, pl.col("on_hand typed"))
     rows = till_lines.without_cancelled(rows)
     for name, kind in kinds.items():
-        rows = rows if kind == "label" else _without_unreadable(rows, name, wanted[name])
+        if kind != "label" and name != "time":  # a row can do without those
+            rows = _without_unreadable(rows, name, wanted[name])
     kept = "file", "line", *(column.name for column in times)
     return rows.having(rows.good.select(*kept, **{name: f"{name} typed" for name in kinds}))
 

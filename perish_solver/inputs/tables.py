@@ -58,10 +58,8 @@ class Tables:
     @property
     def is_flat(self) -> bool:
         """Whether the stock file gives the products too."""
-        has_own = "products" in self.given and not self.sources.is_one_source(
-            "products", "inventory"
-        )
-        return "inventory" in self.given and not has_own
+        is_one = self.sources.is_one_source("products", "inventory")
+        return "inventory" in self.given and (is_one or "products" not in self.given)
 
     def _exists(self, name: str) -> bool:
         try:
@@ -110,9 +108,8 @@ class Tables:
         }
         if self.is_flat and name in ("products", "inventory"):
             other = self._mapped("products" if name == "inventory" else "inventory")
-            mapped = {
-                column: own for column, own in other.items() if column in columns_of(name)
-            } | mapped
+            shared = other.keys() & columns_of(name).keys()
+            mapped = {column: other[column] for column in sorted(shared)} | mapped
             also_sought = ["regular_price"] if name == "inventory" else []
         waived = [column for column, can in can_do_without.items() if can]
         return Headers(name, self.date, mapped, self._known(), waived, also_sought)

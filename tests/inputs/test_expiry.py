@@ -73,6 +73,7 @@ def test_a_barcodes_date_keeps_its_own_order(tmp_path):
         ("made_on;shelf_life", "2027-03-01 05:30;36h", at(1, 17, 30)),
         ("made_on", "2027-02-27", day(3)),
         ("made_on;expiry_date", "2027-02-27;2027-03-02", day(1)),
+        ("made_on;shelf_life;expiry_date", "01/02/2027;7;2027-03-02", day(1)),
         ("expiry_date;Expiry time", "2027-03-02;15:00", at(1, 15)),
         ("Best before;Use by", "2027-03-09;2027-03-02", day(1)),
         ("Best before;Use by", "2027-03-09;-", day(8)),

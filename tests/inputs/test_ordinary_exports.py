@@ -190,4 +190,4 @@ def test_a_discount_as_current_price_and_a_measure_as_sale_unit_are_ignored(tmp_
         tmp_path, products=products, inventory=[lot(store, current_price=0.3) for store in "AB"]
     )
     assert chain.inventory["current_price"].to_list() == [None, None]
-    assert says(chain, "current_price holds nothing near") and says(chain, "'Sale Unit' is ignored")
+    assert says(chain, "current_price holds discounts") and says(chain, "'Sale Unit' is ignored")

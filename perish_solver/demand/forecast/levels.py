@@ -16,6 +16,7 @@ from perish_solver.demand.forecast.smoothing import (
     DAYS_AHEAD,
     Blend,
     Candidates,
+    Guide,
     Pace,
     blended,
     by_week,
@@ -55,45 +56,23 @@ def _with_holidays(sales: Sales, factors: Floats) -> Sales:
     return Sales(sales.units, sales.exposure * factors[:, : sales.units.shape[1]])
 
 
-@dataclass
-class _Forecaster:
+class _Calendar(NamedTuple):
     occasions: Occasions
     pace: Pace
     days: int  # of the history, and those ahead
 
-    def by_day(self, groups: _Groups) -> Floats:
-        return by_day(groups.holidays, self.occasions, self.days)
+    def by_day(self, holidays: Floats) -> Floats:
+        return by_day(holidays, self.occasions, self.days)
 
-    def groups(
-        self, sales: Sales, parents: tuple[_Groups, Blend] | None, parent: Integers, spread: float
-    ) -> _Groups:
-        if parents is None:
-            inherited, guides = np.ones((1, len(self.occasions.days))), []
-        else:
-            above, blend = parents
-            inherited, guides = above.holidays[parent], [blend.as_guide(above.sales, parent)]
-        holidays = factors_of(sales, self.occasions, inherited, spread)
-        sales = _with_holidays(sales, by_day(holidays, self.occasions, self.days))
-        return _Groups(
-            sales,
-            holidays,
-            candidates_for(
-                sales, [*guides, *earlier_years(sales, self.pace.weeks_ahead)], self.pace
-            ),
-        )
 
-    def categories(self, sales: Sales) -> tuple[_Groups, Blend]:
-        of_chain = np.zeros(len(sales.units), np.int64)
-        chain = self.groups(summed(sales, of_chain, 1), None, of_chain[:1], _CHAIN_SPREAD)
-        above = chain, blended(chain.candidates, of_chain[:1], self.pace)
-        categories = self.groups(sales, above, of_chain, _CATEGORY_SPREAD)
-        return categories, blended(categories.candidates, of_chain, self.pace)
-
-    def series(self, block: Block, products: _Groups, blend: Blend) -> tuple[Sales, Candidates]:
-        sales = _with_holidays(block.sales, self.by_day(products)[block.product])
-        return sales, candidates_for(
-            sales, [blend.as_guide(products.sales, block.product)], self.pace
-        )
+def _groups(
+    sales: Sales, inherited: Floats, spread: float, above: list[Guide], calendar: _Calendar
+) -> _Groups:
+    """`inherited` are the holiday factors of each group's parent."""
+    holidays = factors_of(sales, calendar.occasions, inherited, spread)
+    sales = _with_holidays(sales, calendar.by_day(holidays))
+    guides = [*above, *earlier_years(sales, calendar.pace.weeks_ahead)]
+    return _Groups(sales, holidays, candidates_for(sales, guides, calendar.pace))
 
 
 def _by_category(blocks: Blocks, category: Integers, days: int) -> Sales:
@@ -104,53 +83,73 @@ def _by_category(blocks: Blocks, category: Integers, days: int) -> Sales:
     return Sales(*totals)
 
 
+def _categories(sales: Sales, calendar: _Calendar) -> tuple[_Groups, Blend]:
+    parent, none = np.zeros(len(sales.units), np.int64), np.ones((1, len(calendar.occasions.days)))
+    chain = _groups(summed(sales, parent, 1), none, _CHAIN_SPREAD, [], calendar)
+    guide = blended(chain.candidates, parent[:1], calendar.pace).as_guide(chain.sales, parent)
+    categories = _groups(sales, chain.holidays[parent], _CATEGORY_SPREAD, [guide], calendar)
+    return categories, blended(categories.candidates, parent, calendar.pace)
+
+
+class _Forecaster:
+    """Knows the categories, and which forecasts do well over the whole chain."""
+
+    def __init__(self, blocks: Blocks, category: Integers, calendar: _Calendar) -> None:
+        self.category, self.calendar, self.end = category, calendar, calendar.days - DAYS_AHEAD
+        self.categories, self.blend = _categories(
+            _by_category(blocks, category, self.end), calendar
+        )
+        sample = [(block, self.products(block)) for block in islice(blocks, _SAMPLE_BLOCKS)]
+        self.product_regrets = usual_regrets([products.candidates for _, products in sample])
+        self.series_regrets = usual_regrets([self.series(*each)[1] for each in sample])
+
+    def products(self, block: Block) -> _Groups:
+        parent = self.category[block.products]
+        guide, inherited = (
+            self.blend.as_guide(self.categories.sales, parent),
+            self.categories.holidays[parent],
+        )
+        return _groups(block.by_product, inherited, _PRODUCT_SPREAD, [guide], self.calendar)
+
+    def series(self, block: Block, products: _Groups) -> tuple[Sales, Candidates]:
+        pace, parent = self.calendar.pace, self.category[block.products]
+        blend = blended(products.candidates, parent, pace, self.product_regrets)
+        sales = _with_holidays(block.sales, self.calendar.by_day(products.holidays)[block.product])
+        return sales, candidates_for(sales, [blend.as_guide(products.sales, block.product)], pace)
+
+    def day_factors(self, groups: _Groups, shapes: Floats) -> Floats:
+        return shapes * self.calendar.by_day(groups.holidays)[:, self.end :]
+
+
 def forecast_levels(
     history: History, fitted: Fitted, category: Integers, settings: Settings
 ) -> Levels:
     """`category` numbers the category of every product, whether it has sales or not."""
-    days, count = history.end + DAYS_AHEAD, len(history.product)
-    pace = Pace.of_rows(history.row_days)
-    forecaster = _Forecaster(occasions_of(settings, history.first, days), pace, days)
+    days, count, pace = (
+        history.end + DAYS_AHEAD,
+        len(history.product),
+        Pace.of_rows(history.row_days),
+    )
+    calendar = _Calendar(occasions_of(settings, history.first, days), pace, days)
     blocks = Blocks(history, fitted)
-    categories = forecaster.categories(_by_category(blocks, category, history.end))
-
-    def products_of(block: Block) -> _Groups:
-        return forecaster.groups(
-            block.by_product, categories, category[block.products], _PRODUCT_SPREAD
-        )
-
-    # Which forecasts do well over the whole chain is judged on its first blocks.
-    sample = [(block, products_of(block)) for block in islice(blocks, _SAMPLE_BLOCKS)]
-    of_products = usual_regrets([products.candidates for _, products in sample])
-
-    def series_of(block: Block, products: _Groups) -> tuple[Sales, Candidates]:
-        blend = blended(products.candidates, category[block.products], pace, of_products)
-        return forecaster.series(block, products, blend)
-
-    of_series = usual_regrets([series_of(*each)[1] for each in sample])
-    del sample
-
-    level, evidence = np.empty((2, count))
-    own = np.empty(count, OWN_SALES)
-    day_factors = (forecaster.by_day(categories[0])[:, history.end :] * categories[1].shape)[
-        category
-    ]
+    forecaster = _Forecaster(blocks, category, calendar)
+    (level, evidence), own = np.empty((2, count)), np.empty(count, OWN_SALES)
+    # A product with no sales keeps its category's.
+    day_factors = forecaster.day_factors(forecaster.categories, forecaster.blend.shape)[category]
 
     def forecast(block: Block) -> Misses:
-        products = products_of(block)
-        sales, candidates = series_of(block, products)
-        blend, numbers = blended(candidates, block.product, pace, of_series), block.numbers
+        products, numbers = forecaster.products(block), block.numbers
+        sales, candidates = forecaster.series(block, products)
+        blend = blended(candidates, block.product, pace, forecaster.series_regrets)
         level[numbers], evidence[numbers] = blend.forecasts[:, 0], candidates.evidence
         own[numbers] = own_sales(block.series, fitted.models[numbers])
         shapes = sum_by(blend.shape, block.product, len(block.products))
         shapes /= np.bincount(block.product)[:, None]
-        day_factors[block.products] = shapes * forecaster.by_day(products)[:, history.end :]
+        day_factors[block.products] = forecaster.day_factors(products, shapes)
         expected = blend.forecasts * by_week(sales.exposure)
         return misses_of(by_week(sales.units), expected, numbers.start, count)
 
-    misses = overlapped(forecast, blocks)
-    every = Misses(*map(np.concatenate, zip(*misses, strict=True)))
-    variance = weekly_variances(
-        every, history.product, fitted.models["noise"] * history.row_days / 7
-    )
+    misses = Misses(*map(np.concatenate, zip(*overlapped(forecast, blocks), strict=True)))
+    by_noise = fitted.models["noise"] * history.row_days / 7
+    variance = weekly_variances(misses, history.product, by_noise)
     return Levels(level, evidence, variance, own, day_factors)

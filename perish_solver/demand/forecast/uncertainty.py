@@ -60,7 +60,7 @@ def misses_of(units: Floats, expected: Floats, first: int, of_all: int) -> Misse
     is_tried = (expected > 0) & (np.arange(units.shape[1]) <= _WEEKS)
     mean = np.where(is_tried, expected, 1)
     weight = is_tried * (mean / (1 + 0.1 * mean)) ** 2
-    # The error in ratio to the mean of the two, so that no one week can count for very much.
+    # A large excess is measured partly against itself, so that no one week counts for very much.
     squared = ((units - mean) / (0.75 * mean + 0.25 * np.maximum(units, mean))) ** 2
     excess = (weight * (squared - 1 / mean)).sum(axis=1)
     series, week = np.nonzero(is_tried)
