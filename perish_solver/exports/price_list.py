@@ -10,6 +10,7 @@ from perish_solver.names import LOT_KEY, SHELF_KEY
 from perish_solver.runs.parts import earlier_file, scan
 from perish_solver.runs.reading import Run
 from perish_solver.runs.schemas import Priced
+from perish_solver.runs.summary import IS_CUT_REMEMBERED
 
 _ABOUT = (*LOT_KEY, "name", "expiry_date", "regular_price")
 
@@ -44,10 +45,7 @@ def _only_changes(rows: pl.DataFrame) -> pl.DataFrame:
 
 def _periods(part: Priced, stores: pl.LazyFrame) -> pl.LazyFrame:
     """The part's schedule, with the price that each lot's shelf is known to have `shown`."""
-    is_remembered = pl.col("current_price_source").eq_missing("ledger") & (
-        pl.col("current_price") < pl.col("regular_price")
-    )
-    is_unsure = is_remembered | (pl.col("status") == "carried")
+    is_unsure = IS_CUT_REMEMBERED | (pl.col("status") == "carried")
     lots = part.lots.join(stores, on="store_id").select(
         *_ABOUT, "timezone", "first_day", shown=pl.when(~is_unsure).then("current_price")
     )

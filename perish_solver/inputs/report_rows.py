@@ -4,7 +4,7 @@ import polars as pl
 
 from perish_solver.inputs.parsing import words
 from perish_solver.inputs.rows import Rows
-from perish_solver.inputs.schemas import DATE_KINDS, kinds_of, required
+from perish_solver.inputs.schemas import DATE_KINDS, RECORDS, kinds_of, required
 from perish_solver.inputs.sources.grids import Grid
 
 _TOTAL = (
@@ -20,7 +20,6 @@ _RULE_OR_PAGE = (
     r"(?:printed|generated|exported|gedruckt|erstellt) .*|"
     r"(?:打印|导出|制表)(?:时间|日期|人).*|\W*end of (?:report|list)\W*)$"
 )
-_RECORDS = ("inventory", "sales", "deliveries", "waste")
 _LEAST_BLANKS = 3
 
 
@@ -124,7 +123,7 @@ def data_rows(grid: Grid, table: str, stores: pl.Series | None) -> tuple[Rows, l
     rows = without(is_ruled, "header_row", "a ruled line, or a page's header or footer.")
     if line := _closing_line(rows.good, keys, [*kinds]):
         rows = without(pl.col("line") >= line, "totals_row", "a row of totals, or a footer.")
-    if table in _RECORDS:
+    if table in RECORDS:
         rows = without(_is_subtotal(rows.good, keys), "totals_row", "a row of totals.")
         is_heading = _is_heading(rows.good, [*kinds])
         filled, notes = _with_blanks_filled(rows.good, stores)

@@ -190,6 +190,8 @@ SCHEMAS: dict[str, type[dy.Schema]] = {
 
 # The tables that others refer to, and the column that they are known by.
 KEYS = {"regions": "region_id", "stores": "store_id", "products": "sku"}
+# The tables whose rows are about a product in a store.
+RECORDS = ("inventory", "sales", "deliveries", "waste")
 
 
 def columns_of(table: str) -> dict[str, dy.Column]:

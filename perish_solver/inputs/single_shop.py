@@ -9,10 +9,10 @@ import polars as pl
 from perish_solver.errors import Refusal, counted
 from perish_solver.inputs.reader import as_rows
 from perish_solver.inputs.rows import Rows
+from perish_solver.inputs.schemas import RECORDS
 from perish_solver.inputs.settings import Settings
 
 SHOP, REGION = "shop", "all"
-_RECORDS = ("inventory", "sales", "deliveries", "waste")
 _STILL_OPEN = dt.timedelta(7)  # a store that sold so shortly before the last sale of all
 
 
@@ -23,7 +23,7 @@ def _stores_named(tables: dict[str, Rows]) -> list[str]:
     is_data = pl.col("reason").is_in(["empty", "negative_stock"])
     frames = [inventory.good, inventory.rejected.filter(is_data)]
     frames += [sales.filter(is_recent) if inventory.good["store_id"].count() else sales]
-    for tried in (frames, [tables[name].good for name in _RECORDS]):
+    for tried in (frames, [tables[name].good for name in RECORDS]):
         if names := pl.concat(frame["store_id"].unique().drop_nulls() for frame in tried).to_list():
             return sorted(set(names))
     return [SHOP]
@@ -65,7 +65,7 @@ def fill_in_places(
     if len(regions) == 1:
         stores = stores.having(stores.good.with_columns(pl.col("region_id").fill_null(regions[0])))
         tables["stores"] = stores
-    for name in _RECORDS:
+    for name in RECORDS:
         tables[name] = with_store(tables[name], stores.good["store_id"])
     absent = " or ".join(name for name in ("stores", "regions") if name not in given)
     taken = " in ".join(assumed).rstrip(",")

@@ -15,6 +15,7 @@ from perish_solver.runs import archive
 from perish_solver.runs.likely_paths import LikelyPaths, midnight
 from perish_solver.runs.reading import Run
 from perish_solver.runs.schemas import HISTORY
+from perish_solver.runs.summary import IS_CUT_REMEMBERED
 
 _EXPECTED = ("day_sold", "day_waste", "delivery_sales", "expected_sold", "expected_waste")
 _EXPECTED_MONEY = ("expected_revenue", "expected_profit", "baseline_profit")
@@ -74,10 +75,7 @@ def _as_history(lots: pl.DataFrame, date: dt.date) -> pl.DataFrame:
     has_ladder = pl.col("shelf_prices").is_not_null()
     deepest = pl.when(is_fresh & has_ladder).then("first_day_lowest").otherwise(lowest_rung)
     # A remembered cut may be deeper than the shelf's, which the policy may then hold.
-    is_remembered = pl.col("current_price_source").eq_missing("ledger") & (
-        pl.col("current_price") < pl.col("regular_price")
-    )
-    opens_for_sure = is_fresh & pl.col("markdown_only") & ~pl.col("estimated") & ~is_remembered
+    opens_for_sure = is_fresh & pl.col("markdown_only") & ~pl.col("estimated") & ~IS_CUT_REMEMBERED
     rows = lots.with_columns(
         business_date=date,
         status=pl.when(is_fresh).then(pl.lit("fresh")).otherwise(pl.lit("carried")),

@@ -9,6 +9,10 @@ from perish_solver.runs.reading import Run
 MARKED_DOWN = (pl.col("on_hand") > 0) & (
     pl.col("opening_price") < pl.min_horizontal("current_price", "regular_price")
 )
+# The cut comes from the ledger and not from the export, so the shelf may not show it.
+IS_CUT_REMEMBERED = pl.col("current_price_source").eq_missing("ledger") & (
+    pl.col("current_price") < pl.col("regular_price")
+)
 IS_ELASTICITY_ASSUMED = pl.col("demand_source").str.ends_with("+prior")
 IS_RESPONSE_ASSUMED = pl.all_horizontal(
     pl.col("switch_cut_source", "sticker_elasticity_source").eq_missing("prior")
