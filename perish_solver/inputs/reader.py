@@ -21,6 +21,7 @@ from perish_solver.inputs.sources.wide import in_rows
 
 # An empty cell here lifts a floor or a category's rules.
 _GUARDS = ("min_price", "unit_cost", "category")
+_OTHER = "other file"
 _FAILED_CELL = (
     "holds an error, or a formula with no stored result. Mend it, or open the file in a "
     "spreadsheet and save it again."
@@ -38,29 +39,35 @@ def read_table(
     If `take` is given, it gets the usable rows as they are read, and they are not kept.
     """
     good, rejected, warnings, faults = list[pl.DataFrame](), [], list[str](), list[str]()
+    files = []
     for opener in openers:
         try:
             sheet = opener(headers.score)
+            files.append(sheet.file)
             for rows, own in _batches(sheet, headers, settings):
                 (take or good.append)(_complete(rows.good, headers.table))
                 rejected.append(rows.rejected)
                 warnings += own
-            if headers.table in KEYS and not any(map(len, (*good, *rejected))):
-                faults.append(f"{sheet.file}: it has no rows. Export it again.")
         except Refusal as refusal:
             faults += refusal.faults
     if faults:
         raise Refusal(*faults)
+    if headers.table in KEYS and not any(map(len, (*good, *rejected))):
+        raise Refusal(f"{files[0]}: it has no rows. Export it again.")
     kept = pl.concat(good) if good else no_rows(headers.table).good
     return Rows(headers.table, kept, pl.concat(rejected)), _once_each(warnings)
 
 
 def _once_each(warnings: list[str]) -> list[str]:
-    """Of those that differ only in their file, the first."""
-    by_words: dict[str, str] = {}
-    for warning in warnings:
-        by_words.setdefault(warning.partition(": ")[2], warning)
-    return [*by_words.values()]
+    """Of those that differ only in their file, the first, with a count of the others."""
+    files_by_words: dict[str, list[str]] = {}
+    for warning in dict.fromkeys(warnings):
+        file, _, text = warning.partition(": ")
+        files_by_words.setdefault(text, []).append(file)
+    return [
+        f"{first}{f' and {counted(len(others), _OTHER)}' if others else ''}: {text}"
+        for text, (first, *others) in files_by_words.items()
+    ]
 
 
 def _batches(

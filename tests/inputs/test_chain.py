@@ -67,3 +67,15 @@ def test_a_missing_received_gets_one_warning(tmp_path):
     plan = plan_of(write_chain(tmp_path, inventory=[lot(s, received=None) for s in "AB"]))
     assert ["received is missing in 2" in warning for warning in plan.warnings] == [True]
     assert plan.lots["received"].to_list() == [20, 20]
+
+
+@pytest.mark.parametrize("empty", ["a.csv", "z.csv"])
+def test_one_file_of_a_folder_may_have_no_rows(tmp_path, empty):
+    folder = write_chain(tmp_path) / "products"
+    folder.mkdir()
+    (tmp_path / "products.csv").rename(folder / "m.csv")
+    (folder / empty).write_text("sku,regular_price\n")
+    assert read_chain(tmp_path).products.height == 2
+    (folder / "m.csv").write_text("sku,regular_price\n")
+    with pytest.raises(Refusal, match="it has no rows"):
+        read_chain(tmp_path)
