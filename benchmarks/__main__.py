@@ -14,6 +14,7 @@ NAMES = (
     "fit",
     "forecast",
     "two_lots",
+    "one_price",
     "restocked",
     "shops",
     "totals",

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from perish_solver.runs.reading import Run
 
 # These are also the names of the states in Prefect, and in lower case of the events.
-Verdict = Literal["Completed", "Partial", "Superseded", "Refused", "Failed"]
+Verdict = Literal["Completed", "Partial", "Held", "Superseded", "Refused", "Failed"]
 
 
 class Failure(Refusal):
@@ -49,7 +49,7 @@ class Attempt:
     deadline_minutes: float | None = None
     notify_good_nights: bool = False
     rejected: "pl.DataFrame | None" = None
-    published: "Run | None" = None
+    published: "Run | None" = None  # or held
     result: Any = None  # what the flow returns
     stopped_by: str | None = None
     outcome: Future[Outcome] = field(default_factory=Future)

@@ -22,7 +22,7 @@ from tasks.demand import demand
 from tasks.ingest import ingest
 from tasks.ledger import remember
 from tasks.plan import make_plan
-from tasks.publish import publish, report, write
+from tasks.publish import publish, report, weigh, write
 from tasks.score import score
 
 
@@ -85,13 +85,14 @@ def _steps(
         with start_workers(plan.settings.run, attempt) as workers:
             results = solve_stores(writer, plan, workers)
             timings.lap("solve")
-            draft = write(writer, plan, results)
+            draft = write(writer, chain, plan, results)
             timings.lap("write")
             check_parts(writer, draft, workers)
             timings.lap("check")
 
         score(draft, chain)
         timings.lap("score")
-        report(draft, writer.previous)
+        weigh(draft, plan.settings.approval)
+        report(draft)
         timings.lap("report")
         return publish(writer, draft, timings, plan.settings.run.keep_runs)

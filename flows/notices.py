@@ -15,7 +15,7 @@ from flows.attempt import Outcome
 
 VARIABLE = "PERISH_NOTIFY"
 _MOST_SECONDS = 90
-_TYPES = {"Completed": "success", "Partial": "warning"}
+_TYPES = {"Completed": "success", "Partial": "warning", "Held": "warning"}
 _NOT_SENT, _NOT_UNDERSTOOD = 10, 11
 _TROUBLES = {
     _NOT_SENT: "an address did not take it",

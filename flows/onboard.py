@@ -86,11 +86,11 @@ def _steps(
         with start_workers(plan.settings.run, attempt) as workers:
             results = solve_stores(writer, plan, workers)
             timings.lap("solve")
-            draft = write(writer, plan, results, region)
+            draft = write(writer, chain, plan, results, region)
             timings.lap("write")
             check_parts(writer, draft, workers)
             timings.lap("check")
-        report(draft, writer.previous)
+        report(draft)
         timings.lap("report")
         run = publish_run(writer, draft, timings, plan.settings.run.keep_runs)
         return Onboarding(plan, region_totals(run).filter(region_id=region), run)

@@ -9,7 +9,7 @@ from flows.notices import send_notice
 from perish_solver.errors import Refusal, counted, first_few
 from perish_solver.inputs.rows import REJECTED
 from perish_solver.runs import summary
-from perish_solver.runs.reading import NewerFormat, Run
+from perish_solver.runs.reading import HELD, REPORT, NewerFormat, Run
 from perish_solver.runs.refused import record_refused
 
 _MOST_STORES = 20
@@ -32,10 +32,21 @@ def _of_published(run: Run) -> Outcome:
     )
 
 
+def _of_held(run: Run) -> Outcome:
+    line = f"Run {run.run_id} for {run.date} is held, and the last prices stand."
+    troubles = summary.stores_in_trouble(run).head(_MOST_STORES).rows()
+    details = [
+        *run.manifest["held_because"],
+        *(summary.trouble_in_words(*row) for row in troubles),
+        f"Its report is {HELD}/{run.run_id}/{REPORT} in the output folder.",
+    ]
+    return Outcome("Held", f"{line} `perish approve` publishes it.", details)
+
+
 def outcome_of(attempt: Attempt, error: BaseException | None) -> Outcome:
     """Once the prices are out, no later error changes that."""
     if attempt.published:
-        return _of_published(attempt.published)
+        return (_of_held if attempt.published.is_held else _of_published)(attempt.published)
     if error is None:
         return Outcome("Completed", "This was a preview. Nothing was published.")
     if isinstance(error, Superseded):

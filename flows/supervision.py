@@ -27,7 +27,12 @@ from perish_solver.inputs.settings_file import read_settings
 from tasks.publish import leave_artifacts
 
 _TICK, _ARTIFACT_SECONDS, _HURRIED_SECONDS = 0.1, 15, 3
-_LOG_LEVELS = {"Completed": logging.INFO, "Superseded": logging.INFO, "Partial": logging.WARNING}
+_LOG_LEVELS = {
+    "Completed": logging.INFO,
+    "Superseded": logging.INFO,
+    "Partial": logging.WARNING,
+    "Held": logging.WARNING,
+}
 _told_here = False  # whether this process has told of a crash itself
 
 

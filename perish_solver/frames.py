@@ -75,6 +75,7 @@ def price_chain(
     waste: Any = None,
     stores: Any = None,
     regions: Any = None,
+    overrides: Any = None,
     settings: Mapping[str, Any] | None = None,
     date: dt.date | str | None = None,
 ) -> PricedChain:
@@ -92,6 +93,7 @@ def price_chain(
     given = {
         **{"regions": regions, "stores": stores, "products": products, "inventory": inventory},
         **{"demand": demand, "sales": sales, "deliveries": deliveries, "waste": waste},
+        "overrides": overrides,
     }
     given["products"] = None if products is inventory else products
     frames = _Frames(

@@ -7,6 +7,8 @@ MAX_REVIEWS = 48  # in a day
 MAX_PRICE = 100_000_000
 MAX_DAILY_UNITS = 10_000_000
 MAX_LOTS_OF_PRODUCT = 50  # in one store
+MAX_PRIOR_DAYS = 60  # that a prior price looks back
+LOW_PRICE_DAYS = 120  # for which low prices are kept: those, and then as long a cut
 MAX_FILE_BYTES = 2**30  # unpacked
 MAX_FILE_ROWS = 100_000_000
 MAX_SALES_ROWS = 2_000_000_000  # in one Parquet file
@@ -25,3 +27,8 @@ COARSE_STOCK_LEVELS = 4096
 MAX_QUEUE_STATES = 200_000_000
 MAX_QUEUE_WORK = 200_000_000_000
 MAX_CONTINUOUS_QUEUE_STATES = 50_000_000
+
+# A shelf with one price tells apart so many stocks, over all its periods and in any one.
+ONE_PRICE_STATES = 20_000
+ONE_PRICE_PLACES = 100, 500
+ONE_PRICE_PATHS = 5000  # up to so many are all tried

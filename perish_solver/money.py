@@ -13,6 +13,6 @@ def decimals_of(currency: str) -> int:
     return 0 if code in _WHOLE_ON_SHELVES else get_currency_precision(_CODES.get(code, code))
 
 
-def money(amount: float) -> str:
-    """A price with at least two decimals, and all that it has."""
-    return f"{amount:.2f}" if round(amount, 2) == amount else f"{amount:.12g}"
+def money(amount: float, decimals: int = 2) -> str:
+    """A price with at least so many decimals, and all that it has."""
+    return f"{amount:.{decimals}f}" if round(amount, decimals) == amount else f"{amount:.12g}"

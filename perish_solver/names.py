@@ -3,7 +3,15 @@
 from typing import Literal
 
 TableName = Literal[
-    "regions", "stores", "products", "inventory", "demand", "sales", "deliveries", "waste"
+    "regions",
+    "stores",
+    "products",
+    "inventory",
+    "demand",
+    "sales",
+    "deliveries",
+    "waste",
+    "overrides",
 ]
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 

@@ -7,22 +7,27 @@ from prefect.artifacts import create_table_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.runtime import flow_run
 
+from perish_solver.inputs.chain import Chain
+from perish_solver.inputs.settings import Approval
 from perish_solver.planning.plan import Plan
 from perish_solver.publishing import assembly
+from perish_solver.publishing.approval import reasons_to_hold
 from perish_solver.publishing.gate import check_part
 from perish_solver.publishing.store_status import Results
 from perish_solver.publishing.writer import Writer
-from perish_solver.report.page import write_report
+from perish_solver.report.page import keep_report
 from perish_solver.runs import summary
-from perish_solver.runs.reading import REPORT, Run
+from perish_solver.runs.reading import Run
 
 _ARTIFACT_ROWS = 500
 
 
 @task(cache_policy=NO_CACHE, persist_result=False)
-def write(writer: Writer, plan: Plan, results: Results, region: str | None = None) -> Run:
+def write(
+    writer: Writer, chain: Chain, plan: Plan, results: Results, region: str | None = None
+) -> Run:
     """Join the stores' files into a run, carrying over those that have no new prices."""
-    draft = assembly.assemble(writer, plan, results, region)
+    draft = assembly.assemble(writer, chain, plan, results, region)
     assembly.check_accounts(draft, plan)
     return draft
 
@@ -34,20 +39,23 @@ def check(files: Mapping[str, Path]) -> int:
 
 
 @task(cache_policy=NO_CACHE, persist_result=False)
-def report(draft: Run, previous: Run | None) -> None:
-    """Write the run's report beside its tables. Prices are never held back for want of one."""
-    try:
-        write_report(draft, previous, draft.folder / REPORT)
-    except Exception as error:
-        draft.manifest["warnings"].append(f"The report could not be written: {error}")
+def weigh(draft: Run, approval: Approval) -> None:
+    """Note why the run must wait for approval, if it must."""
+    draft.manifest["held_because"] = reasons_to_hold(draft, approval)
+
+
+@task(cache_policy=NO_CACHE, persist_result=False)
+def report(draft: Run) -> None:
+    """Write the run's report beside its tables."""
+    keep_report(draft)
 
 
 @task(cache_policy=NO_CACHE, persist_result=False)
 def publish(writer: Writer, draft: Run, timings: Mapping[str, float], keep_runs: int) -> Run:
-    """Sync the run to disk, and move the pointer to it."""
+    """Sync the run to disk, and move the pointer to it unless it is to be held."""
     draft.manifest["scheduled_for"] = flow_run.scheduled_start_time.astimezone(dt.UTC).isoformat()
     assembly.write_manifest(draft, timings)
-    return writer.publish(draft, keep_runs)
+    return writer.hold(draft) if draft.is_held else writer.publish(draft, keep_runs)
 
 
 @task(cache_policy=NO_CACHE, persist_result=False)

@@ -30,7 +30,7 @@ def publish(chain, out, date, from_time=None, leave=None):
         check_plan(plan)
         check_size(plan, writer.previous)
         shards = [run_job(job, writer.staging_dir(date)) for job in jobs_of(plan)]
-        draft = assemble(writer, plan, Results(shards))
+        draft = assemble(writer, chain, plan, Results(shards))
         for part in draft.manifest["parts"]:
             check_part(part_files(draft.folder, part))
         keep_score(draft, chain)

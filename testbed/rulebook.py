@@ -60,14 +60,17 @@ def daily_demand(rows, regular, price):
     return rows[0]["daily_units"] * shapes[rows[0].get("curve", "constant")]
 
 
-def problem_of(rules, product, lot, demand, alpha, closed=(), traffic=(6 / 14, 4 / 14, 4 / 14)):
+def problem_of(
+    rules, product, lot, demand, alpha, closed=(), traffic=(6 / 14, 4 / 14, 4 / 14), pin=None
+):
     """A lot as a Problem in sale units, with its shelf prices in the user's units."""
     rules = DEFAULTS | rules
     regular = exact(lot.get("regular_price", product["regular_price"]))
     current, step = exact(lot.get("current_price", regular)), product.get("sale_unit", 1)
     points = [(row["price"], row["daily_units"]) for row in demand] if len(demand) > 1 else []
     offered, floor = offered_prices(rules, product, regular, points)
-    shelves = sorted(offered | {current}, reverse=True)
+    pinned = {exact(pin["price"])} if pin else set()
+    shelves = sorted(offered | {current} | pinned, reverse=True)
     sales = [daily_demand(demand, float(regular), float(price)) / step for price in shelves]
 
     weights, days_left = [], []
@@ -80,6 +83,9 @@ def problem_of(rules, product, lot, demand, alpha, closed=(), traffic=(6 / 14, 4
 
     def allowed(t, j, k):
         old, new = shelves[j], shelves[k]
+        date = lot["expiry_date"] - dt.timedelta(days_left[t])
+        if pin and date <= pin.get("until", date):
+            return new in pinned
         if j == k:
             return old <= regular and (old >= floor or old == regular or rules["markdown_only"])
         return (

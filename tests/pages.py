@@ -16,6 +16,12 @@ NAMES = [
 ]
 
 
+def fits_its_width(page):
+    """Nothing is cut off, and nothing needs scrolling sideways."""
+    boxes = page.locator("html, .card, .lot")
+    return boxes.evaluate_all("all => all.every((box) => box.scrollWidth <= box.clientWidth + 1)")
+
+
 @pytest.fixture(scope="session")
 def visit():
     """Opens a file in headless Chromium with the network off, and fails on any complaint."""
@@ -55,10 +61,12 @@ def hostile(run, tmp_path_factory):
         regions=[{"region_id": "poor", "consumption_level": 100, "name": NAMES[0]}],
         stores=[{"store_id": "007", "region_id": "poor", "name": NAMES[0]}],
         products=[
-            {"sku": f"00{i}", "regular_price": 3, "name": name} for i, name in enumerate(NAMES)
+            {"sku": f"00{i}", "regular_price": 3, "name": name, "category": NAMES[0]}
+            for i, name in enumerate(NAMES)
         ],
         inventory=[lot("007", f"00{i}", 40) for i in range(4)],
         demand=[{"sku": f"00{i}", "daily_units": 5, "elasticity": -2} for i in range(4)],
+        overrides=[{"sku": "001", "price": 2, "reason": NAMES[0]}],
     )
     run(folder / "data", folder / "out")
     return folder / "out"

@@ -69,3 +69,15 @@ def perish_after(sabotage, *arguments):
     """The command line of a `perish` that first runs some Python of the test's."""
     script = f"import os, sys\n{sabotage}\nfrom flows.cli import main\nsys.exit(main())"
     return [sys.executable, "-c", script, *map(str, arguments)]
+
+
+def killed_in(module, function, when="next(calls) == 1"):
+    return f"""
+import itertools, {module} as module
+real, calls = module.{function}, itertools.count(1)
+def fatal(*given):
+    if {when}:
+        os.kill(os.getpid(), 9)
+    return real(*given)
+module.{function} = fatal
+"""

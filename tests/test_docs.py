@@ -109,5 +109,5 @@ def test_the_tutorial_holds(server, perish, tmp_path, monkeypatch):
 
 
 def test_the_settings_that_are_shown_are_valid():
-    for shown in blocks("toml", [ROOT / "docs/exports.md"]):
+    for shown in blocks("toml", [ROOT / "docs/exports.md", ROOT / "docs/managing.md"]):
         assert Settings.model_validate(tomllib.loads(shown)) != Settings()

@@ -39,8 +39,14 @@ _GROUPS: dict[str, tuple[Callable[..., object], ...]] = {
         pricing.check,
         pricing.onboard,
     ),
-    "Operate": (operating.serve, operating.deploy, operating.status, operating.rollback),
-    "Read": (reading.query, reading.price, shipping.report, shipping.export),
+    "Operate": (
+        operating.serve,
+        operating.deploy,
+        operating.status,
+        operating.approve,
+        operating.rollback,
+    ),
+    "Read": (reading.query, reading.price, shipping.report, shipping.export, shipping.stickers),
     "Question": (
         explain.explain,
         whatif.whatif,

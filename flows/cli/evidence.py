@@ -4,6 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from flows.cli.backtest_tables import show_forecast, show_policies
 from flows.cli.options import Data, Date, Flag, Several
 from flows.cli.terminal import as_json, print_err, print_out, show_table, warn
 from perish_solver.errors import Refusal, counted
@@ -11,7 +12,6 @@ from perish_solver.errors import Refusal, counted
 if TYPE_CHECKING:
     from perish_solver.inputs.chain import Chain
 
-_RATIOS = ("error", "recent_mean_error", "predicted_over_actual")
 _ONE_OFF = (
     "These products are restocked, but the policies are compared as if no more stock would come, "
     "which flatters every markdown. `perish simulate` is the fair comparison."
@@ -114,59 +114,6 @@ def backtest(
         print(as_json(results | {"policies_are": "modelled"}))
         return
     if results["forecast"]:
-        _show_forecast(results["forecast"])
+        show_forecast(results["forecast"])
     if results["policies"]:
-        _show_policies(results["policies"], chain.settings.currency)
-
-
-def _show_forecast(forecast: dict) -> None:
-    print_out("Forecast error on past sales: Σ|error| ÷ Σ units", "bold")
-    rows = [
-        [
-            str(row.get("origin", "All")),
-            f"{row['rows']:,}",
-            *("no sales" if row[key] is None else f"{row[key]:.3f}" for key in _RATIOS),
-            f"{row['coverage']:.1%}",
-        ]
-        for row in [*forecast["windows"], forecast]
-    ]
-    headers = "From", "Rows", "Ours", "8-week mean", "Predicted ÷ actual", "In 80% interval"
-    show_table(headers, rows, left=1)
-    if (inside := forecast["life_coverage"]) is not None:
-        print_out(
-            f"A shelf's total for a week was inside its 80% interval {inside:.0%} of the time."
-        )
-    print_out()
-
-
-def _show_policies(rows: list[dict], currency: str) -> None:
-    print_out(f"Policies on {counted(rows[0]['lots'], 'lot')}: modelled, not field results", "bold")
-    ours = {row["demand"]: row["revenue"] for row in rows if row["policy"] == "ours"}
-    lines = [
-        [
-            row["demand"] if row["policy"] == "ours" else "",
-            row["policy"],
-            f"{row['revenue']:,.0f}",
-            f"{row['revenue'] / (ours[row['demand']] or 1) - 1:+.1%}"
-            if row["policy"] != "ours"
-            else "",
-            *(f"{row[key]:,.0f}" for key in ("sold", "waste", "value", "lots_better")),
-        ]
-        for row in rows
-    ]
-    headers = (
-        "True demand",
-        "Policy",
-        f"Revenue, {currency}",
-        "To ours",
-        "Sold",
-        "Waste",
-        "Value",
-        "Wins",
-    )
-    show_table(headers, lines, left=2)
-    print_out(
-        "Policies use the ladder. Value is revenue and salvage, less costs and the penalty.", "dim"
-    )
-    print_out("Wins counts the lots on which a policy is worth more than ours.", "dim")
-    print_out("The single price and the calendar are not held to max_step or markdown_days.", "dim")
+        show_policies(results["policies"], chain.settings.currency)

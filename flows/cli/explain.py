@@ -121,6 +121,15 @@ def _limits(found: dict[str, Any]) -> Iterator[str]:
     if found["best_price"] != found["price"]:
         origin = "night" if found["status"] == "carried" else "release"
         yield f"An earlier {origin} set this price. Now it would be {money(found['best_price'])}."
+    if found["override_price"] is not None:
+        until = found["override_until"] or "it expires"
+        why = f" ({found['override_reason']})" if found["override_reason"] else ""
+        yield (
+            f"An override pins it at {money(found['override_price'])} until {until}{why}, which "
+            f"should cost {found['override_cost']:z,.2f}."
+        )
+    if found["one_price"]:
+        yield "All the packs of this product have one price, so a cut falls on the fresh ones too."
     for bind in found["binding_rules"]:
         rule = "restocking" if bind["rule"] == "restocked" else bind["rule"]
         yield f"Binding: without {rule}, the price would be {money(bind['price_without'])}."

@@ -79,6 +79,19 @@ def status(*, out: EnvironmentOut, date: dt.date | None = None, json: Flag = Fal
     return {"fresh": 0, "partial": INCOMPLETE, "stale": FAILED}[found.status]
 
 
+def approve(*, out: Out, run: str | None = None) -> None:
+    """Publish the run that is held for approval.
+
+    Args:
+        run: Its id, to be sure that no later run has taken its place.
+    """
+    from perish_solver.publishing import approval
+    from perish_solver.report.page import keep_report
+
+    published = approval.approve(out, run, keep_report)
+    print_out(f"Published run {published.run_id}, with the prices for {published.date}.")
+
+
 def rollback(*, out: Out, run: str | None = None) -> None:
     """Publish an earlier run again.
 

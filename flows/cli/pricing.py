@@ -9,7 +9,15 @@ from pathlib import Path
 from flows.attempt import Attempt
 from flows.cli.options import Data, Date, Flag, FromTime, Out, Text
 from flows.cli.running import run_flow
-from flows.cli.terminal import INCOMPLETE, print_err, print_out, show_table, silence_output, warn
+from flows.cli.terminal import (
+    HELD,
+    INCOMPLETE,
+    print_err,
+    print_out,
+    show_table,
+    silence_output,
+    warn,
+)
 from perish_solver.errors import counted
 from perish_solver.names import TableName
 
@@ -66,7 +74,7 @@ def run(
     assert attempt.published
     with _regardless():
         show_run(attempt.published)
-    return INCOMPLETE if outcome.verdict == "Partial" else 0
+    return {"Partial": INCOMPLETE, "Held": HELD}.get(outcome.verdict, 0)
 
 
 @contextmanager

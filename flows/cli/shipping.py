@@ -1,10 +1,65 @@
 """Commands that write the published prices out for people and tills."""
 
+import datetime as dt
+from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
 
-from flows.cli.options import Flag, Out, RunId, Text
-from flows.cli.terminal import print_out
-from perish_solver.errors import Refusal
+from cyclopts import Parameter
+
+from flows.cli.options import Flag, Out, RunId, Several, Text
+from flows.cli.terminal import print_out, warn
+from perish_solver.errors import Refusal, counted
+from perish_solver.limits import MAX_PRIOR_DAYS
+
+if TYPE_CHECKING:
+    from perish_solver.exports.layout import Layout
+    from perish_solver.runs.reading import Run
+
+_TABLES = (".csv", ".xlsx", ".jsonl")
+At = Annotated[str | None, Parameter(help="Only the review that holds at this time, HH:MM.")]
+PriorDays = Annotated[
+    int | None,
+    Parameter(help="Give the lowest price of so many days before each cut, such as 30."),
+]
+
+
+@Parameter(name="*")
+@dataclass(frozen=True)
+class TableStyle:
+    """How a table is written.
+
+    Args:
+        columns: Only these, in this order, each as COLUMN or COLUMN=YOUR_HEADER.
+        separator: For CSV: one mark, or tab. Default: a comma, or ; with a decimal comma.
+        decimal: The decimal mark, for CSV and stickers.
+    """
+
+    columns: Several[str] = ()
+    separator: str | None = None
+    decimal: Literal[".", ","] = "."
+
+    def layout(self, known: tuple[str, ...], run: "Run") -> "Layout":
+        from perish_solver.exports.layout import Layout
+
+        return Layout.asked(known, self.columns, self.separator, self.decimal, run.decimals)
+
+
+_PLAIN = TableStyle()
+
+
+def _check_count(flag: str, count: int | None, most: int) -> None:
+    if count is not None and not 1 <= count <= most:
+        raise Refusal(f"{flag} must be from 1 to {most}.")
+
+
+def _time(at: str | None) -> dt.time | None:
+    from perish_solver.inputs.setting_values import clock_time
+
+    try:
+        return None if at is None else dt.time.fromisoformat(min(clock_time(at), "23:59"))
+    except ValueError as error:
+        raise Refusal(f"--at {at!r}: {error}.") from None
 
 
 def report(*, out: Out, to: Path, store: Text | None = None, run: RunId = None) -> None:
@@ -29,30 +84,93 @@ def export(
     out: Out,
     to: Path,
     store: Text | None = None,
-    changes_only: Flag = False,
+    date: dt.date | None = None,
     days: int | None = None,
+    at: At = None,
+    changes_only: Flag = False,
+    prior_days: PriorDays = None,
+    style: TableStyle = _PLAIN,
     run: RunId = None,
 ) -> None:
-    """Write the schedule as a price list, or a printable sheet for staff.
+    """Write the schedule as a price list, or the page for staff.
 
     Args:
-        to: A price list as .csv, .xlsx or .jsonl, or the sheet as .html.
+        to: A price list as .csv, .xlsx or .jsonl, or the staff page as .html.
         store: Only this store.
+        date: The day. Default: today for the staff page, and every day for a price list.
+        days: So many days, from the first.
         changes_only: In a price list, only changes of price, each valid until the next.
-        days: Only this many days. Default: one for the sheet, and all for a price list.
     """
+    from perish_solver.exports.days import Days, run_for
     from perish_solver.exports.files import check_format, write_table
-    from perish_solver.exports.price_list import price_list
+    from perish_solver.exports.price_list import Wanted, price_list
     from perish_solver.exports.sheet import write_sheet
-    from perish_solver.runs.reading import open_run
 
-    check_format(to, (".csv", ".xlsx", ".jsonl", ".html"))
-    if days is not None and not 1 <= days <= 999:
-        raise Refusal("--days must be from 1 to 999.")
-    if to.suffix.lower() != ".html":
-        write_table(price_list(open_run(out, run), store, changes_only, days or 999), to)
-    elif changes_only:
-        raise Refusal("--changes-only is for price lists. The sheet lists only changes anyway.")
+    check_format(to, (*_TABLES, ".html"))
+    _check_count("--days", days, 999)
+    _check_count("--prior-days", prior_days, MAX_PRIOR_DAYS)
+    shown = run_for(out, run, date)
+    if to.suffix.lower() == ".html":
+        if changes_only or prior_days or style != _PLAIN:
+            raise Refusal(
+                "--changes-only, --prior-days, --columns, --separator and --decimal are for price "
+                "lists. The staff page lists only changes anyway."
+            )
+        reviews = Days(store, date or (shown.date if run else None), days or 1, _time(at))
+        write_sheet(shown, to, reviews)
+        warn(reviews.warnings(shown))
+    elif at:
+        raise Refusal("--at is for the staff page. Each row of a price list has its own times.")
     else:
-        write_sheet(open_run(out, run), to, store, days or 1)
+        wanted = Wanted(store, date, days or (1 if date else 999), changes_only, prior_days)
+        write_table(price_list(shown, wanted), to, style.layout(wanted.columns, shown))
     print_out(f"Wrote {to}")
+
+
+def stickers(
+    *,
+    out: Out,
+    to: Path,
+    store: Text | None = None,
+    date: dt.date | None = None,
+    at: At = None,
+    label: str = "70x37",
+    paper: Literal["a4", "letter", "roll"] = "a4",
+    code: Literal["datamatrix", "databar"] = "datamatrix",
+    reason: Text | None = None,
+    was: Text = "Was",
+    now: Text = "Now",
+    prior_days: PriorDays = None,
+    style: TableStyle = _PLAIN,
+) -> None:
+    """Write a sticker for each pack that is to be marked down, with a GS1 code of barcode and date.
+
+    Args:
+        to: Pages to print as .html, or a table for label software as .csv, .xlsx or .jsonl.
+        store: Only this store.
+        date: The day. Default: today.
+        label: A label's width and height in millimetres, and any +GAP between columns.
+        paper: A sheet of labels, or a roll for a label printer.
+        code: GS1 DataMatrix, or GS1 DataBar Expanded Stacked for a laser scanner.
+        reason: Why the price is cut. Default: "Short date", or "Reduced" for an override.
+        was: The word before the old price.
+        now: The word before the new one.
+    """
+    from perish_solver.exports import stickers as labelling
+    from perish_solver.exports.days import Days, run_for
+    from perish_solver.exports.files import check_format, write_table
+
+    check_format(to, (".html", *_TABLES))
+    _check_count("--prior-days", prior_days, MAX_PRIOR_DAYS)
+    labels, wording = (
+        labelling.Labels.of(label, paper),
+        labelling.Wording(was, now, reason, style.decimal),
+    )
+    shown, reviews = run_for(out, None, date), Days(store, date, 1, _time(at))
+    table = labelling.sticker_table(shown, reviews, prior_days, wording)
+    if to.suffix.lower() == ".html":
+        labelling.write_stickers(shown, table, to, labels, wording, code)
+    else:
+        write_table([table.select(labelling.COLUMNS)], to, style.layout(labelling.COLUMNS, shown))
+    warn([*reviews.warnings(shown), *labelling.sticker_warnings(table)])
+    print_out(f"Wrote {counted(int(table['copies'].sum()), 'sticker')} to {to}")

@@ -1,5 +1,7 @@
 """What the pricing commands print when they finish."""
 
+import shlex
+
 import polars as pl
 
 from flows.cli.terminal import print_err, print_out, show_table, warn
@@ -61,7 +63,8 @@ def show_run(run: Run) -> None:
         counted(int(totals["lots"].sum()), "lot"),
         counted(int(totals["stores"].sum()), "store"),
     )
-    print_out(f"Published {lots} in {stores} for {run.date}, as run {run.run_id}", "bold")
+    verb = "Held" if run.is_held else "Published"
+    print_out(f"{verb} {lots} in {stores} for {run.date}, as run {run.run_id}", "bold")
     show_regions(totals, run.currency)
     show_rejected(run.table("rejected"))
     if reused := run.manifest["reused_stores"]:
@@ -71,9 +74,12 @@ def show_run(run: Run) -> None:
         notes.group_by("note").len().sort("len", "note", descending=True).collect().rows()
     ):
         print_out(f"Note on {counted(count, 'lot')}: {note}.")
-    if (report := run.folder.parents[1] / REPORT).exists():
+    if (report := (run.folder if run.is_held else run.out) / REPORT).exists():
         print_out(f"Report: {report}")
     show_troubles(summary.stores_in_trouble(run))
+    if run.is_held:
+        print_out(" ".join(["The last prices stand.", *run.manifest["held_because"]]), "yellow")
+        print_out(f"To publish it: perish approve --out {shlex.quote(str(run.out))}", "bold")
 
 
 def show_onboarding(done: Onboarding, region: str) -> None:

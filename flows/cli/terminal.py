@@ -14,7 +14,7 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-FAILED, WRONG_USAGE, INCOMPLETE = 1, 2, 3
+FAILED, WRONG_USAGE, INCOMPLETE, HELD = 1, 2, 3, 4
 _MOST_STYLED = 200
 
 

@@ -18,6 +18,7 @@ from perish_solver.inputs.settings import Settings
 from perish_solver.names import SHELF_KEY
 from perish_solver.numerics.arrays import Integers, Records
 from perish_solver.planning.calendar import periods_of, review_periods
+from perish_solver.planning.overrides import NO_PIN
 from perish_solver.planning.plan import Plan, plan_lots
 from perish_solver.planning.rules import SALE_UNIT, in_sample, with_rules
 from perish_solver.planning.rungs import ladders_of
@@ -139,7 +140,8 @@ def _refitted(chain: Chain, plan: Plan, keys: pl.DataFrame, days: int) -> list[p
 
 
 def _as_if_counted(lot_inputs: pl.DataFrame) -> pl.DataFrame:
-    return lot_inputs.filter(pl.col("on_hand") > 0).with_columns(most_on_hand="on_hand")
+    """Overrides are left out, since they would bind our policy alone."""
+    return lot_inputs.filter(pl.col("on_hand") > 0).with_columns(most_on_hand="on_hand", **NO_PIN)
 
 
 def _sampled_inputs(plan: Plan) -> pl.DataFrame:

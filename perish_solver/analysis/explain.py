@@ -8,6 +8,7 @@ import polars as pl
 from perish_solver.inputs.settings import Rules
 from perish_solver.names import LOT_KEY
 from perish_solver.planning.columns import column
+from perish_solver.planning.overrides import NO_PIN
 from perish_solver.planning.rungs import daily_sales
 from perish_solver.runs.lookup import Situation, in_state
 from perish_solver.runs.schemas import SHOPPERS
@@ -15,7 +16,7 @@ from perish_solver.solving.protocol import LotState
 from perish_solver.solving.request import PricingRequest
 from perish_solver.solving.stored import stored_requests
 
-_SOURCES = {
+DEMAND_SOURCES = {
     "table:store": "this store's row in the demand table",
     "table:all_stores": "the every-store row in the demand table",
     "fit:store": "a fit to this store's own sales",
@@ -28,7 +29,8 @@ _SOURCES = {
 _FROM_LOT = (
     *(*LOT_KEY, "name", "expiry_date", "regular_price"),
     *("alpha", "allowance", "note", "extrapolated", "restocked", "assumed_cost"),
-    *("estimated", "current_price_source"),
+    *("estimated", "current_price_source", "one_price"),
+    *("override_price", "override_until", "override_reason", "override_cost"),
     *("expected_profit", "baseline_profit", "expected_revenue", "expected_displaced_margin"),
 )
 _FROM_DEMAND = ("daily_units", "demand_price", "elasticity", "elasticity_se")
@@ -47,7 +49,8 @@ def _price_if(request: PricingRequest, found: Situation, change: _Change) -> flo
     changed = request.with_inputs(category=pl.lit("changed"), **change.inputs)
     (policy,) = replace(changed, settings=settings).tables("policy")
     state = in_state(found.lot["lot_id"], found.starts_at, found.on_hand, found.current_price)
-    return policy.filter(state)["price"].item()
+    # Without the rule, the shelf may never show this price. The change then tells us nothing.
+    return next(iter(policy.filter(state)["price"]), found.price)
 
 
 def _relaxations(rules: Rules) -> dict[str, _Change]:
@@ -55,6 +58,8 @@ def _relaxations(rules: Rules) -> dict[str, _Change]:
     deepest = max(rules.discounts, default=0)
     deeper = [tenths / 10 for tenths in range(1, 10) if tenths / 10 > deepest]
     return {
+        "the override": _Change(inputs=NO_PIN),
+        "one_price": _Change({"one_price": False}),
         "the floor": _Change({"min_cost_share": None}, {"min_price": pl.lit(None, pl.Float64)}),
         "markdown_only": _Change({"markdown_only": False}),
         "max_step": _Change({"max_step": None}),
@@ -120,7 +125,7 @@ def explain(found: Situation) -> dict[str, Any]:
         "demand": {
             **{key: lot[key] for key in _FROM_DEMAND},
             "source": lot["demand_source"],
-            "from": _SOURCES[lot["demand_source"].removesuffix("+prior")],
+            "from": DEMAND_SOURCES[lot["demand_source"].removesuffix("+prior")],
         },
         "shoppers": {key: lot[key] for key in SHOPPERS} if lot["restocked"] else None,
         "rungs": [asdict(each) | {"customers": each.customers * sale_unit} for each in options],

@@ -4,11 +4,11 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
 from perish_solver.errors import Refusal
+from perish_solver.exports.layout import Layout
 from perish_solver.exports.text import as_csv
 
 SHEET_ROWS = 1_048_575
@@ -31,19 +31,25 @@ def whole_or_not_at_all(path: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def _csv(parts: Iterable[pl.DataFrame], path: Path) -> None:
+def _csv(parts: Iterable[pl.DataFrame], path: Path, layout: Layout) -> None:
     with path.open("wb") as file:
         for i, part in enumerate(parts):
-            file.write(as_csv(part, header=i == 0).encode())
+            file.write(as_csv(part, i == 0, layout).encode())
 
 
-def _json_lines(parts: Iterable[pl.DataFrame], path: Path) -> None:
+def _json_lines(parts: Iterable[pl.DataFrame], path: Path, _: Layout) -> None:
     with path.open("wb") as file:
         for part in parts:
             part.write_ndjson(file)
 
 
-def _workbook(parts: Iterable[pl.DataFrame], path: Path) -> None:
+def _cell_format(column: pl.Series, layout: Layout) -> str:
+    if column.dtype.is_float() and layout.price_decimals and column.name in layout.price_headers():
+        return f"0.{'0' * layout.price_decimals}##"
+    return {pl.String: "@", pl.Date: "yyyy-mm-dd"}.get(column.dtype.base_type(), "General")
+
+
+def _workbook(parts: Iterable[pl.DataFrame], path: Path, layout: Layout) -> None:
     import xlsxwriter
 
     kept = []
@@ -51,25 +57,29 @@ def _workbook(parts: Iterable[pl.DataFrame], path: Path) -> None:
         kept.append(part)
         if sum(map(len, kept)) > SHEET_ROWS:
             raise Refusal(f"A sheet holds {SHEET_ROWS:,} rows, and there are more. Use .csv.")
-    options = {"strings_to_formulas": False, "strings_to_urls": False}
+    table, options = pl.concat(kept), {"strings_to_formulas": False, "strings_to_urls": False}
     with xlsxwriter.Workbook(path, options) as book:
         sheet = book.add_worksheet()
         # Even with those options, text in {=braces} would become an array formula.
         sheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))
-        formats: Any = {pl.String: "@", pl.Float64: "General"}
-        pl.concat(kept).write_excel(
-            book, sheet, dtype_formats=formats, autofit=True, freeze_panes=(1, 0)
-        )
+        sheet.write_row(0, 0, table.columns, book.add_format({"bold": True}))
+        for i, column in enumerate(table):
+            style = book.add_format({"num_format": _cell_format(column, layout)})
+            sheet.write_column(1, i, column.to_list(), style)
+        sheet.autofilter(0, 0, table.height, table.width - 1)
+        sheet.freeze_panes(1, 0)
+        sheet.autofit()
 
 
-_WRITERS: dict[str, Callable[[Iterable[pl.DataFrame], Path], None]] = {
+_WRITERS: dict[str, Callable[[Iterable[pl.DataFrame], Path, Layout], None]] = {
     ".csv": _csv,
     ".jsonl": _json_lines,
     ".xlsx": _workbook,
-    ".parquet": lambda parts, path: pl.concat(parts).write_parquet(path),
+    ".parquet": lambda parts, path, _: pl.concat(parts).write_parquet(path),
 }
 
 
-def write_table(parts: Iterable[pl.DataFrame], path: Path) -> None:
+def write_table(parts: Iterable[pl.DataFrame], path: Path, layout: Layout | None = None) -> None:
+    layout = layout or Layout()
     with whole_or_not_at_all(path) as draft:
-        _WRITERS[path.suffix.lower()](parts, draft)
+        _WRITERS[path.suffix.lower()](map(layout.arranged, parts), draft, layout)

@@ -2,10 +2,12 @@
 
 import datetime as dt
 from collections.abc import Iterator
+from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
 import polars as pl
 
+from perish_solver.exports.prior_price import with_prior_prices
 from perish_solver.names import LOT_KEY, SHELF_KEY
 from perish_solver.runs.parts import earlier_file, scan
 from perish_solver.runs.reading import Run
@@ -13,6 +15,26 @@ from perish_solver.runs.schemas import Priced
 from perish_solver.runs.summary import IS_CUT_REMEMBERED
 
 _ABOUT = (*LOT_KEY, "name", "expiry_date", "regular_price")
+_OF_PRODUCT = ("barcode", "one_price")
+_SHOWN = (
+    *(*LOT_KEY, "name", "expiry_date", "valid_from", "valid_to"),
+    *("price", "regular_price", "discount", "currency", "barcode"),
+)
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """Which rows a price list is to have."""
+
+    store_id: str | None = None
+    date: dt.date | None = None  # the first day; by default, each store's first in the run
+    days: int = 999
+    changes_only: bool = False
+    prior_days: int | None = None
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (*_SHOWN, "prior_price") if self.prior_days else _SHOWN
 
 
 def _with_offset(wall_clock: dt.datetime, zone: str) -> str:
@@ -40,22 +62,36 @@ def _only_changes(rows: pl.DataFrame) -> pl.DataFrame:
     merged = rows.with_columns(pl.col("valid_to").last().over(stretch)).filter(
         stretch.is_first_distinct()
     )
-    return merged.filter(~is_first | pl.col("price").ne_missing(pl.col("shown")))
+    # A list for a later day cannot know how far the shelf has come, unless it was never cut.
+    is_as_shown = pl.col("price").eq_missing(pl.col("shown")) & (
+        pl.col("price") == pl.col("before")
+    )
+    return merged.filter(~(is_first & is_as_shown))
 
 
 def _periods(part: Priced, stores: pl.LazyFrame) -> pl.LazyFrame:
     """The part's schedule, with the price that each lot's shelf is known to have `shown`."""
-    is_unsure = IS_CUT_REMEMBERED | (pl.col("status") == "carried")
+    is_unsure = IS_CUT_REMEMBERED | (pl.col("status") == "carried") | pl.col("one_price")
     lots = part.lots.join(stores, on="store_id").select(
-        *_ABOUT, "timezone", "first_day", shown=pl.when(~is_unsure).then("current_price")
+        *_ABOUT,
+        *_OF_PRODUCT,
+        "timezone",
+        "first_day",
+        shown=pl.when(~is_unsure).then("current_price"),
     )
     return part.schedule.join(lots, on=LOT_KEY, maintain_order="left")
 
 
-def _earlier_periods(run: Run, stores: pl.LazyFrame) -> pl.LazyFrame:
+def _earlier_periods(run: Run, part: Priced, stores: pl.LazyFrame) -> pl.LazyFrame:
     """Those that a run from mid-day has kept. Their lots may have sold out since."""
     lots = run.archived("history", run.date, run.date).join(stores, on="store_id")
-    lots = lots.select(*_ABOUT, "timezone", "first_day", shown=pl.lit(None, pl.Float64))
+    products = part.lots.select("sku", *_OF_PRODUCT).unique("sku")
+    lots = lots.join(products, on="sku", how="left").with_columns(
+        pl.col("one_price").fill_null(False)
+    )
+    lots = lots.select(
+        *_ABOUT, *_OF_PRODUCT, "timezone", "first_day", shown=pl.lit(None, pl.Float64)
+    )
     return scan(earlier_file(run.folder, "schedule")).join(lots, on=LOT_KEY)
 
 
@@ -73,27 +109,37 @@ def _all_periods(run: Run, store_id: str | None) -> Iterator[pl.LazyFrame]:
         rows = _periods(part, stores)
         if has_earlier:
             own = stores.filter(pl.col("part").fill_null(run.manifest["parts"][0]) == name)
-            rows = pl.concat([_earlier_periods(run, own), rows])
+            rows = pl.concat([_earlier_periods(run, part, own), rows])
             rows = rows.sort(*SHELF_KEY, "expiry_date", "lot_id", "starts_at")
         yield rows
 
 
-def price_list(
-    run: Run, store_id: str | None, changes_only: bool, days: int
+def _a_row_a_product(rows: pl.DataFrame) -> pl.DataFrame:
+    """Where a product has one price, its oldest lot's row stands for all, with no `lot_id`."""
+    if not rows["one_price"].any():
+        return rows
+    period = (*LOT_KEY, "starts_at")
+    rows = rows.with_columns(pl.when(~pl.col("one_price")).then("lot_id"))
+    rows = rows.with_columns(pl.col("ends_at").max().over(period))
+    return rows.unique(period, keep="first", maintain_order=True)
+
+
+def scheduled_prices(
+    run: Run, store_id: str | None, prior_days: int | None
 ) -> Iterator[pl.DataFrame]:
-    """A part of the run at a time. The days count from each store's first."""
+    """Every period, a part of the run at a time, with the price `before` it if that is known."""
     for periods in _all_periods(run, store_id):
-        day = (pl.col("starts_at").dt.date() - pl.col("first_day")).dt.total_days()
-        rows = _with_validity(periods.filter(day < days).collect())
-        rows = _only_changes(rows) if changes_only else rows
-        yield rows.select(
-            *LOT_KEY,
-            "name",
-            "expiry_date",
-            "valid_from",
-            "valid_to",
-            "price",
-            "regular_price",
-            "discount",
-            currency=pl.lit(run.currency),
+        rows = _a_row_a_product(periods.collect())
+        is_first = pl.struct(LOT_KEY).rle_id().diff().fill_null(1) > 0
+        rows = rows.with_columns(
+            before=pl.when(is_first).then("shown").otherwise(pl.col("price").shift())
         )
+        yield with_prior_prices(run, rows, prior_days) if prior_days else rows
+
+
+def price_list(run: Run, wanted: Wanted) -> Iterator[pl.DataFrame]:
+    day = (pl.col("starts_at").dt.date() - (wanted.date or pl.col("first_day"))).dt.total_days()
+    for rows in scheduled_prices(run, wanted.store_id, wanted.prior_days):
+        rows = _with_validity(rows.filter(day.is_between(0, wanted.days - 1)))
+        rows = _only_changes(rows) if wanted.changes_only else rows
+        yield rows.with_columns(currency=pl.lit(run.currency)).select(wanted.columns)

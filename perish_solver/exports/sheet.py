@@ -1,127 +1,100 @@
-"""A printable sheet for staff: for each lot and review, "if at least N are left, mark to P"."""
+"""The staff page: for a store and review, the lots that need a look. For a phone, or for paper."""
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Iterator
-from itertools import groupby, product
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import polars as pl
 
 from perish_solver.errors import Refusal
+from perish_solver.exports.days import Days
 from perish_solver.exports.files import whole_or_not_at_all
 from perish_solver.exports.html import render
+from perish_solver.exports.instructions import Instruction, Period, Rule, instructions
 from perish_solver.runs.date_checks import date_checks
 from perish_solver.runs.reading import Run
-from perish_solver.solving.choice import engine_for
-from perish_solver.solving.stored import stored_settings
-
-MOST_LOTS = 20_000
 
 Row = dict[str, Any]
+_FOR_THE_PHONE = (
+    *("store_id", "sku", "lot_id", "name", "barcode", "expiry_date", "regular_price"),
+    *("shelf_prices", "most_on_hand", "sale_unit", "shares_price"),
+)
 
 
-class Step(NamedTuple):
-    stock: float  # from this stock up
-    price: float | None  # None leaves the shelf as it is
+@dataclass(frozen=True)
+class Page:
+    store: Row
+    starts_at: dt.datetime
+    told: list[Instruction]  # one for each lot, or for a product that has one price
+    checks: list[Row]
+
+    def categories(self) -> list[tuple[str | None, list[Instruction]]]:
+        """Those that need a look, the most valuable first."""
+        groups = defaultdict(list)
+        for each in sorted(self.told, key=lambda each: -each.worth):
+            if each.needs_look:
+                groups[each.lot["category"]].append(each)
+        return sorted(groups.items(), key=lambda group: -sum(each.worth for each in group[1]))
 
 
-Steps = list[Step]
+def _periods(run: Run, store: Row, last: dt.date) -> dict[tuple[str, str], list[Period]]:
+    """Each lot's, from its first, since what the shelf may show depends on the earlier ones."""
+    key, is_due = ("sku", "lot_id", "starts_at"), pl.col("starts_at").dt.date() <= last
+    rules = run.store_table("policy", store).filter(is_due).group_by(key)
+    rows = run.store_table("schedule", store).filter(is_due)
+    rows = rows.join(rules.agg(rules=pl.concat_list(Rule._fields)), on=key, maintain_order="left")
+    periods = defaultdict(list)
+    for sku, lot_id, *period, own in rows.select(*key[:2], *Period._fields).collect().rows():
+        periods[sku, lot_id].append(Period._make([*period, [*map(Rule._make, own)]]))
+    return periods
 
 
-def _steps(rows: list[Row], shelf: float) -> Steps:
-    own = (row for row in rows if row["current_from"] <= shelf <= row["current_to"])
-    return sorted(Step(row["stock_from"], row["price"]) for row in own)
-
-
-def _capped(steps: Steps, shelf: float) -> Steps:
-    """What these steps come to on a shelf whose price may not rise."""
-    capped = (Step(stock, min(price or shelf, shelf)) for stock, price in steps)
-    return [next(alike) for _, alike in groupby(capped, lambda step: step.price)]
-
-
-def _instructions(steps: Steps, shelf: float) -> Steps:
-    told = [Step(stock, None if price == shelf else price) for stock, price in steps]
-    return told[1:] if told[0].price is None else told
-
-
-def _lists(
-    rows: list[Row], most_stock: dict[float, float], markdown_only: bool
-) -> dict[float | None, Steps]:
-    """One review's instructions, by shelf price.
-
-    Under markdown-only one list mostly serves every shelf price, and then its key is None.
-    """
-    steps = {shelf: _steps(rows, shelf) for shelf in sorted(most_stock, reverse=True)}
-    top = max(steps)
-    alike = markdown_only and all(_capped(steps[top], shelf) == steps[shelf] for shelf in steps)
-    lists: dict[float | None, Steps] = {None: _instructions(steps[top], top)}
-    if len(steps) > 1 and not alike:
-        lists = {
-            shelf: _instructions([step for step in own if step.stock <= most_stock[shelf]], shelf)
-            for shelf, own in steps.items()
-        }
-    return {shelf: own for shelf, own in lists.items() if own}
-
-
-def _after_review(rows: list[Row], most_stock: dict[float, float]) -> dict[float, float]:
-    """The most stock that each price can have, once the review's instructions are followed."""
-    after: dict[float, float] = {}
-    for row, (shelf, stock) in product(rows, most_stock.items()):
-        if row["current_from"] <= shelf <= row["current_to"] and row["stock_from"] <= stock:
-            after[row["price"]] = max(after.get(row["price"], 0), min(stock, row["stock_to"]))
-    return after
-
-
-def _reviews(
-    lot: Row, policy: pl.DataFrame, first_shelves: list[float]
-) -> Iterator[tuple[dt.datetime, dict[float | None, Steps]]]:
-    """For each review, the lists for the states that following the earlier ones can lead to."""
-    most_stock = dict.fromkeys(first_shelves, float(lot["most_on_hand"]))
-    for (starts_at,), frame in policy.group_by("starts_at", maintain_order=True):
-        rows = frame.to_dicts()
-        yield starts_at, _lists(rows, most_stock, lot["markdown_only"])
-        most_stock = _after_review(rows, most_stock)
-
-
-def _store_pages(run: Run, store: dict[str, Any], days: int) -> list[dict[str, Any]]:
-    if why := engine_for(stored_settings(run, store["priced_by"])).why_no_sheet:
-        raise Refusal(why)
-    policy = run.store_table("policy", store).filter(
-        pl.col("starts_at").dt.date() < run.first_day(store) + dt.timedelta(days)
+def _store_pages(run: Run, store: Row, days: Days) -> Iterator[Page]:
+    first, last = days.span(run, store)
+    periods, lots = _periods(run, store, last), run.store_table("lots", store).collect()
+    gains = pl.col("expected_profit", "baseline_profit")
+    lots = lots.with_columns(
+        pl.when("shares_price").then(gains.sum().over("sku")).otherwise(gains).name.keep()
     )
-    policies = policy.collect().partition_by("sku", "lot_id", as_dict=True)
-    lots = run.store_table("lots", store).sort("category", "name", "sku", "expiry_date").collect()
-    pages: dict[dt.date, Row] = {}
+    by_time: dict[dt.datetime, dict[object, Instruction]] = defaultdict(dict)
     for lot in lots.to_dicts():
-        if (key := (lot["sku"], lot["lot_id"])) not in policies:
-            continue
-        # A lot whose price was not in tonight's export could be at any.
-        is_unsure = store["status"] == "carried" or lot["current_price_source"] == "ledger"
-        shelves = lot["shelf_prices"] if is_unsure else [lot["current_price"]]
-        for starts_at, lists in _reviews(lot, policies[key], shelves):
-            date = starts_at.date()
-            page = pages.setdefault(date, {"store": store, "date": date, "times": {}, "lots": {}})
-            page["times"][starts_at] = None
-            page["lots"].setdefault(key, lot | {"reviews": []})["reviews"].append(lists)
+        key = lot["sku"], lot["lot_id"]
+        for each in instructions(lot, periods.get(key, []), store["status"] == "carried"):
+            by_time[each.period.starts_at].setdefault(key[0] if lot["shares_price"] else key, each)
     checks = date_checks(lots.lazy()).to_dicts()
-    return [
-        pages[date] | {"checks": checks if date == store["priced_on"] else []}
-        for date in sorted(pages)
-    ]
+    for starts_at in days.reviews([time for time in by_time if time.date() >= first]):
+        is_first = starts_at == min(by_time) and starts_at.date() == store["priced_on"]
+        yield Page(store, starts_at, [*by_time[starts_at].values()], checks if is_first else [])
 
 
-def write_sheet(run: Run, path: Path, store_id: str | None, days: int) -> None:
-    """A page for each store and day."""
-    stores = [run.store(store_id)] if store_id else run.table("stores").collect().to_dicts()
-    if not store_id and run.table("lots").select(pl.len()).collect().item() > MOST_LOTS:
-        raise Refusal(
-            f"The chain has more than {MOST_LOTS:,} lots to print. Name one with --store."
-        )
-    pages = [page for store in stores if store["part"] for page in _store_pages(run, store, days)]
+def _for_the_phone(pages: list[Page]) -> Row:
+    """Every lot, and not only those that are listed, so that any can be looked up."""
+    places: dict[tuple[str, str, str], int] = {}
+    lots, by_page = list[Row](), []
+    for page in pages:
+        states = {}
+        for each in page.told:
+            lot = each.lot
+            key = lot["store_id"], lot["sku"], lot["lot_id"]
+            if key not in places:
+                places[key] = len(lots)
+                lots.append({name: lot[name] for name in _FOR_THE_PHONE})
+            states[places[key]] = each.stock, each.shelf_price, each.period.rules
+        by_page.append(states)
+    return {"lots": lots, "pages": by_page, "places": places}
+
+
+def write_sheet(run: Run, path: Path, days: Days) -> None:
+    pages = [page for store in days.stores(run) for page in _store_pages(run, store, days)]
     if not pages:
-        raise Refusal("Nothing is on sale on those days. Raise --days, or check the store.")
+        raise Refusal("Nothing is on sale then. Check --date, --days and the store.")
+    data = _for_the_phone(pages) | {"decimals": run.decimals, "run": run.run_id}
+    places = data.pop("places")
+    text = render(
+        "perish_solver.exports", "sheet.html", run=run, pages=pages, places=places, data=data
+    )
     with whole_or_not_at_all(path) as draft:
-        draft.write_text(
-            render("perish_solver.exports", "sheet.html", run=run, pages=pages), "utf-8"
-        )
+        draft.write_text(text, "utf-8")

@@ -2,6 +2,8 @@
 
 import polars as pl
 
+from perish_solver.exports.layout import Layout
+
 
 def _number(column: pl.Expr) -> pl.Expr:
     """Twelve significant digits, which hides binary noise such as 3.4899999999999998."""
@@ -14,7 +16,34 @@ def _guarded(column: pl.Expr) -> pl.Expr:
     return pl.when(is_formula).then("'" + column).otherwise(column)
 
 
-def as_csv(table: pl.DataFrame, header: bool = True) -> str:
-    floats = pl.col(pl.Float64, pl.Float32)
-    cells = table.with_columns(_guarded(pl.col(pl.String)).name.keep(), _number(floats))
-    return cells.write_csv(include_header=header, datetime_format="%Y-%m-%d %H:%M:%S")
+def _with_zeros(number: pl.Expr, decimals: int) -> pl.Expr:
+    """With at least so many decimals."""
+    whole, fraction = (number.str.split_exact(".", 1).struct[i] for i in (0, 1))
+    fraction = fraction.fill_null("").str.pad_end(decimals, "0")
+    return pl.when(fraction == "").then(whole).otherwise(whole + "." + fraction)
+
+
+def _as_text(column: pl.Series, layout: Layout) -> pl.Series:
+    cell = pl.first()
+    if column.dtype == pl.String:
+        cell = _guarded(cell)
+    elif column.dtype.is_float():
+        cell = _number(cell)
+        if layout.price_decimals and column.name in layout.price_headers():
+            cell = _with_zeros(cell, layout.price_decimals)
+        cell = cell.str.replace(".", layout.decimal, literal=True)
+    return column.to_frame("cell").select(cell).to_series()
+
+
+def as_csv(table: pl.DataFrame, header: bool = True, layout: Layout | None = None) -> str:
+    layout = layout or Layout()
+    names = pl.DataFrame({"name": table.columns}, {"name": pl.String}).select(_guarded(pl.first()))
+    cells = pl.DataFrame(
+        [
+            _as_text(column, layout).alias(name)
+            for column, name in zip(table, names.to_series(), strict=True)
+        ]
+    )
+    return cells.write_csv(
+        include_header=header, separator=layout.separator, datetime_format="%Y-%m-%d %H:%M:%S"
+    )

@@ -40,6 +40,7 @@ _REFERENCES = {
     "demand": ["stores", "products"],
     "deliveries": ["stores", "products"],
     "waste": ["stores", "products"],
+    "overrides": ["stores", "products"],
 }
 
 
@@ -54,6 +55,7 @@ class Chain:
     sales: Sales
     deliveries: pl.DataFrame
     waste: pl.DataFrame
+    overrides: pl.DataFrame
     rejected: pl.DataFrame
     warnings: list[str]
     hashes: dict[str, str]  # SHA-256, by file
@@ -123,7 +125,8 @@ def chain_of(tables: Tables, hashes: dict[str, str]) -> Chain:
     notes = [] if faults else fill_in_places(rows, tables.given, tables.settings)
     if tables.is_flat:
         rows["products"] = catalogue.only_stocked_faults(rows["products"], rows["inventory"])
-    rows["demand"] = _every_store_rows(rows["demand"], rows["stores"])
+    for name in ("demand", "overrides"):
+        rows[name] = _every_store_rows(rows[name], rows["stores"])
     for name, key in KEYS.items():
         faults += duplicate_keys(rows[name].good, [key])
     if faults := [*faults, *_duplicate_demand(rows["demand"].good)]:
@@ -168,6 +171,7 @@ def linked_chain(
     products = tables["products"].good.with_columns(pl.col("shelf_life").ceil())
     tables["products"] = tables["products"].having(products)
     tables["deliveries"] = till.dated_in_order(tables["deliveries"])
+    # Again, since a total's deliveries may just have been rejected.
     inventory = expiry.dated_or_delivered(tables["inventory"], tables["deliveries"].good)
     inventory, value_notes = catalogue.without_other_prices(inventory, products)
     tables["inventory"], lot_notes = till.one_row_a_lot(inventory)
@@ -223,16 +227,16 @@ def _shelves_to_fit(tables: dict[str, Rows]) -> pl.DataFrame:
     return shelves.join(tables["demand"].good, on="sku", how="anti")
 
 
-def _every_store_rows(demand: Rows, stores: Rows) -> Rows:
+def _every_store_rows(rows: Rows, stores: Rows) -> Rows:
     """A word for empty in `store_id` means every store, unless a store has that name."""
     store = pl.col("store_id")
-    named = demand.good.select(store.unique())
+    named = rows.good.select(store.unique())
     empty = named.filter(
         store.str.to_lowercase().is_in(EMPTY), ~store.is_in(stores.good["store_id"].implode())
     )
     if empty.is_empty():
-        return demand
-    return demand.having(demand.good.with_columns(store.replace(empty["store_id"].to_list(), None)))
+        return rows
+    return rows.having(rows.good.with_columns(store.replace(empty["store_id"].to_list(), None)))
 
 
 def _duplicate_demand(demand: pl.DataFrame) -> list[str]:

@@ -177,6 +177,15 @@ class Waste(dy.Schema):
     units = _units()
 
 
+class Overrides(dy.Schema):
+    sku = _identifier()
+    price = _price(optional=False)
+    store_id = _text("reference")
+    lot_id = _identifier(optional=True)
+    until = _date(optional=True, kind="expiry")
+    reason = _text("label")
+
+
 SCHEMAS: dict[str, type[dy.Schema]] = {
     "regions": Regions,
     "stores": Stores,
@@ -186,6 +195,7 @@ SCHEMAS: dict[str, type[dy.Schema]] = {
     "sales": Sales,
     "deliveries": Deliveries,
     "waste": Waste,
+    "overrides": Overrides,
 }
 
 # The tables that others refer to, and the column that they are known by.

@@ -33,7 +33,7 @@ from perish_solver.names import TableName
 EngineName = Literal["ladder", "continuous"]
 # The rules that an engine cannot keep. A file that sets one is refused, by its line.
 RULES_OUT_OF_REACH: dict[EngineName, tuple[str, ...]] = {
-    "continuous": ("max_step", "change_cost", "sticker_cost"),
+    "continuous": ("max_step", "change_cost", "sticker_cost", "one_price"),
 }
 # The ways to round a marked-down price. A category that sets one does without the others.
 ROUNDINGS: dict[str, Any] = {"endings": (), "ends_in": (), "round_to": None}
@@ -106,6 +106,7 @@ class Prices(Section):
     discounts: Discounts = (0.1, 0.2, 0.3, 0.4, 0.5)
     decimals: Whole = Field(2, le=4)
     markdown_only: bool = True
+    one_price: bool = False
     change_cost: Amount = 0.0
     sticker_cost: Amount = 0.0
     endings: tuple[Amount, ...] = Field((), max_length=100)
@@ -148,6 +149,15 @@ class Run(Section):
     notify_good_nights: bool = False
 
 
+class Approval(Section):
+    """When a run is held until someone approves it. The limits are on its first day's new cuts."""
+
+    always: bool = False
+    max_share_cut: Share | None = None  # of the lots
+    max_discount: Annotated[Cut, Field(ge=0, le=1)] | None = None
+    max_markdown_value: Amount | None = None
+
+
 class Fit(Section):
     prior_elasticity: Annotated[float, Field(ge=-10, le=10)] = -2.0
     country: Country | None = None
@@ -174,6 +184,7 @@ class Settings(Section):
     categories: dict[str, Rules] = Field(default_factory=dict)
     fit: Fit = Fit()
     run: Run = Run()
+    approval: Approval = Approval()
     files: Files = Files()
     columns: dict[TableName, dict[str, Texts]] = Field(default_factory=dict)
     sources: dict[TableName, Source] = Field(default_factory=dict)

@@ -23,6 +23,7 @@ class Files(Dialect):
     sales: Dialect = Dialect()
     deliveries: Dialect = Dialect()
     waste: Dialect = Dialect()
+    overrides: Dialect = Dialect()
 
     def dialect(self, table: str) -> Dialect:
         own = getattr(self, table)

@@ -19,6 +19,7 @@ _COLUMNS = (
     *(*LOT_KEY, "expiry_date", "on_hand", "most_on_hand", "estimated", "received", "sale_unit"),
     *("regular_price", "current_price", "counted_price", "markdown_only"),
     *("priced_on", "priced_from", "periods", "stock_at_end", "expires_at"),
+    *("one_price", "shares_price", "override_price"),
 )
 
 

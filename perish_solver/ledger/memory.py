@@ -16,7 +16,7 @@ from perish_solver.ledger.dates import plan_starts, stores_counted_late
 from perish_solver.ledger.last_run import LastRun
 from perish_solver.ledger.undated import date_checks_of
 from perish_solver.limits import MAX_DAYS
-from perish_solver.names import LOT_KEY
+from perish_solver.names import LOT_KEY, SHELF_KEY
 from perish_solver.runs.schemas import COUNTS, LEDGER
 
 # A lot_id may come round again on a later lot.
@@ -44,10 +44,20 @@ class Leave:
     shrink: bool = False
 
 
+def _set_shelf_price(lots: pl.DataFrame) -> pl.Expr:
+    """A shelf's one price is cut for its oldest lot, unless an override has set it."""
+    if not lots["one_price"].any():
+        return pl.lit(False)
+    oldest = pl.col("expiry_date").filter(pl.col("on_hand") > 0).min().over(SHELF_KEY)
+    is_free = pl.col("one_price") & pl.col("override_price").is_null()
+    return is_free & (pl.col("expiry_date") == oldest)
+
+
 def _entries(lots: pl.DataFrame, ledger: pl.DataFrame) -> pl.DataFrame:
     """The last run's lots as LEDGER rows."""
     is_marked = pl.col("shelf_price") < pl.col("regular_price")
     is_carried = pl.col("counted_price").is_not_null() & pl.col("markdown_only")
+    is_carried &= ~pl.col("shares_price") & pl.col("override_price").is_null()
     is_dated = ~pl.col("estimated")
     return lots.join(ledger, on=_KEY, how="left", suffix=" before").select(
         *_KEY,
@@ -58,6 +68,7 @@ def _entries(lots: pl.DataFrame, ledger: pl.DataFrame) -> pl.DataFrame:
         ),
         checked_on=pl.when(is_dated).then("priced_on").otherwise("checked_on"),
         checked_units=pl.when(is_dated).then("on_hand").otherwise("checked_units"),
+        set_shelf_price=_set_shelf_price(lots),
     )
 
 
@@ -111,7 +122,7 @@ def recall(chain: Chain, last: LastRun | None, date: dt.date, leave: Leave | Non
 def with_remembered(lots: pl.DataFrame, ledger: pl.DataFrame) -> pl.DataFrame:
     """Fill in `received` and `current_price` where the export has none, and say from where."""
     known = ledger.drop_nulls("received").select(
-        *_KEY, "marked_price", had="on_hand", began="received"
+        *_KEY, "marked_price", "set_shelf_price", had="on_hand", began="received"
     )
     lots = lots.join(known, on=_KEY, how="left", maintain_order="left")
     is_known, given, marked = (
@@ -144,4 +155,5 @@ def with_remembered(lots: pl.DataFrame, ledger: pl.DataFrame) -> pl.DataFrame:
         current_price=pl.when(is_given).then(given).otherwise(marked),
         received_source=received_source.cast(pl.Categorical),
         current_price_source=price_source.cast(pl.Categorical),
-    ).drop("marked_price", "had", "began", "has_received")
+        starts_again=~pl.col("set_shelf_price").fill_null(False),
+    ).drop("marked_price", "set_shelf_price", "had", "began", "has_received")

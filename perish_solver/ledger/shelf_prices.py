@@ -14,13 +14,14 @@ from perish_solver.names import DAY_KEY, LOT_KEY, SHELF_KEY
 from perish_solver.runs.likely_paths import LikelyPaths
 
 _SALE_KEY = (*DAY_KEY, "price")
+_START = pl.coalesce("override_price", "current_price")  # an override may have raised the price
 
 
 def _in_doubt(lots: pl.DataFrame, chain: Chain) -> pl.DataFrame:
     """The lots whose price may not rise and is not given, with the least that they have held."""
     key = *LOT_KEY, "expiry_date"
     alive = lots.with_row_index("lot").filter(
-        "markdown_only", pl.col("expiry_date") >= pl.col("now").dt.date()
+        "markdown_only", ~pl.col("shares_price"), pl.col("expiry_date") >= pl.col("now").dt.date()
     )
     tonight = chain.inventory.select(*key, counted="on_hand", given="current_price")
     found = alive.join(tonight, on=key, how="left").filter(pl.col("given").is_null())
@@ -85,10 +86,11 @@ def prices_reached(paths: LikelyPaths, policy: pl.LazyFrame, chain: Chain) -> pl
     if reviews.is_empty():
         return paths.lots["shelf_price"]
     cuts = _cuts_made(reviews, policy, _prices_paid(paths, chain))
-    walked = paths.lots["current_price"].clone()
+    walked = paths.lots.select(_START).to_series().clone()
     for review in cuts.sort("starts_at").partition_by("starts_at"):
         applies = pl.lit(walked.gather(review["lot"])).is_between("current_from", "current_to")
         lot, price = review.filter(applies).group_by("lot").agg(pl.col("price").min()).sort("lot")
         walked.scatter(lot, price)
-    lowest = pl.min_horizontal("shelf_price", pl.when("markdown_only").then(walked))
+    may_be_lower = pl.col("markdown_only") & ~pl.col("shares_price")
+    lowest = pl.min_horizontal("shelf_price", pl.when(may_be_lower).then(walked))
     return paths.lots.select(lowest).to_series()

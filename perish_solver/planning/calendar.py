@@ -61,6 +61,7 @@ class Periods:
     count: Integers
     published: Integers
     first_markdown: Integers
+    pinned: Integers  # how many, from its first, an override holds for
 
     @property
     def per_day(self) -> int:
@@ -94,6 +95,7 @@ class Periods:
             count=self.count[lots],
             published=self.published[lots],
             first_markdown=self.first_markdown[lots],
+            pinned=self.pinned[lots],
         )
 
 
@@ -138,6 +140,13 @@ def _until_expiry(
     return own_ends, ((own_ends - starts) / (ends - starts)).clip(0)
 
 
+def _pinned_days(lots: pl.DataFrame, date: dt.date) -> Integers:
+    until = pl.when(pl.col("override_price").is_not_null()).then(
+        pl.coalesce("override_until", "expiry_date")
+    )
+    return lots.select(((until - date).dt.total_days() + 1).fill_null(0)).to_series().to_numpy()
+
+
 def periods_of(
     lots: pl.DataFrame, settings: Settings, date: dt.date, day_periods: DayPeriods
 ) -> Periods:
@@ -173,4 +182,5 @@ def periods_of(
         count=periods_in(slice(None)),
         published=periods_in(is_published),
         first_markdown=periods_in(day < first_markdown_day[lot]),
+        pinned=periods_in(day < _pinned_days(lots, date)[lot]),
     )

@@ -34,6 +34,7 @@ def only_region(chain: Chain, region: str, published: Run) -> Chain:
         chain,
         stores=stores,
         inventory=chain.inventory.filter(inside),
+        overrides=chain.overrides.filter(inside | pl.col("store_id").is_null()),
         rejected=chain.rejected.filter(inside | pl.col("store_id").is_in(list(unplaced))),
     )
 

@@ -20,6 +20,7 @@ from perish_solver.names import LOT_ORDER, WEEKDAYS
 from perish_solver.numerics.arrays import Flags
 from perish_solver.planning.alpha import Regions
 from perish_solver.planning.long_life import undated_warnings, without_false_faults
+from perish_solver.planning.overrides import PIN, pin_lots
 from perish_solver.planning.restocking import restocked_shelves
 from perish_solver.planning.rules import rule
 from perish_solver.planning.screening import WorkLimit, screen_lots
@@ -27,11 +28,12 @@ from perish_solver.planning.stock import stock_warnings, tonights_lots
 
 _FROM_LOT = [
     *(*LOT_ORDER, "on_hand", "most_on_hand", "estimated", "received", "received_source"),
-    *("current_price", "current_price_source", "regular_price"),
+    *("current_price", "current_price_source", "regular_price", "starts_again", *PIN),
 ]
 _FROM_STORE = ["region_id", "alpha", "closed_days", "priced_from"]
 _FROM_PRODUCT = [
     "name",
+    "barcode",
     "category",
     "unit_cost",
     "min_price",
@@ -145,7 +147,12 @@ def plan_lots(
         opens=_first_open_days(stores).gather(lots["store_row"]),
     )
     screened = screen_lots(to_screen, date, engine.work_limit(date))
-    rejected = pl.concat([chain.rejected, demand.curves.rejected, _a_row_each(stock, screened)])
+    pins, unused_pins = pin_lots(
+        chain.overrides, screened.good, chain.products, chain.settings, date
+    )
+    rejected = pl.concat(
+        [chain.rejected, demand.curves.rejected, _a_row_each(stock, screened), unused_pins]
+    )
     rejected = without_false_faults(rejected, chain, date).sort("table_name", "file", "line")
     plan = Plan(
         date=date,
@@ -157,7 +164,7 @@ def plan_lots(
         ),
         curves=demand.curves.good,
         shelves=shelves,
-        lots=screened.good.select(lots.columns),
+        lots=screened.good.select(lots.columns).hstack(pins),
         rejected=rejected,
         warnings=[
             *chain.warnings,

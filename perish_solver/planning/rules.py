@@ -82,22 +82,56 @@ def _with_shoppers(lots: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     return lots.with_columns(pl.when("restocked").then(pl.col(SHOPPERS)).name.keep())
 
 
+def _ticks(settings: Settings) -> pl.Expr:
+    return rule(settings, lambda r: 10**r.decimals)
+
+
+def floor_price(settings: Settings) -> pl.Expr:
+    """The higher of the two floors, rounded up to a price."""
+    by_cost = pl.col("unit_cost") * rule(settings, lambda r: r.min_cost_share)
+    least, ticks = pl.max_horizontal("min_price", by_cost).fill_null(0), _ticks(settings)
+    return ((least * ticks).round(6).ceil().clip(1) / ticks).round(6)
+
+
+def _with_one_price(lots: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """A shelf with one price has its lots' lowest prices, and the oldest one's override.
+
+    A lot that is alone and never replaced has one price anyway, and keeps a policy of its own.
+    """
+    lots = lots.with_columns(one_price=rule(settings, lambda r: r.one_price, pl.Boolean))
+    if not lots["one_price"].any():
+        return lots.with_columns(shares_price=False, starts_again=False)
+    pin = pl.col("override_price", "override_until", "override_reason")
+    of_shelf = (
+        pl.col("regular_price", "current_price").min(),
+        pin.filter(pl.col("override_price").is_not_null()).first(),
+        pl.col("starts_again").sort_by(pl.col("on_hand") == 0, maintain_order=True).first(),
+    )
+    shelves = lots.select(figure.over(SHELF_KEY) for figure in of_shelf)
+    lots = lots.with_columns(
+        pl.when("one_price").then(shared).otherwise(shared.name) for shared in shelves
+    )
+    is_cut = pl.col("current_price") < pl.col("regular_price")
+    starts_again = pl.col("one_price") & pl.col("starts_again") & is_cut
+    has_company = pl.col("restocked") | (pl.len().over(SHELF_KEY) > 1)
+    may_rise = starts_again | pl.col("override_price").is_not_null()
+    return lots.with_columns(
+        starts_again=starts_again, shares_price=pl.col("one_price") & (has_company | may_rise)
+    )
+
+
 def with_rules(lots: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     """Add what the rules come to for each lot, in its own money and units."""
     regular = pl.col("regular_price")
-    ticks = rule(settings, lambda r: 10**r.decimals)
-    least = pl.max_horizontal(
-        "min_price", pl.col("unit_cost") * rule(settings, lambda r: r.min_cost_share)
-    )
     window = pl.duration(days=rule(settings, lambda r: r.markdown_days, pl.Int64) - 1)
     counts = lots.select(stock=in_sale_units("most_on_hand"), received=in_sale_units("received"))
     allowed = pl.Series(allowance(lots["alpha"].to_numpy(), counts["received"].to_numpy()))
-    return _with_shoppers(lots, settings).with_columns(
+    return _with_one_price(_with_shoppers(lots, settings), settings).with_columns(
         stock=counts["stock"],
         allowance=(allowed * SALE_UNIT).round(6),
         penalty=regular * rule(settings, lambda r: r.penalty_share),
-        floor_price=((least.fill_null(0) * ticks).round(6).ceil().clip(1) / ticks).round(6),
-        ticks=ticks,
+        floor_price=floor_price(settings),
+        ticks=_ticks(settings),
         markdown_only=rule(settings, lambda r: r.markdown_only, pl.Boolean),
         max_cut=(regular * rule(settings, lambda r: r.max_step)).round(9),
         markdown_from=(pl.col("expiry_date") - window).cast(pl.Date),

@@ -22,6 +22,7 @@ class Ladders:
     prices: Floats  # [lot, rung], from the highest down; NaN past a lot's last
     count: Integers  # of each lot's rungs
     shelf: Integers  # the rung of its current price
+    pinned: Integers  # that of its override, if it has one
     rungs: Records  # RUNG [lot, rung]
     notes: pl.Series
 
@@ -39,6 +40,10 @@ def daily_sales(lots: pl.DataFrame, prices: Floats) -> Floats:
     return units / column(lots, SALE_UNIT)
 
 
+def _ticks_a_step(rules: Rules) -> int:
+    return round((rules.round_to or 0) * 10**rules.decimals) or 1
+
+
 def _endings(rules: Rules) -> tuple[Floats, Floats]:
     """In ticks: the prices that the rules allow are each ending plus any multiple of its cycle."""
     ticks = 10**rules.decimals
@@ -48,7 +53,7 @@ def _endings(rules: Rules) -> tuple[Floats, Floats]:
         # Endings below 1 recur with each whole unit of money; one such as 9 recurs with each ten.
         cycle = ticks * (10 ** len(str(int(max(rules.endings)))) if max(rules.endings) >= 1 else 1)
         return np.rint(np.array(rules.endings) * ticks), np.array([cycle])
-    return np.zeros(1), np.array([round((rules.round_to or 0) * ticks) or 1])
+    return np.zeros(1), np.array([_ticks_a_step(rules)])
 
 
 def _rounded(regular: Floats, rules: Rules) -> Floats:
@@ -57,7 +62,7 @@ def _rounded(regular: Floats, rules: Rules) -> Floats:
     Where that would cut well past the deepest discount, the next price up is taken.
     """
     ticks, discounts = 10**rules.decimals, np.array(rules.discounts)
-    (endings, cycles), step = _endings(rules), round((rules.round_to or 0) * ticks) or 1
+    (endings, cycles), step = _endings(rules), _ticks_a_step(rules)
     # Rounding to a millionth of a tick first removes binary error, so halves are seen exactly.
     count = step * np.floor(np.round(regular * (1 - discounts) * ticks / step, 6) + 0.5)
     count -= ((count[..., None] - endings) % cycles).min(axis=-1)
@@ -130,14 +135,15 @@ def _is_stuck(lots: pl.DataFrame, prices: Floats, rungs: Records) -> Flags:
 
 
 def ladders_of(lots: pl.DataFrame, settings: Settings) -> Ladders:
-    """The rungs are the prices on offer, and the current price, which need not be one of them."""
-    current = column(lots, "current_price")
+    """The rungs are the prices on offer, the current price and any override."""
+    current, pin = column(lots, "current_price"), column(lots, "override_price")
     markdowns, why_none = _markdowns(lots, settings)
     offers = np.hstack([column(lots, "regular_price"), markdowns])
     # A remembered price may be lower than the shelf's, so the policy must cover those above it.
     is_sure = pl.col("current_price_source").ne_missing("ledger")
-    offers[column(lots, pl.col("markdown_only") & is_sure) & (offers > current)] = np.nan
-    prices = _descending(np.hstack([offers, current]))
+    never_rises = pl.col("markdown_only") & is_sure & ~pl.col("shares_price")
+    offers[column(lots, never_rises) & (offers > np.fmax(current, pin))] = np.nan
+    prices = _descending(np.hstack([offers, current, pin]))
     rungs = _with_moves(lots, prices, offers)
     rungs["price"] = rungs["reward"] = prices * column(lots, SALE_UNIT)
     rungs["lift"] = daily_sales(lots, prices)
@@ -154,4 +160,4 @@ def ladders_of(lots: pl.DataFrame, settings: Settings) -> Ladders:
         ),
     )
     count, shelf = np.isfinite(prices).sum(axis=1), (prices == current).argmax(axis=1)
-    return Ladders(prices, count, shelf, rungs, notes)
+    return Ladders(prices, count, shelf, (prices == pin).argmax(axis=1), rungs, notes)

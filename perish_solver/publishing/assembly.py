@@ -10,11 +10,13 @@ import polars as pl
 
 import perish_solver
 from perish_solver.errors import Refusal
+from perish_solver.inputs.chain import Chain
 from perish_solver.inputs.rows import Rows
 from perish_solver.names import LOT_KEY
 from perish_solver.planning.plan import Plan
 from perish_solver.publishing.earlier import keep_earlier_periods
 from perish_solver.publishing.history import write_history
+from perish_solver.publishing.low_prices import keep_low_prices
 from perish_solver.publishing.store_status import (
     PublishedStores,
     Results,
@@ -28,7 +30,9 @@ from perish_solver.runs.reading import MANIFEST, Run
 from perish_solver.runs.schemas import FORMAT_VERSION, STORES
 
 
-def assemble(writer: Writer, plan: Plan, results: Results, region: str | None = None) -> Run:
+def assemble(
+    writer: Writer, chain: Chain, plan: Plan, results: Results, region: str | None = None
+) -> Run:
     """Write a run that is not yet published. With a region, every other one stays as it is."""
     previous, published = writer.previous, PublishedStores(writer.previous)
     extended = previous if region else None  # the run that this one only adds a region to
@@ -74,6 +78,7 @@ def assemble(writer: Writer, plan: Plan, results: Results, region: str | None = 
         table.write_parquet(folder / f"{name}.parquet")
     keep_earlier_periods(draft, previous, plan)
     write_history(draft, previous, plan)
+    keep_low_prices(draft, previous, chain)
     return draft
 
 

@@ -12,6 +12,7 @@ from perish_solver.errors import Refusal
 from perish_solver.names import LOT_KEY
 from perish_solver.numerics.arrays import Integers
 from perish_solver.publishing import policy_check
+from perish_solver.publishing.one_price_check import one_price_fault
 from perish_solver.publishing.policy_check import FAULTS, RowFigures, RowPeriods
 from perish_solver.publishing.schedule_check import Schedule, ScheduleFigures
 from perish_solver.runs.parts import scan
@@ -32,6 +33,8 @@ def check_part(files: Mapping[str, Path]) -> int:
     _check_lots(lots)
     schedule = _check_schedule(files["schedule"], lots)
     if len(schedule.periods.lot):
+        if found := one_price_fault(lots, schedule):
+            raise _refusal(lots, *found)
         _check_policy(files["policy"], lots, schedule)
     return lots.height
 

@@ -80,7 +80,9 @@ def _as_history(lots: pl.DataFrame, date: dt.date) -> pl.DataFrame:
         business_date=date,
         status=pl.when(is_fresh).then(pl.lit("fresh")).otherwise(pl.lit("carried")),
         policy_lowest=pl.min_horizontal(deepest, pl.col("prices").list.min()),
-        policy_highest=pl.when(opens_for_sure).then("opening_price").otherwise("regular_price"),
+        policy_highest=pl.when(opens_for_sure)
+        .then(pl.col("prices").list.max())
+        .otherwise("regular_price"),
         delivery_sales=_delivery_sales(lots, date),
     )
     # A plan from mid-day expects nothing of the day as a whole.

@@ -25,8 +25,20 @@ FAULTS = (
     "a price rises, though it is markdown-only",
     "a cut is larger than max_step",
     "a markdown comes before markdown_days allows",
+    "a price is not the one that its override pins",
+    "its price depends on its own stock, though its product has one price",
 )
-SOUND, _PERIODS, COVERAGE, _BOUNDS, _FLOOR, _LADDER, _RISES, _STEP, _EARLY = range(len(FAULTS))
+SOUND, _PERIODS, COVERAGE, _BOUNDS, _FLOOR, _LADDER, _RISES, _STEP, _EARLY, _PIN, _OWN = range(
+    len(FAULTS)
+)
+
+
+# In microseconds: the midnight at which a lot's override ends.
+PINNED_BEFORE = (
+    pl.when(pl.col("override_price").is_not_null())
+    .then((pl.coalesce("override_until", "expiry_date") + pl.duration(days=1)).dt.epoch("us"))
+    .otherwise(-(2**62))
+)
 
 
 class RowPeriods(NamedTuple):
@@ -76,6 +88,9 @@ def checklist(lots: pl.DataFrame, periods: RowPeriods, path: LikelyPath) -> Chec
         "most_on_hand",
         "regular_price",
         "markdown_only",
+        "shares_price",
+        pinned=pl.col("override_price").fill_null(0),
+        pinned_before=PINNED_BEFORE,
         least=least,
         max_cut=pl.col("max_cut").fill_null(np.inf),
         markdown_from=pl.col("markdown_from").dt.epoch("us").fill_null(-(2**62)),
@@ -94,8 +109,14 @@ def _price_fault(lot: Record, starts_at: int, low: float, high: float, price: fl
     held = low == price == high
     if not 0 < price <= lot.regular_price:
         return _BOUNDS
+    if starts_at < lot.pinned_before and price != lot.pinned:
+        return _PIN
+    if lot.shares_price:  # its other rules are those of a path, which the schedule's check holds
+        return SOUND
     if price < lot.least - EPSILON and not (held and lot.markdown_only):
         return _FLOOR
+    if starts_at < lot.pinned_before:
+        return SOUND
     if lot.markdown_only and price > low:
         return _RISES
     if min(high, lot.regular_price) - price > lot.max_cut + EPSILON:
@@ -162,6 +183,8 @@ def walk(check: Checklist, keys: RowPeriods, rows: RowFigures, period: int) -> t
             return period, _PERIODS
         lot, low, high = check.lots[keys.lot[i]], rows.current_from[i], rows.current_to[i]
         fault = _price_fault(lot, keys.starts_at[i], low, high, rows.price[i])
+        if lot.shares_price and rows.price[i] != check.path.price[period]:
+            fault = _OWN
         if fault == SOUND:
             fault = _cover(check, lot, rows, i)
         if fault != SOUND:

@@ -15,6 +15,7 @@ from perish_solver.errors import Refusal
 from perish_solver.runs.archive import remove_unused
 from perish_solver.runs.disk import replace_file, sync, sync_tree
 from perish_solver.runs.reading import (
+    HELD,
     MANIFEST,
     POINTER,
     REPORT,
@@ -67,9 +68,15 @@ class Writer:
 
     def new_run_folder(self, date: dt.date) -> Path:
         run_id = f"{date}_{dt.datetime.now(dt.UTC):%Y%m%dT%H%M%S}_{uuid.uuid4().hex[:4]}"
-        folder = self.out / _WORK / run_id
+        folder = self.folder_for(run_id)
         folder.mkdir(parents=True)
         return folder
+
+    def folder_for(self, run_id: str) -> Path:
+        """Where a run is put together. What a killed try at it has left is removed."""
+        for folder in (self.out / "runs" / run_id, self.out / _WORK / run_id):
+            shutil.rmtree(folder, ignore_errors=True)
+        return self.out / _WORK / run_id
 
     def check_date(self, date: dt.date) -> None:
         if self.previous and date < self.previous.date:
@@ -94,9 +101,30 @@ class Writer:
         with suppress(OSError):  # the prices are out; the next run tries again
             for other in pruned:
                 other.folder.rename(self.out / _WORK / other.run_id)
+            self._drop_held()
             remove_unused(self.out, kept)
         self.clear_staging()
         return run
+
+    def hold(self, draft: Run) -> Run:
+        """Put a finished run aside for approval, in place of any that was waiting."""
+        run = Run(self.out / HELD / draft.run_id, draft.manifest)
+        sync_tree(draft.folder)
+        run.folder.parent.mkdir(exist_ok=True)
+        with self.guard(run):
+            draft.folder.rename(run.folder)
+            sync(run.folder.parent)
+        with suppress(OSError):
+            self._drop_held(but=run)
+            remove_unused(self.out, [*_whole_runs(self.out), run])
+        self.clear_staging()
+        return run
+
+    def _drop_held(self, but: Run | None = None) -> None:
+        """Each goes whole, by a rename, so that no part of one is ever left to approve."""
+        for folder in (self.out / HELD).glob("*"):
+            if not (but and folder == but.folder):
+                folder.rename(self.out / _WORK / f"{HELD}-{uuid.uuid4().hex}")
 
 
 @contextmanager

@@ -1,22 +1,22 @@
-"""What a manager should look at first, and what α is doing in each region."""
+"""What a manager should look at first."""
 
+import datetime as dt
 from dataclasses import dataclass
 
 import polars as pl
 
-from perish_solver.analysis.whatif import sample_size
 from perish_solver.names import LOT_KEY
-from perish_solver.planning.rules import in_sample
 from perish_solver.runs.reading import Run
-from perish_solver.runs.summary import IS_ELASTICITY_ASSUMED, IS_RESPONSE_ASSUMED
-from perish_solver.solving.request import PricingRequest
-from perish_solver.solving.stored import stored_requests, stored_settings
+from perish_solver.runs.summary import IS_ELASTICITY_ASSUMED, IS_RESPONSE_ASSUMED, MARKED_DOWN
 
 SHOWN = 5
 LARGE_MOVE = 0.2  # of the regular price
 WEAK_ERROR = 0.6  # the standard error of an elasticity
 
-CUT = 1 - pl.col("opening_price") / pl.col("regular_price")
+# Of lots that have been through `with_todays_cuts`.
+IS_CUT_TODAY = pl.col("cut_to").is_not_null()
+CUT = 1 - pl.col("cut_to") / pl.col("regular_price")
+IS_BELOW_COST = (pl.col("cut_to") < pl.col("unit_cost")).fill_null(False)
 # The money that hangs on a lot's prices: what markdowns gain, and the worth of what is still lost.
 GAIN = pl.col("expected_profit") - pl.col("baseline_profit")
 AT_STAKE = GAIN.abs() + pl.col("expected_waste") * pl.col("regular_price")
@@ -26,6 +26,16 @@ AT_STAKE = GAIN.abs() + pl.col("expected_waste") * pl.col("regular_price")
 class Finding:
     count: int
     lots: pl.DataFrame  # the first few
+
+
+def with_todays_cuts(lots: pl.LazyFrame, date: dt.date) -> pl.LazyFrame:
+    """Of a lot that was priced on an earlier day, only a cut at opening is known."""
+    is_fresh = pl.col("priced_on") >= date
+    at_opening = pl.when(MARKED_DOWN).then("opening_price")
+    return lots.with_columns(
+        cut_to=pl.min_horizontal(pl.when(is_fresh).then("first_day_cut_to"), at_opening),
+        markdown=pl.when(is_fresh).then("first_day_markdown").fill_null(0),
+    )
 
 
 def leading(lots: pl.LazyFrame, count: int, *ranks: pl.Expr) -> pl.DataFrame:
@@ -45,18 +55,19 @@ def findings(lots: pl.LazyFrame, previous: Run | None) -> dict[str, Finding]:
         pl.when(IS_RESPONSE_ASSUMED)
         .then(pl.lit("response to a cut assumed"))
         .when(one_off & IS_ELASTICITY_ASSUMED)
-        .then(pl.lit("elasticity assumed"))
+        .then(pl.lit("response to price assumed"))
         .when(source.str.starts_with("fit:recent_sales"))
-        .then(pl.lit("fit replaced by its recent mean"))
+        .then(pl.lit("forecast is a plain average"))
         .when(source.str.starts_with("fit:") & ~source.str.starts_with("fit:store"))
         .then(pl.lit("no sales of its own"))
         .when("extrapolated")
         .then(pl.lit("price outside those seen"))
         .when(one_off & (pl.col("elasticity_se") > WEAK_ERROR))
-        .then(pl.lit("elasticity uncertain"))
+        .then(pl.lit("response to price uncertain"))
     )
     found = {
-        "cuts": _finding(lots, CUT > 0, CUT),
+        "cuts": _finding(lots, IS_CUT_TODAY, CUT),
+        "below_cost": _finding(lots, IS_BELOW_COST, 1 - pl.col("cut_to") / pl.col("unit_cost")),
         "weak": _finding(lots.with_columns(weakness=weakness), pl.col("weakness").is_not_null()),
     }
     if previous:
@@ -66,42 +77,3 @@ def findings(lots: pl.LazyFrame, previous: Run | None) -> dict[str, Finding]:
         moved = prices.filter(move.round(2) >= LARGE_MOVE).select(*LOT_KEY, "before").collect()
         found["moves"] = _finding(lots.join(moved.lazy(), on=LOT_KEY), pl.lit(True), move)
     return found
-
-
-def _against_alpha_one(request: PricingRequest) -> pl.DataFrame:
-    lots, path = request.tables("lots", "schedule")
-    neutral_lots, neutral_path = request.with_inputs(alpha=1.0).tables("lots", "schedule")
-    differs = (pl.col("price") != neutral_path["price"]) & (pl.col("expected_stock") >= 0.5)
-    changed = path.with_columns(changed=differs).group_by(LOT_KEY).agg(pl.col("changed").any())
-    return lots.select(
-        *LOT_KEY,
-        "region_id",
-        profit=pl.col("expected_profit") - neutral_lots["expected_profit"],
-        waste=pl.col("expected_waste") - neutral_lots["expected_waste"],
-    ).join(changed, on=LOT_KEY, how="left")
-
-
-def alpha_effects(run: Run, lots: pl.LazyFrame, regions: pl.DataFrame) -> pl.DataFrame:
-    """By region, against α = 1: the share of lots whose likely path differs, and the profit and
-    waste that this makes. A large region is measured on a sample of `tried` lots.
-    """
-    most = sample_size(stored_settings(run), regions.height)
-    count = pl.col("region_id").replace_strict(regions["region_id"], regions["lots"])
-    sample = lots.filter(in_sample(most, count), pl.col("alpha") < 1).collect()
-    empty = pl.DataFrame(
-        schema={"region_id": pl.String, "changed": pl.Boolean, "profit": float, "waste": float}
-    )
-    effects = pl.concat(
-        [
-            empty,
-            *(_against_alpha_one(p).select(empty.columns) for p in stored_requests(run, sample)),
-        ]
-    )
-    means = effects.group_by("region_id").agg(pl.all().mean(), tried=pl.len())
-    return regions.join(means, on="region_id", how="left").select(
-        "region_id",
-        alpha_share=pl.col("changed").fill_null(0),
-        alpha_profit=pl.col("profit").fill_null(0) * pl.col("lots"),
-        alpha_waste=pl.col("waste").fill_null(0) * pl.col("lots"),
-        alpha_sampled=(pl.col("tried") < pl.col("lots")).fill_null(False),
-    )

@@ -26,6 +26,7 @@ def _paths(schedule: Path, lots: pl.DataFrame) -> pl.DataFrame:
         .with_columns(
             shelf=pl.col("price").shift().over(LOT_KEY).fill_null(pl.col("current_price"))
         )
+        .with_columns(is_thinned=every > 1)
         .filter(index % every == 0)
         .with_columns(column=index)
         .collect()
@@ -55,6 +56,7 @@ def heat_maps(run: Run, lots: pl.DataFrame, stores: pl.DataFrame) -> pl.DataFram
         drawn = paths.group_by(LOT_KEY).agg(
             times=pl.col("starts_at").dt.strftime("%a %d %H:%M"),
             path="price",
+            is_thinned=pl.col("is_thinned").first(),
             stock=pl.col("expected_stock").round(2),
         )
         maps.append(drawn.join(_rectangles(files["policy"], own, paths), on=LOT_KEY))

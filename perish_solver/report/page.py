@@ -7,31 +7,33 @@ from typing import Any
 import polars as pl
 
 from perish_solver.analysis.bias import lasting_biases, recent_scores
+from perish_solver.analysis.explain import DEMAND_SOURCES
 from perish_solver.errors import Refusal
 from perish_solver.exports.files import whole_or_not_at_all
 from perish_solver.exports.html import render
 from perish_solver.names import LOT_KEY
-from perish_solver.report.attention import AT_STAKE, LARGE_MOVE, alpha_effects, findings, leading
-from perish_solver.report.chart_library import chart_library
+from perish_solver.report.alpha import alpha_effects
+from perish_solver.report.attention import AT_STAKE, LARGE_MOVE, findings, leading, with_todays_cuts
 from perish_solver.report.heat_maps import heat_maps
-from perish_solver.report.scores import score_tables
+from perish_solver.report.scores import score_tables, weeks_score
+from perish_solver.report.totals import FIGURES, as_columns, overrides, totals_by, trend
 from perish_solver.runs import summary
 from perish_solver.runs.date_checks import date_checks
-from perish_solver.runs.reading import Run
+from perish_solver.runs.reading import REPORT, Run
 from perish_solver.solving.choice import engine_for
 from perish_solver.solving.stored import stored_settings
 
 # A chain with more lots than fit shows only this many, and the first of each region.
 _LEADING = 150
-_LOT_BYTES, _MOST_STORES = 5_000_000, 20_000
-_STORE_FIGURES = ["lots", "marked_down", "expected_profit", "baseline_profit", "expected_waste"]
+_LOT_BYTES, _MOST_ROWS = 5_000_000, 20_000
 _FOR_FINDINGS = ["extrapolated", "elasticity_se", "switch_cut_source", "sticker_elasticity_source"]
 _LOT_FIELDS = [
     *(*LOT_KEY, "name", "expiry_date", "on_hand", "sale_unit", "alpha", "allowance", "note"),
     *("regular_price", "current_price", "opening_price", "demand_source", "approximate"),
     *("expected_profit", "baseline_profit", "expected_waste", "baseline_waste"),
     *("expected_revenue", "expected_displaced_margin", "restocked", "assumed_cost"),
-    "estimated",
+    *("estimated", "category", "region_id", "unit_cost", "cut_to", "one_price"),
+    *("override_price", "override_until", "override_reason", "override_cost"),
 ]
 
 
@@ -51,7 +53,10 @@ def _detailed(
 ) -> list[dict[str, Any]]:
     """Each lot with its heat map, for as long as the budget of bytes lasts."""
     maps = heat_maps(run, chosen, stores)
-    chosen = chosen.with_columns(at_stake=AT_STAKE).with_columns(pl.col(pl.Float64).round(4))
+    source = pl.col("demand_source").str.strip_suffix("+prior")
+    chosen = chosen.with_columns(
+        at_stake=AT_STAKE, demand_source=source.replace_strict(DEMAND_SOURCES, default="a forecast")
+    ).with_columns(pl.col(pl.Float64).round(4))
     detailed, size = [], 0
     for lot in chosen.join(maps, on=LOT_KEY, how="left", maintain_order="left").iter_rows(
         named=True
@@ -63,35 +68,45 @@ def _detailed(
     return sorted(detailed, key=lambda lot: -lot["at_stake"])
 
 
-def _store_columns(stores: pl.DataFrame, lots: pl.LazyFrame) -> dict[str, list[Any]]:
-    """Each store's totals, the most at stake first. Columns are far smaller than rows as JSON."""
-    totals = lots.group_by("store_id").agg(*summary.TOTALS, at_stake=AT_STAKE.sum()).collect()
-    ranked = stores.join(totals, on="store_id", how="left").sort(
-        "at_stake", descending=True, nulls_last=True
+def _lists(stores: pl.DataFrame, lots: pl.LazyFrame) -> dict[str, dict[str, list[Any]]]:
+    """Everything that has totals of its own, and can be searched for."""
+    by_store = stores.select("store_id", "name", "region_id", "status", "priced_on").join(
+        totals_by(lots, "store_id"), on="store_id", how="left"
     )
-    figures = pl.col(_STORE_FIGURES).fill_null(0).cast(float).round(1)
-    shown = ranked.head(_MOST_STORES).select("store_id", "name", "region_id", "status", figures)
-    return shown.to_dict(as_series=False)
+    lists = {
+        "stores": by_store.sort("at_stake", descending=True, nulls_last=True),
+        "products": totals_by(lots, "sku", "name", "category"),
+        "categories": totals_by(lots, "category"),
+    }
+    return {name: as_columns(totals, _MOST_ROWS) for name, totals in lists.items()}
+
+
+def _regions(run: Run, stored: pl.LazyFrame) -> pl.DataFrame:
+    regions = summary.by_region(stored, run.table("regions"))
+    effects = alpha_effects(run, stored, regions)
+    return regions.join(effects, on="region_id", maintain_order="left")
 
 
 def write_report(run: Run, previous: Run | None, path: Path, store_id: str | None = None) -> None:
     """The whole chain, or one store in full."""
     store = run.store(store_id) if store_id else None
+    if store and not store["part"]:
+        raise Refusal(f"Store {store_id!r} is {store['status']}, and has no priced lots to show.")
     mine = pl.col("store_id") == store_id if store else pl.lit(True)
     stored = run.store_table("lots", store) if store else run.table("lots")
-    lots = stored.select(*_LOT_FIELDS, "region_id", *_FOR_FINDINGS)
-    regions = summary.by_region(stored, run.table("regions"))
-    if store and regions.is_empty():
-        raise Refusal(f"Store {store_id!r} is {store['status']}, and has no priced lots to show.")
+    lots = with_todays_cuts(stored, run.date)
+    lots = lots.select(*_LOT_FIELDS, *_FOR_FINDINGS, "markdown", "override_waste")
+    regions, stores = _regions(run, stored), run.table("stores").filter(mine).collect()
     totals = regions.select(pl.col(pl.Float64, pl.UInt32).sum()).row(0, named=True)
-    regions = regions.join(
-        alpha_effects(run, stored, regions), on="region_id", maintain_order="left"
+    totals |= lots.select(**FIGURES).collect().row(0, named=True)
+    found, lists, scores = (
+        findings(lots, previous),
+        _lists(stores, lots),
+        recent_scores(run).filter(mine),
     )
-    stores, found = run.table("stores").filter(mine).collect(), findings(lots, previous)
     most = totals["lots"] if store else engine_for(stored_settings(run)).report_lots
     chosen = _chosen(lots, totals["lots"], most, [finding.lots for finding in found.values()])
     detailed = _detailed(run, chosen, stores, whole=bool(store))
-    scores = recent_scores(run).filter(mine)
     page = render(
         "perish_solver.report",
         "report.html",
@@ -99,23 +114,34 @@ def write_report(run: Run, previous: Run | None, path: Path, store_id: str | Non
         store=store,
         previous=previous,
         totals=totals,
-        store_count=totals["stores"],
         regions=regions.to_dicts(),
+        categories=pl.DataFrame(lists["categories"]).to_dicts(),
         troubles=summary.stores_in_trouble(run).filter(mine),
         rejected=summary.by_reason(run.table("rejected").filter(mine, "fault")),
         findings=found,
+        overrides=overrides(lots),
+        trend=trend(run, mine),
         biases=lasting_biases(scores),
+        week=weeks_score(scores),
         scores=score_tables(scores),
         checks=date_checks(stored).to_dicts() if store else [],
         large_move=LARGE_MOVE,
         pages={tuple(lot[key] for key in LOT_KEY): i for i, lot in enumerate(detailed)},
         data={
             "currency": run.currency,
+            "decimals": run.decimals,
             "regions": summary.as_plain_rows(regions),
-            "stores": _store_columns(stores, stored),
             "lots": detailed,
+            **lists,
         },
-        library=chart_library(),
     )
     with whole_or_not_at_all(path) as draft:
         draft.write_text(page, "utf-8")
+
+
+def keep_report(draft: Run) -> None:
+    """Write a run's own report. Prices are never held back for want of one."""
+    try:
+        write_report(draft, draft.predecessor(), draft.folder / REPORT)
+    except Exception as error:
+        draft.manifest["warnings"].append(f"The report could not be written: {error}")

@@ -1,10 +1,12 @@
-"""The report's scorecard: the last weeks by day, by category and by store."""
+"""The report's scorecard: the last week by day, by category and by store."""
 
+import datetime as dt
 from typing import Any
 
 import polars as pl
 
-_MOST_ROWS = 12
+_MOST_ROWS = 200
+_WEEK = dt.timedelta(7)
 
 
 def _totals() -> list[pl.Expr]:
@@ -18,18 +20,26 @@ def _totals() -> list[pl.Expr]:
     return [*totals, share.fill_nan(None).alias("published_price_share")]
 
 
+def _last_week(scores: pl.DataFrame) -> pl.DataFrame:
+    """Up to the last day that has been scored."""
+    day, scored = pl.col("business_date"), scores.filter(pl.col("lots") > 0)
+    return scored.filter(day > day.max() - _WEEK)
+
+
+def weeks_score(scores: pl.DataFrame) -> dict[str, Any] | None:
+    if (scores := _last_week(scores)).is_empty():
+        return None
+    day = pl.col("business_date")
+    return scores.select(*_totals(), days=day.n_unique(), last=day.max()).row(0, named=True)
+
+
 def score_tables(scores: pl.DataFrame) -> dict[str, list[dict[str, Any]]]:
-    """Rows by heading. Where there are many, those that missed by most are shown."""
-    if (scores := scores.filter(pl.col("lots") > 0)).is_empty():
+    """Rows by heading, with those that missed by most first."""
+    if (scores := _last_week(scores)).is_empty():
         return {}
     miss = (pl.col("actual_sold") - pl.col("expected_sold")).abs().fill_null(0)
     days = scores.group_by(name="business_date").agg(_totals()).sort("name", descending=True)
-    tables = {
-        "Day": [
-            *scores.select(*_totals(), name=pl.lit(f"Last {days.height} days")).to_dicts(),
-            *days.head(7).with_columns(pl.col("name").dt.strftime("%a %d %b")).to_dicts(),
-        ]
-    }
+    tables = {"Day": days.to_dicts()}
     for heading, key in (("Category", "category"), ("Store", "store_id")):
         rows = scores.group_by(name=pl.col(key).fill_null("(none)")).agg(_totals())
         if rows.height > 1:

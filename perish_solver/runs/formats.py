@@ -1,7 +1,8 @@
 """Older formats are never rewritten. Their files are read as if they were in today's.
 
 Format 1 had no restocked shelf, and no profits. Formats 1 and 2 had no ledger, no history and no
-estimated lots, and planned from opening time. Their lots lack those columns.
+estimated lots, and planned from opening time. Formats 1 to 3 had no barcodes, overrides or one
+price a product. Their lots lack those columns.
 """
 
 import polars as pl
@@ -16,13 +17,16 @@ def lots_of_today(lots: pl.LazyFrame) -> pl.LazyFrame:
     if stored == LOTS:
         return lots
     absent = {name: pl.lit(None, dtype) for name, dtype in LOTS.items() if name not in stored}
-    lots = lots.with_columns(**absent).with_columns(
-        estimated=False,
-        most_on_hand="on_hand",
-        priced_from=pl.col("priced_on").cast(pl.Datetime("us")),
-        stock_at_end="expected_waste",
-        first_day_lowest=pl.col("shelf_prices").list.min().fill_null(pl.col("floor_price")),
-    )
+    lots = lots.with_columns(**absent)
+    lots = lots.with_columns(one_price=False, shares_price=False, starts_again=False)
+    if "estimated" in absent:
+        lots = lots.with_columns(
+            estimated=False,
+            most_on_hand="on_hand",
+            priced_from=pl.col("priced_on").cast(pl.Datetime("us")),
+            stock_at_end="expected_waste",
+            first_day_lowest=pl.col("shelf_prices").list.min().fill_null(pl.col("floor_price")),
+        )
     if "restocked" in absent:
         lots = lots.with_columns(
             restocked=False, assumed_cost=assumed_cost(Prices().assumed_margin)

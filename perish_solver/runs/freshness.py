@@ -7,7 +7,7 @@ from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
 from perish_solver.inputs.settings import Settings
-from perish_solver.runs.reading import Run, published_run
+from perish_solver.runs.reading import Run, held_run, published_run
 from perish_solver.runs.refused import last_refused
 from perish_solver.runs.summary import stores_in_trouble, trouble_in_words
 
@@ -22,6 +22,7 @@ class Freshness:
     business_date: dt.date | None
     stores_in_trouble: list[dict[str, Any]]
     refused_since: dict[str, Any] | None  # the last run that published nothing, if it is later
+    held_run_id: str | None  # one that waits for approval
 
     def in_words(self) -> list[str]:
         lines = {
@@ -40,6 +41,8 @@ class Freshness:
             for run in [self.refused_since]
             if run
         ]
+        if self.held_run_id:
+            later.append(f"Run {self.held_run_id} is held. `perish approve` publishes it.")
         return [f"{lines[self.status]} {published}", *stores, *later]
 
 
@@ -52,8 +55,9 @@ def _today(run: Run) -> dt.date:
 
 def freshness(out: Path, date: dt.date | None) -> Freshness:
     run, refused = published_run(out), last_refused(out)
+    held_id = held.run_id if (held := held_run(out)) else None
     if run is None:
-        return Freshness("stale", date, None, None, [], refused)
+        return Freshness("stale", date, None, None, [], refused, held_id)
     date, troubles = date or _today(run), stores_in_trouble(run).to_dicts()
     has_fresh = "fresh" in run.table("stores").collect()["status"]
     status: Any = (
@@ -62,4 +66,6 @@ def freshness(out: Path, date: dt.date | None) -> Freshness:
     is_later = refused and refused["created_at"] > dt.datetime.fromisoformat(
         run.manifest["created_at"]
     )
-    return Freshness(status, date, run.run_id, run.date, troubles, refused if is_later else None)
+    return Freshness(
+        status, date, run.run_id, run.date, troubles, refused if is_later else None, held_id
+    )

@@ -3,6 +3,7 @@
 published.json    the pointer: names the published run, and lists those that are kept
 views.sql         DuckDB views over whichever run the pointer names
 runs/<run_id>/    one run, never changed once it is there
+held/<run_id>/    a run that waits for approval. Nothing points to it.
 history/          a file for each business date. Each run's manifest names those that hold for it.
 scorecard/        the same
 """
@@ -18,11 +19,12 @@ import polars as pl
 
 from perish_solver.errors import Refusal, suggestion
 from perish_solver.runs.parts import part_files, scan, scan_table
-from perish_solver.runs.schemas import ARCHIVED, FORMAT_VERSION, PARTED, Priced
+from perish_solver.runs.schemas import ARCHIVED, FORMAT_VERSION, LOW_PRICES, PARTED, Priced
 
 POINTER = "published.json"
 MANIFEST = "manifest.json"
 REPORT = "report.html"
+HELD = "held"  # the folder, and also a name for the run that is in it
 
 
 def read_record(path: Path) -> dict[str, Any]:
@@ -68,6 +70,15 @@ class Run:
     def currency(self) -> str:
         return self.manifest["rules"]["currency"]
 
+    @property
+    def decimals(self) -> int:
+        """Of the chain's prices."""
+        return self.manifest["rules"]["prices"]["decimals"]
+
+    @property
+    def is_held(self) -> bool:
+        return bool(self.manifest.get("held_because")) and "approved_at" not in self.manifest
+
     def table(self, name: str) -> pl.LazyFrame:
         if name in PARTED:
             return scan_table(
@@ -82,9 +93,14 @@ class Run:
             yield Priced(*(scan_table(name, files[name]) for name in PARTED))
 
     def optional_table(self, name: str, schema: pl.Schema) -> pl.DataFrame:
-        """One that older formats lack."""
+        """One that older formats lack, or have with fewer columns."""
         is_stored = self.manifest["format_version"] >= 3
-        return self.table(name).collect() if is_stored else schema.to_frame()
+        stored = [self.table(name).collect()] if is_stored else []
+        return pl.concat([schema.to_frame(), *stored], how="diagonal")
+
+    def low_prices(self) -> pl.LazyFrame:
+        is_stored = self.manifest["format_version"] >= 4
+        return self.table("low_prices") if is_stored else LOW_PRICES.to_frame(eager=False)
 
     @property
     def out(self) -> Path:
@@ -119,14 +135,14 @@ class Run:
 
     def predecessor(self) -> "Run | None":
         """The run that this one replaced, if it is still kept."""
-        folder = self.folder.with_name(self.manifest["previous_run_id"] or "none")
+        folder = self.out / "runs" / (self.manifest["previous_run_id"] or "none")
         return Run.at(folder) if folder.is_dir() else None
 
     def lineage(self) -> Iterator["Run"]:
         """This run, and then the kept ones that led up to it. One that was rolled back did not."""
         yield self
         earlier = self.manifest.get("ancestors", [self.manifest["previous_run_id"]])
-        for folder in (self.folder.with_name(run_id) for run_id in earlier if run_id):
+        for folder in (self.out / "runs" / run_id for run_id in earlier if run_id):
             if folder.is_dir():
                 yield from Run.at(folder).lineage()
                 return
@@ -143,6 +159,18 @@ def read_pointer(out: Path) -> dict[str, Any] | None:
 def published_run(out: Path) -> Run | None:
     pointer = read_pointer(out)
     return Run.at(out / "runs" / pointer["run_id"]) if pointer else None
+
+
+def newest_held(out: Path) -> Run | None:
+    runs = [Run.at(manifest.parent) for manifest in (out / HELD).glob(f"*/{MANIFEST}")]
+    return max(runs, key=lambda run: run.manifest["created_at"], default=None)
+
+
+def held_run(out: Path) -> Run | None:
+    """The one that can be approved: it must be built on what is published now."""
+    held, pointer = newest_held(out), read_pointer(out)
+    is_next = held and held.manifest["previous_run_id"] == (pointer and pointer["run_id"])
+    return held if is_next else None
 
 
 def as_date(text: str | None) -> dt.date | None:
@@ -164,10 +192,16 @@ def kept_run(out: Path, name: str) -> Run | None:
 
 
 def open_run(out: Path, name: str | None = None) -> Run:
-    """The published run, or a kept one by its id or date."""
+    """The published run, a kept one by its id or date, or the held one."""
+    if name and (held := held_run(out)) and name in (HELD, held.run_id):
+        return held
+    if name == HELD:
+        raise Refusal(f"No run is held in {out}.")
     pointer = read_pointer(out)
     if pointer is None:
-        raise Refusal(f"Nothing is published in {out}. Check --out, or start with `perish run`.")
+        remedy = "Check --out, or start with `perish run`."
+        remedy = "A run is held, for `perish approve`." if held_run(out) else remedy
+        raise Refusal(f"Nothing is published in {out}. {remedy}")
     if name is None:
         return Run.at(out / "runs" / pointer["run_id"])
     if (run := kept_run(out, name)) is None:

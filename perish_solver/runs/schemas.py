@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from perish_solver.names import HABITS, LOT_KEY, MAIN_HABITS, WEEKDAYS
+from perish_solver.names import HABITS, LOT_KEY, MAIN_HABITS, SHELF_KEY, WEEKDAYS
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # The stock ranges of a weighed product meet at this many grains to the unit: grams to the kilo.
 GRAIN = 1000
 
@@ -43,6 +43,12 @@ LOTS_SHOWN = {
     "most_on_hand": pl.Float64,
     **_texts("received_source", "current_price_source"),
     **dict.fromkeys(("priced_from", "expires_at"), pl.Datetime("us")),
+    "barcode": pl.String,
+    "one_price": pl.Boolean,
+    "override_price": pl.Float64,
+    "override_until": pl.Date,
+    "override_reason": pl.String,
+    **_numbers("override_cost", "override_waste"),
 }
 # What the `demand` view shows of a restocked shelf's shoppers.
 SHOPPERS = {
@@ -76,9 +82,14 @@ LOTS = pl.Schema(
         "periods": pl.Int64,
         "stock_at_end": pl.Float64,  # to expect once the published periods are over
         "first_day_lowest": pl.Float64,  # the deepest cut that the policy has for that day, if any
+        # On that day's likely path: how low a new cut goes, and each cut times the stock it is on.
+        **_numbers("first_day_cut_to", "first_day_markdown"),
         "check_value": pl.Float64,  # what hangs on counting an estimated lot that day
         "counted_price": pl.Float64,  # a carried lot's `current_price` on the night it was priced
         **RESTOCKING,
+        # Under one_price: whether the lot follows its shelf's path of prices, whatever its stock,
+        # and whether that starts again from the regular price.
+        **dict.fromkeys(("shares_price", "starts_again"), pl.Boolean),
     }
 )
 # One row says: in this period, with such a stock and shelf price, show this price.
@@ -105,6 +116,7 @@ LEDGER = pl.Schema(
         "marked_price": pl.Float64,  # null unless it has been marked down
         "checked_on": pl.Date,  # when it was last counted by its date
         "checked_units": pl.Float64,
+        "set_shelf_price": pl.Boolean,  # under one_price: any cut was made for this lot
     }
 )
 
@@ -116,6 +128,11 @@ COUNTS = pl.Schema(
         "first_seen": pl.Date,
         "trade_since": pl.Float64,  # −ln of the chance that nothing has sold since
     }
+)
+
+# The lowest price paid on a shelf in so many days from a date, where it was under the regular one.
+LOW_PRICES = pl.Schema(
+    {**_texts(*SHELF_KEY), "date": pl.Date, "days": pl.Int16, "price": pl.Float64}
 )
 
 # A lot on one business date.

@@ -9,7 +9,15 @@ import polars as pl
 
 from perish_solver.inputs.rows import REJECTED
 from perish_solver.runs import date_checks, refused
-from perish_solver.runs.reading import MANIFEST, POINTER, as_date, kept_run, open_run, read_pointer
+from perish_solver.runs.reading import (
+    MANIFEST,
+    POINTER,
+    Run,
+    as_date,
+    kept_run,
+    open_run,
+    read_pointer,
+)
 from perish_solver.runs.schemas import ARCHIVED, HISTORY_SHOWN, LOTS_SHOWN, SCORECARD, SHOPPERS
 
 if TYPE_CHECKING:
@@ -26,6 +34,7 @@ _SQL_TYPES = {
     pl.Datetime: "TIMESTAMP",
 }
 
+_PUBLISHED = "'runs/' || (getvariable('perish_pointer') ->> 'run_id')"
 _REFUSED = """\
 CREATE OR REPLACE VIEW refused_runs AS SELECT
     run_id, business_date, kind, created_at, outcome, max(message) AS message,
@@ -69,14 +78,15 @@ def _refused_views(files: str) -> str:
     return _REFUSED.format(source=source, columns=", ".join(REJECTED))
 
 
-def views_sql(out: Path, run_id: str | None = None) -> str:
+def views_sql(out: Path, run: Run | None = None) -> str:
+    """For this run, or for whichever the pointer names when the text is read."""
     lots = LOTS_SHOWN | SHOPPERS | dict.fromkeys(("check_value", "daily_units_se"), pl.Float64)
     template = Path(__file__).with_name("templates").joinpath(VIEWS).read_text("utf-8")
     return template.format(
         folder=_path(out),
         pointer=POINTER,
         manifest=MANIFEST,
-        run=_text(run_id) if run_id else "(getvariable('perish_pointer') ->> 'run_id')",
+        run=_text("/".join(run.folder.parts[-2:])) if run else _PUBLISHED,
         shown=", ".join(LOTS_SHOWN),
         shoppers=", ".join(SHOPPERS),
         check_columns=", ".join(date_checks.COLUMNS),
@@ -122,10 +132,11 @@ def connect(out: Path, name: str | None = None) -> "duckdb.DuckDBPyConnection":
 
     connection = duckdb.connect(config={"autoinstall_known_extensions": False})
     connection.execute("SET enable_progress_bar = false")
-    if read_pointer(out) is None and refused.refused_files(out):  # the very first run was refused
+    is_first = not name and read_pointer(out) is None
+    if is_first and refused.refused_files(out):  # the very first run was refused
         return connection.execute(_refused_views(f"{_path(out / refused.FOLDER)} || '/*.parquet'"))
     day = only_in_history(out, name)
-    connection.execute(views_sql(out, open_run(out, None if day else name).run_id))
+    connection.execute(views_sql(out, open_run(out, None if day else name)))
     if day:
         connection.execute(_FROM_HISTORY.format(date=as_date(name), day=_read(_path(day))))
     return connection

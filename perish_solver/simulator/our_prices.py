@@ -30,14 +30,24 @@ def _placed(shop: Shop, lots: pl.DataFrame, date: dt.date) -> pl.DataFrame:
     return lots.with_columns(days_left=(pl.col("expiry_date") - date).dt.total_days())
 
 
+def _on_every_pack(rows: pl.DataFrame, days: int) -> pl.DataFrame:
+    """The till charges a shelf's one price also for dates that the export did not have."""
+    shared = rows.filter("shares_price").unique(["shelf", "starts_at"]).drop("days_left")
+    shared = shared.with_columns(stock_to=np.inf, current_from=0.0, current_to=np.inf)
+    every_date = shared.join(pl.DataFrame({"days_left": range(days)}), how="cross")
+    return pl.concat([rows.filter(~pl.col("shares_price")), every_date], how="diagonal")
+
+
 def as_instructions(
     shop: Shop, lots: pl.DataFrame, policy: pl.DataFrame, date: dt.date
 ) -> Instructions:
     """One day's policy rows, in packs and in money for a pack."""
-    lots = _placed(shop, lots, date).select(*LOT_KEY, "shelf", "days_left", "sale_unit")
+    lots = _placed(shop, lots, date).select(
+        *LOT_KEY, "shelf", "days_left", "sale_unit", "shares_price"
+    )
     review = pl.col("starts_at").rank("dense") - 1
     shape = Instructions.none(shop).start.shape
-    rows = policy.join(lots, on=LOT_KEY, maintain_order="left").select(
+    rows = _on_every_pack(policy.join(lots, on=LOT_KEY, maintain_order="left"), shape[1]).select(
         ((pl.col("shelf") * shape[1] + pl.col("days_left")) * shape[2] + review).alias("place"),
         (pl.col("stock_from", "stock_to") / pl.col("sale_unit")).round(6),
         (pl.col("current_from", "current_to", "price") * pl.col("sale_unit")).round(6),
@@ -68,8 +78,10 @@ class OurPrices:
             days = 2 * int(shop.shelves["shelf_life"].max()) + _RECENT_DAYS
             is_recent = pl.col("date") >= date - dt.timedelta(days)
             chain = as_chain(shop, tables | {"sales": tables["sales"].filter(is_recent)})
-        # Its exports are always tonight's. One that gives prices and `received` needs no ledger.
-        needs_ledger = _REMEMBERED & set(self.records.left_out)
+        # Its exports are always tonight's. One that gives prices and `received` needs no ledger,
+        # except to know which lot a shelf's one price was cut for.
+        rules = map(shop.settings.rules, (None, *shop.settings.categories))
+        needs_ledger = _REMEMBERED & set(self.records.left_out) or any(r.one_price for r in rules)
         memory = recall(chain, self.last_run, date, Leave(True, True)) if needs_ledger else None
         regions = map_alpha(chain.regions, shop.settings.alpha)
         demand = self.demand.days_later(day - self.fitted_on)

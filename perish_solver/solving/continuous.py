@@ -114,6 +114,8 @@ class ContinuousEngine:
         for price, chance in zip(prices, chances, strict=True):
             gain = min(1, chance) * (price - (if_unsold - if_sold))
             barred = "one customer a slot" if chance > 1 + 1e-9 and price < regular else None
+            if t < lot.pinned_periods:
+                barred = None if price == tables.prices[t, n] else "the override"
             options.append(PriceOption(price, chance, (if_unsold + gain) * lot.sale_unit, barred))
         return ranked(options)
 
@@ -139,8 +141,17 @@ def _segments(lot: Lot, sale_unit: float) -> Records:
     return np.array([*below, (regular, regular, *nearest)], SEGMENT)
 
 
+def _pinned_segments(lots: pl.DataFrame) -> Records:
+    """For each lot, a curve that has only its override's price."""
+    price = column(lots, pl.coalesce("override_price", "regular_price"))
+    segments = np.zeros(price.shape, SEGMENT)
+    segments["low"] = segments["high"] = segments["price"] = price
+    segments["scale"] = daily_sales(lots, price)
+    return segments
+
+
 def _problems(lots: pl.DataFrame, periods: Periods) -> list[ContinuousLot]:
-    problems = []
+    problems, pins = [], _pinned_segments(lots)
     for i, lot in enumerate(lots.iter_rows(named=True)):
         sale_unit, regular = lot["sale_unit"] or 1.0, lot["regular_price"]
         rates = periods.traffic[periods.of_lot(i)]
@@ -156,13 +167,15 @@ def _problems(lots: pl.DataFrame, periods: Periods) -> list[ContinuousLot]:
                 salvage=lot["salvage_value"],
                 rates=rates,
                 floors=np.where(too_early, regular, lot["floor_price"]),
+                pinned_periods=periods.pinned[i],
+                pinned=pins[i],
             )
         )
     return problems
 
 
 def _never_cut(lot: ContinuousLot) -> ContinuousLot:
-    return replace(lot, floors=np.full_like(lot.floors, np.inf))
+    return replace(lot, floors=np.full_like(lot.floors, np.inf), pinned_periods=0)
 
 
 def _likely_prices(prices: Floats, expected_stock: Floats) -> Floats:

@@ -38,6 +38,7 @@ def lot_records(lots: pl.DataFrame, periods: Periods, ladders: Ladders) -> Recor
     records["periods"], records["first_period"] = periods.count, periods.first
     records["published"], records["first_markdown"] = periods.published, periods.first_markdown
     records["rungs"], records["shelf"] = ladders.count, ladders.shelf
+    records["pinned_periods"], records["pinned_rung"] = periods.pinned, ladders.pinned
     return records
 
 
@@ -48,7 +49,7 @@ def as_batch(lots: pl.DataFrame, periods: Periods, ladders: Ladders) -> Batch:
     return batch
 
 
-def _over_queue(lots: Records, combine: np.ufunc, values: np.ndarray) -> np.ndarray:
+def over_queue(lots: Records, combine: np.ufunc, values: np.ndarray) -> np.ndarray:
     """For each lot, its whole queue's values combined."""
     fronts = fronts_of(lots["lots_behind"])
     return np.repeat(combine.reduceat(values, fronts), lots["lots_behind"][fronts] + 1)
@@ -57,7 +58,7 @@ def _over_queue(lots: Records, combine: np.ufunc, values: np.ndarray) -> np.ndar
 def _most_customers(batch: Batch) -> Floats:
     """To expect in any period, at any lot of the queue."""
     busiest = np.maximum.reduceat(batch.traffic, batch.lots["first_period"])
-    return _over_queue(batch.lots, np.maximum, busiest * np.nanmax(batch.rungs["lift"], axis=1))
+    return over_queue(batch.lots, np.maximum, busiest * np.nanmax(batch.rungs["lift"], axis=1))
 
 
 def _spread(mean: Any, dispersion: Any) -> Any:
@@ -71,7 +72,7 @@ def queue_work_a_state(mean: Any, dispersion: Any) -> Any:
 
 
 def _states(lots: Records, levels: Integers) -> Integers:
-    return _over_queue(lots, np.add, lots["periods"] * lots["rungs"]) * _over_queue(
+    return over_queue(lots, np.add, lots["periods"] * lots["rungs"]) * over_queue(
         lots, np.add, levels
     )
 
@@ -79,7 +80,7 @@ def _states(lots: Records, levels: Integers) -> Integers:
 def affordable_levels(batch: Batch) -> Integers:
     """A level a unit wherever that is within the limits on work; else a fixed number a queue."""
     lots, queued, mean = batch.lots, in_queue(batch.lots), _most_customers(batch)
-    stock, states = _over_queue(lots, np.add, lots["stock"]), _states(lots, lots["stock"])
+    stock, states = over_queue(lots, np.add, lots["stock"]), _states(lots, lots["stock"])
     alone = np.minimum(stock, _spread(mean, lots["dispersion"]))
     work_a_state = np.where(queued, queue_work_a_state(mean, lots["dispersion"]), alone)
     is_exact = (
@@ -88,15 +89,15 @@ def affordable_levels(batch: Batch) -> Integers:
         & (stock <= limits.MAX_EXACT_UNITS)
     )
     coarse = np.clip(lots["stock"] * limits.COARSE_STOCK_LEVELS // stock, 1, lots["stock"])
-    return np.where(_over_queue(lots, np.logical_and, is_exact), lots["stock"], coarse)
+    return np.where(over_queue(lots, np.logical_and, is_exact), lots["stock"], coarse)
 
 
 def is_queue_too_large(batch: Batch) -> Flags:
     """Even on the grid that it has been given."""
     lots = batch.lots
-    per_level = _over_queue(lots, np.minimum, lots["stock"] / lots["stock_levels"])
+    per_level = over_queue(lots, np.minimum, lots["stock"] / lots["stock_levels"])
     levels, states = (
-        _over_queue(lots, np.add, lots["stock_levels"]),
+        over_queue(lots, np.add, lots["stock_levels"]),
         _states(lots, lots["stock_levels"]),
     )
     mean = np.minimum(_most_customers(batch) / per_level, fastest_rate(levels))
@@ -111,6 +112,7 @@ def at_first_price(lots: Records, rungs: Records) -> tuple[Records, Records, Int
     held = rungs[index, first, None]
     held["first_move"], held["last_move"] = 1, 0
     lots["rungs"], lots["shelf"], lots["published"] = 1, 0, 0
+    lots["pinned_periods"] = 0
     return lots, held, first
 
 

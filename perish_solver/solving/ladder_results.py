@@ -12,7 +12,19 @@ from perish_solver.planning.columns import joined_notes, note_where
 from perish_solver.planning.rungs import Ladders
 from perish_solver.solving.protocol import EngineResult, LotState, PriceOption, ranked
 
-_COARSE = "too large to solve exactly, so solved on a coarser grid of stock"
+COARSE = "too large to solve exactly, so solved on a coarser grid of stock"
+
+
+def shelf_prices(ladders: Ladders) -> pl.Series:
+    return pl.Series(ladders.prices).arr.to_list().list.eval(pl.element().drop_nans())
+
+
+def net_of_unavoidable(outcomes: Records, baseline: Records) -> None:
+    """A lot spares fresher packs even at the regular price. Only what markdowns add is a cost."""
+    unavoidable = baseline["displaced"].copy()
+    for own in (outcomes, baseline):
+        own["displaced"] -= unavoidable
+        own["value"] += unavoidable
 
 
 def ladder_result(
@@ -24,16 +36,15 @@ def ladder_result(
     baseline: Records,
 ) -> EngineResult:
     is_coarse = records["stock_levels"] < records["stock"]
-    rung_lists = pl.Series(ladders.prices).arr.to_list()
     return EngineResult(
         rows=unpack_rows(records, ladders.prices, solved.rows, solved.extents),
         path=ladders.prices[periods.lot, solved.path],
         stock=solved.stock,
         outcomes=solved.outcomes,
         baseline=baseline,
-        shelf_prices=rung_lists.list.eval(pl.element().drop_nans()),
+        shelf_prices=shelf_prices(ladders),
         approximate=in_queue(records) | is_coarse,
-        notes=joined_notes(lots, ladders.notes, note_where(is_coarse, _COARSE)),
+        notes=joined_notes(lots, ladders.notes, note_where(is_coarse, COARSE)),
     )
 
 
@@ -56,6 +67,8 @@ def rung_options(
 
 def _barred_by(lot: Record, rungs: Records, t: int, shelf: int, k: int) -> str | None:
     """The first rule that forbids going from the shelf's rung to rung k in period t."""
+    if t < lot["pinned_periods"]:
+        return None if k == lot["pinned_rung"] else "the override"
     if k == shelf:
         return None if rungs[k]["holdable"] else "the floor or the regular price"
     bars = {

@@ -10,6 +10,7 @@ import polars as pl
 from perish_solver.inputs.settings import Settings
 from perish_solver.names import SHELF_KEY
 from perish_solver.planning.calendar import Periods, days_on_sale, periods_of
+from perish_solver.planning.overrides import NO_PIN
 from perish_solver.planning.plan import Plan
 from perish_solver.runs.schemas import Priced
 from perish_solver.runs.shards import as_arrow
@@ -53,7 +54,7 @@ class PricingRequest:
             periods = self.periods(lots)
             result = self.engine.solve(lots, periods)
             yield Priced(
-                lots=as_arrow(lots_table(lots, periods, result)),
+                lots=as_arrow(self._with_override_costs(lots_table(lots, periods, result))),
                 policy=policy_table(lots, periods, result.rows),
                 schedule=schedule_table(lots, periods, result),
             )
@@ -75,6 +76,26 @@ class PricingRequest:
             for chunk in self.priced()
         ]
         return [pl.concat(frames) for frames in zip(*chunks, strict=True)]
+
+    def _with_override_costs(self, lots: pl.DataFrame) -> pl.DataFrame:
+        """Solve the pinned shelves again with no pin. Their pinned lots share the difference."""
+        is_pinned = pl.col("override_price").is_not_null()
+        if not lots["override_price"].count():
+            return lots
+        pinned = lots.with_row_index().filter(is_pinned.any().over(SHELF_KEY))
+        inputs = self.lot_inputs.join(pinned, on=SHELF_KEY, how="semi", maintain_order="left")
+        free = replace(self, lot_inputs=inputs).with_inputs(**NO_PIN).valued()
+        stock = pl.when(is_pinned).then("most_on_hand")
+        differences = {
+            "override_cost": free["expected_profit"] - pinned["expected_profit"],
+            "override_waste": pinned["expected_waste"] - free["expected_waste"],
+        }
+        shares = pinned.with_columns(**differences).select(
+            (pl.col(*differences).sum() * stock / stock.sum()).over(SHELF_KEY)
+        )
+        return lots.with_columns(
+            lots[share.name].clone().scatter(pinned["index"], share) for share in shares
+        )
 
     def _chunks(self) -> Iterator[pl.DataFrame]:
         """Each lot goes to the chunk in which its shelf's first period falls."""

@@ -10,7 +10,12 @@ from perish_solver.engines.restocked.solve import solve_shelves, weigh_rungs
 from perish_solver.inputs.settings import Settings
 from perish_solver.planning.calendar import Periods
 from perish_solver.planning.rungs import ladders_of
-from perish_solver.solving.ladder_results import ladder_result, rung_options, shelf_rung
+from perish_solver.solving.ladder_results import (
+    ladder_result,
+    net_of_unavoidable,
+    rung_options,
+    shelf_rung,
+)
 from perish_solver.solving.protocol import EngineResult, LotState, PriceOption
 from perish_solver.solving.restocked_shelves import as_shelves, without_markdowns
 
@@ -26,11 +31,7 @@ class RestockedShelf:
         shelves = as_shelves(lots, periods, ladders)
         baseline = solve_shelves(without_markdowns(shelves)).outcomes
         solved = solve_shelves(shelves)
-        # A lot spares fresher packs even at the regular price. Only what markdowns add is a cost.
-        unavoidable = baseline["displaced"].copy()
-        for outcomes in (solved.outcomes, baseline):
-            outcomes["displaced"] -= unavoidable
-            outcomes["value"] += unavoidable
+        net_of_unavoidable(solved.outcomes, baseline)
         result = ladder_result(lots, periods, ladders, shelves.lots, solved, baseline)
         return replace(result, approximate=np.ones(lots.height, bool))
 

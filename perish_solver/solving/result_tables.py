@@ -6,7 +6,7 @@ import pyarrow as pa
 
 from perish_solver.engines.results import PolicyRows
 from perish_solver.names import LOT_KEY
-from perish_solver.numerics.arrays import Floats, Integers
+from perish_solver.numerics.arrays import Flags, Floats, Integers
 from perish_solver.planning.calendar import Periods
 from perish_solver.planning.columns import joined_notes, note_where
 from perish_solver.planning.rules import SALE_UNIT
@@ -54,10 +54,31 @@ def _stock_at_end(periods: Periods, result: EngineResult) -> Floats:
     return np.where(goes_on, later, result.outcomes["waste"]).clip(0)
 
 
+def _is_first_day(periods: Periods) -> Flags:
+    day = periods.starts_at.astype("datetime64[D]")
+    return day == day[periods.first][periods.lot]
+
+
+def _first_day_cuts(
+    lots: pl.DataFrame, periods: Periods, result: EngineResult
+) -> dict[str, pl.Series]:
+    """Those that the schedule makes while some of the lot should be left."""
+    before = np.roll(result.path, 1)
+    before[periods.first] = lots.select(
+        pl.min_horizontal("current_price", "regular_price")
+    ).to_series()
+    is_cut = _is_first_day(periods) & (result.path < before) & (result.stock >= 0.5)
+    lowest = np.minimum.reduceat(np.where(is_cut, result.path, np.inf), periods.first)
+    given = np.add.reduceat((before - result.path) * result.stock * is_cut, periods.first)
+    return {
+        "first_day_cut_to": pl.Series(lowest).replace(np.inf, None),
+        "first_day_markdown": lots.select(SALE_UNIT).to_series() * given,
+    }
+
+
 def _first_day_lowest(periods: Periods, rows: PolicyRows) -> pl.Series:
     """The lowest price that each lot's policy can cut to on its first day, if any."""
-    day = periods.starts_at.astype("datetime64[D]")
-    is_first_day = day == day[periods.first][periods.lot]
+    is_first_day = _is_first_day(periods)
     cuts = np.flatnonzero(is_first_day[rows.period] & (rows.price < rows.current_to))
     lowest = np.full(len(periods.count), np.inf)
     np.minimum.at(lowest, periods.lot[rows.period[cuts]], rows.price[cuts])
@@ -80,6 +101,7 @@ def lots_table(lots: pl.DataFrame, periods: Periods, result: EngineResult) -> pl
         lots,
         result.notes,
         note_where(pl.col("estimated"), "the stock is estimated from deliveries"),
+        note_where(pl.col("override_price").is_not_null(), "an override pins the price"),
         note_where(is_rounded, "the stock is rounded by over 5% to whole sale units"),
         note_where(~restocked & IS_ELASTICITY_ASSUMED, "the elasticity is assumed"),
         note_where(IS_RESPONSE_ASSUMED, "the shoppers' response to a cut is assumed"),
@@ -87,6 +109,7 @@ def lots_table(lots: pl.DataFrame, periods: Periods, result: EngineResult) -> pl
     )
     table = lots.with_columns(
         **_expectations(result),
+        **_first_day_cuts(lots, periods, result),
         opening_price=result.path[periods.first],
         lowest_price=lowest,
         extrapolated=~restocked & _is_extrapolated(lowest, highest),
@@ -97,6 +120,8 @@ def lots_table(lots: pl.DataFrame, periods: Periods, result: EngineResult) -> pl
         stock_at_end=pl.Series(_stock_at_end(periods, result)) * SALE_UNIT,
         first_day_lowest=_first_day_lowest(periods, result.rows),
         counted_price=None,
+        override_cost=None,
+        override_waste=None,
     )
     table = table.with_columns(**PROFITS).with_columns(check_value=_check_value())
     return table.select(LOTS.names()).cast(LOTS)

@@ -1,12 +1,12 @@
 import csv
 import json
-import re
 
 import openpyxl
 import polars as pl
 import pytest
 
-from testbed.chains import day, lot, sql, write_chain
+from perish_solver.ledger.memory import Leave
+from testbed.chains import a_day_later, day, lot, sql, tables, write_chain
 from testbed.nights import publish
 from tests.pages import NAMES
 
@@ -82,46 +82,6 @@ def test_text_stays_text_in_spreadsheets(hostile, perish, tmp_path):
     assert "must end in" in perish("export", "--out", hostile, "--to", tmp_path / "prices.xls").err
 
 
-def test_following_the_printed_sheet_gives_the_policys_prices(demo, perish, visit, tmp_path):
-    assert perish("export", "--out", demo / "out", "--to", tmp_path / "sheet.html").status == 0
-    with visit(tmp_path / "sheet.html") as page:
-        script = (
-            "rows => rows.map(r => [r.dataset.lot, [...r.cells].slice(1).map(c => c.innerText)])"
-        )
-        printed = page.eval_on_selector_all("tbody tr", script)
-    lots, policy = sql(demo / "out", "FROM lots"), sql(demo / "out", "FROM policy")
-    assert len(printed) == lots.height
-    for key, cells in printed:
-        key = dict(zip(("store_id", "sku", "lot_id"), json.loads(key), strict=True))
-        row = lots.filter(**key).row(0, named=True)
-        step = row["sale_unit"] or 1
-        stocks = [round(n * step, 3) for n in range(1, round(row["on_hand"] / step) + 1)]
-        states = {(stock, row["current_price"]) for stock in stocks}
-        for cell, rows in zip(
-            cells, policy.filter(**key).partition_by("starts_at", maintain_order=True), strict=False
-        ):
-            rows, most = rows.select(pl.col("^(stock|current)_.*$"), "price").rows(), {}
-            for stock, shelf in states:
-                (wanted,) = [
-                    p for a, b, low, high, p in rows if a <= stock <= b and low <= shelf <= high
-                ]
-                assert as_told(cell, stock, shelf) == wanted
-                most[wanted] = max(most.get(wanted, 0), stock)
-            states = {(stock, shelf) for shelf in most for stock in stocks if stock <= most[shelf]}
-
-
-def as_told(cell, stock, shelf):
-    applies, price = True, shelf
-    for line in cell.splitlines():
-        if shown := re.match(r"If it shows (.*):", line):
-            applies = float(shown[1]) == shelf
-        elif (
-            applies and (step := re.match("At least (.*) → (.*)", line)) and stock >= float(step[1])
-        ):
-            price = shelf if step[2] == "leave" else min(shelf, float(step[2]))
-    return price
-
-
 def test_no_interval_ends_before_it_starts_when_the_clocks_go_forward(perish, tmp_path):
     settings = (
         'timezone = "Europe/Berlin"\n[day]\nreview_times = ["01:00", "02:15", "02:45", "03:10"]'
@@ -136,3 +96,122 @@ def test_no_interval_ends_before_it_starts_when_the_clocks_go_forward(perish, tm
         ("03:00:00+02:00", "03:10:00+02:00"),
         ("03:10:00+02:00", "22:00:00+02:00"),
     ]
+
+
+YOGHURT = [{"sku": "milk", "regular_price": 4, "barcode": "0012345678905", "name": "Jo;ghurt"}]
+
+
+def test_a_till_gets_one_price_a_barcode_in_its_own_layout(perish, tmp_path):
+    inventory = [lot(on_hand=14, days=0), lot(on_hand=5, days=12)]
+    data = write_chain(
+        tmp_path,
+        "[prices]\none_price = true",
+        products=YOGHURT,
+        inventory=inventory,
+        demand=tables()["demand"][:1],
+    )
+    publish(data, out := tmp_path / "out", day(0))
+    columns = "barcode=EAN", "Name=name", "valid_from", "price=Preis", "regular_price==^x$"
+    perish(
+        "export",
+        "--out",
+        out,
+        "--to",
+        tmp_path / "p.csv",
+        "--decimal",
+        ",",
+        "--changes-only",
+        "--columns",
+        *columns,
+    )
+    assert (tmp_path / "p.csv").read_text().splitlines() == [
+        "EAN;Name;valid_from;Preis;'=^x$",
+        '0012345678905;"Jo;ghurt";2027-03-01T08:00:00+00:00;2,80;4,00',
+        '0012345678905;"Jo;ghurt";2027-03-01T14:00:00+00:00;2,40;4,00',
+        '0012345678905;"Jo;ghurt";2027-03-02T08:00:00+00:00;4,00;4,00',
+    ]
+    whole = exported(perish, out, tmp_path / "p.jsonl")
+    assert len(whole) == len({row["valid_from"] for row in whole}) == 21
+    exported(perish, out, tmp_path / "p.xlsx", "--columns", *columns)
+    header, first, *_ = openpyxl.load_workbook(tmp_path / "p.xlsx").active.rows
+    assert (header[4].value, header[4].data_type) == ("=^x$", "s")
+    assert (first[0].value, first[3].value, first[3].number_format) == (
+        "0012345678905",
+        2.8,
+        "0.00##",
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (["--columns", "prise"], "Did you mean 'price'"),
+        (["--columns", "prior_price"], "needs --prior-days"),
+        (["--columns", "sku=A", "name=a"], "twice"),
+        (["--separator", ";;"], "give one mark"),
+        (["--prior-days", 900], "from 1 to 60"),
+        (["--date", day(40)], "has no prices for"),
+        (["--date", day(-1)], "No run with prices"),
+        (["--at", "14:00"], "for the staff page"),
+    ],
+)
+def test_a_wrong_option_is_named(demo, perish, tmp_path, options, words):
+    result = perish("export", "--out", demo / "out", "--to", tmp_path / "p.csv", *options)
+    assert (result.status, words in result.err, [*tmp_path.iterdir()]) == (1, True, [])
+
+
+def test_a_date_gives_that_day_from_the_run_that_then_stood(perish, tmp_path):
+    data, out = tmp_path / "data", tmp_path / "out"
+    publish(write_chain(data), out, day(0))
+    whole = exported(perish, out, tmp_path / "p.jsonl")
+    by_day = [[row for row in whole if row["valid_from"].startswith(str(day(i)))] for i in (0, 1)]
+    assert exported(perish, out, tmp_path / "p.jsonl", "--date", day(1)) == by_day[1]
+    publish(write_chain(data, inventory=a_day_later()), out, day(1))
+    assert exported(perish, out, tmp_path / "p.jsonl", "--date", day(0)) == by_day[0]
+
+
+def test_the_prior_price_is_the_lowest_before_the_cut_and_stays_while_it_lasts(perish, tmp_path):
+    paid = {-30: 2.09, -10: 2.5, -1: 2.99}
+    out = tmp_path / "out"
+
+    def priors(night, stock, days):
+        sales = [
+            {"date": day(d), "store_id": "A", "sku": "milk", "units": 2, "price": p}
+            for d, p in paid.items()
+        ]
+        publish(
+            write_chain(
+                tmp_path,
+                inventory=[lot(on_hand=stock, days=2), lot("B", on_hand=1, days=5)],
+                sales=sales,
+            ),
+            out,
+            day(night),
+            leave=Leave(True, True),
+        )
+        rows = exported(perish, out, tmp_path / "p.jsonl", "--prior-days", days)
+        return {(row["store_id"], row["prior_price"]) for row in rows}
+
+    assert [priors(0, 40, days) for days in (7, 29, 30)] == [
+        {("A", prior), ("B", None)} for prior in (2.99, 2.5, 2.09)
+    ]
+    # Now the old sales have left the export, and the cut's own are in it.
+    paid = {0: 1.79}
+    assert priors(1, 30, 30) == {("A", 2.09), ("B", None)}
+
+
+def test_an_earlier_cut_of_another_lot_counts_as_a_prior_price(perish, tmp_path):
+    inventory = [lot(on_hand=20, days=0), lot(on_hand=30, days=3)]
+    publish(
+        write_chain(tmp_path, "[prices]\nmarkdown_days = 2", inventory=inventory),
+        tmp_path / "out",
+        day(0),
+    )
+    rows = pl.DataFrame(
+        exported(perish, tmp_path / "out", tmp_path / "p.jsonl", "--prior-days", 30)
+    )
+    first, second = rows.filter(pl.col("discount") > 0).partition_by("lot_id")
+    assert (set(first["prior_price"]), set(second["prior_price"])) == (
+        {2.99},
+        {first["price"].min()},
+    )

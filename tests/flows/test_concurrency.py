@@ -2,6 +2,7 @@ import subprocess
 import sys
 from dataclasses import replace
 
+from perish_solver.inputs.chain import read_chain
 from perish_solver.publishing.assembly import assemble, write_manifest
 from perish_solver.publishing.store_status import Results
 from perish_solver.publishing.writer import writing
@@ -62,6 +63,7 @@ def test_a_reader_never_sees_two_runs_mixed(tmp_path):
 
     out = tmp_path / "out"
     first = plan_of(write_chain(tmp_path / "data", inventory=[lot(store) for store in "AB"]))
+    chain = read_chain(tmp_path / "data")
 
     def publish(stock):
         plan = replace(
@@ -69,7 +71,7 @@ def test_a_reader_never_sees_two_runs_mixed(tmp_path):
         )
         with writing(out) as writer:
             shards = [run_job(job, writer.staging_dir(plan.date)) for job in jobs_of(plan)]
-            draft = assemble(writer, plan, Results(shards))
+            draft = assemble(writer, chain, plan, Results(shards))
             write_manifest(draft, {})
             writer.publish(draft, plan.settings.run.keep_runs)
 

@@ -7,20 +7,7 @@ import pytest
 
 from testbed.chains import a_day_later, day, lot, same, snapshot, sql, write_chain
 from testbed.nights import publish
-from tests.processes import alive, perish_after, started, until
-
-
-def killed_in(module, function, when="next(calls) == 1"):
-    return f"""
-import itertools, {module} as module
-real, calls = module.{function}, itertools.count(1)
-def fatal(*given):
-    if {when}:
-        os.kill(os.getpid(), 9)
-    return real(*given)
-module.{function} = fatal
-"""
-
+from tests.processes import alive, killed_in, perish_after, started, until
 
 STAGES = {
     "ingest": (killed_in("perish_solver.inputs.tables", "read_table"), 0),

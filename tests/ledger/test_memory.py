@@ -42,7 +42,7 @@ def test_a_lot_opens_no_higher_than_it_closed_and_keeps_its_allowance(night, per
     # The shelf may really be at any price, and the policy has a row for each.
     assert sql(out, "SELECT max(current_to) FROM policy").item() == 10
     perish("export", "--out", out, "--to", out / "list.csv", "--changes-only")
-    assert ",7,10,0.3," in (out / "list.csv").read_text()
+    assert ",7.00,10.00,0.3," in (out / "list.csv").read_text()
 
 
 def test_what_the_export_gives_wins(night):

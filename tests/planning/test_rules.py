@@ -39,6 +39,14 @@ TWISTS = {
     "closed": ("closed", ["tue"]),
     "holiday": ("closed", [str(day(0))]),
 }
+# An override may cut, raise or hold the price, on the ladder or off it.
+PINS = {
+    "pinned for a day": ("pin", {"price": 3.99, "until": day(0)}),
+    "pinned on a rung": ("pin", {"price": 3.56, "until": day(1)}),
+    "pinned to the end": ("pin", {"price": 4.45}),
+}
+RULES = list(TWISTS)
+TWISTS |= PINS
 
 
 def build_case(name, twists, rng):
@@ -59,10 +67,12 @@ def build_case(name, twists, rng):
     return case
 
 
-COMBINATIONS = [[twist] for twist in TWISTS] + [
-    np.random.default_rng(seed).choice(list(TWISTS), 2 + seed % 9, replace=False).tolist()
-    for seed in range(70)
-]
+def _drawn(seed):
+    return np.random.default_rng(seed).choice(RULES, 2 + seed % 9, replace=False).tolist()
+
+
+COMBINATIONS = [[twist] for twist in TWISTS] + [_drawn(seed) for seed in range(70)]
+COMBINATIONS += [[*_drawn(seed), list(PINS)[seed % 3]] for seed in range(70, 100)]
 
 
 @pytest.fixture(scope="module")
@@ -80,11 +90,12 @@ def priced(tmp_path_factory):
         products=[case["product"] for case in cases.values()],
         inventory=[case["lot"] for case in cases.values()],
         demand=[row for case in cases.values() for row in case["demand"]],
+        overrides=[{"sku": name} | case["pin"] for name, case in cases.items() if "pin" in case],
     )
     return cases, *price(folder)
 
 
-def check_figures(found, problem, shelves, choose, step):
+def check_figures(found, problem, unpinned, shelves, choose, step):
     values = dense_values(problem)[0, :, problem.shelf]
     assert found["value"] == pytest.approx(values[-1], rel=1e-9, abs=1e-9)
     assert found["marginal_value"] == pytest.approx((values[-1] - values[-2]) / step, abs=1e-8)
@@ -97,7 +108,7 @@ def check_figures(found, problem, shelves, choose, step):
     assert earned == pytest.approx(values[-1], abs=1e-8)
     held = (
         problem.shelf
-        if problem.allowed(0, problem.shelf, problem.shelf)
+        if unpinned.allowed(0, unpinned.shelf, unpinned.shelf)
         else shelves.index(found["regular_price"])
     )
     assert found["baseline_revenue"] == pytest.approx(
@@ -111,7 +122,8 @@ def test_values_match_and_no_row_breaks_a_rule(priced, number):
     name = f"c{number}"
     case, found = cases[name], lots.filter(sku=name).row(0, named=True)
     given = case["rules"], case["product"], case["lot"], case["demand"]
-    problem, shelves = problem_of(*given, 0.3, case.get("closed", []), (0.7, 0.3))
+    given += 0.3, case.get("closed", []), (0.7, 0.3)
+    problem, shelves = problem_of(*given, case.get("pin"))
     step = case["product"].get("sale_unit", 1)
     choose = chooser(policy.filter(sku=name), shelves, step)
     reachable = {problem.shelf}
@@ -120,7 +132,7 @@ def test_values_match_and_no_row_breaks_a_rule(priced, number):
         for j in reachable:
             assert all(problem.allowed(t, j, choose(t, n + 1, j)) for n in range(problem.stock))
     if not found["restocked"]:  # which keeps the same rules, under another model of demand
-        check_figures(found, problem, shelves, choose, step)
+        check_figures(found, problem, problem_of(*given)[0], shelves, choose, step)
 
     rung = problem.shelf
     for t, (shown, stock) in enumerate(schedule.filter(sku=name)["price", "expected_stock"].rows()):

@@ -3,7 +3,7 @@ import pytest
 
 from perish_solver.errors import Refusal
 from perish_solver.publishing.gate import check_part
-from testbed.chains import price, write_chain
+from testbed.chains import day, lot, price, write_chain
 
 ROW = pl.int_range(pl.len())
 HELD = (pl.col("current_to") == 2.69) & (pl.col("price") == 2.69)
@@ -44,6 +44,7 @@ DAMAGE = {
     "a column is lost": ("schedule", lambda t: t.drop("discount"), "wrong columns"),
     "the step is smaller": ("lots", setting("max_cut", 0.1), "max_step"),
     "the window is later": ("lots", setting("markdown_from", pl.date(2027, 3, 3)), "markdown_days"),
+    "an override is not kept": ("lots", setting("override_price", 2.69), "override pins"),
     "a figure is NaN": ("lots", setting("expected_waste", float("nan")), "not a number"),
     "the schedule wanders": (
         "schedule",
@@ -90,3 +91,32 @@ def test_the_policy_is_held_to_a_floor_that_its_likely_path_never_reaches(sound,
     damaged = sound | {"lots": lots.with_columns(floor_price="floor").drop("floor")}
     with pytest.raises(Refusal, match="a price is below the floor"):
         check(damaged, tmp_path)
+
+
+IS_FRESH_LOT = pl.col("lot_id") == str(day(2))
+ONE_PRICE_DAMAGE = {
+    "the fresh lot is not cut": (
+        "schedule",
+        scheduled(2.99, IS_FRESH_LOT & (ROW == 4)),
+        "two prices at once",
+    ),
+    "a row has its own price": ("policy", setting("price", 2.99, ROW == 1), "its own stock"),
+    "the lots go their own ways": ("lots", setting("shares_price", False), "two prices at once"),
+    "it rises before the expiry": (
+        "schedule",
+        scheduled(2.99, pl.col("starts_at") == pl.datetime(2027, 3, 1, 18)),
+        "product's price rises",
+    ),
+    "the step is smaller": ("lots", setting("max_cut", 0.1), "product's cut is larger"),
+    "the window is later": ("lots", setting("markdown_from", day(1)), "product is cut before"),
+}
+
+
+@pytest.mark.parametrize("damage", ONE_PRICE_DAMAGE)
+def test_the_gate_holds_a_product_to_one_price(tmp_path, damage):
+    inventory = [lot(on_hand=20, days=0), lot(on_hand=4, days=2)]
+    tables = price(write_chain(tmp_path, "[prices]\none_price = true", inventory=inventory))
+    sound = dict(zip(("lots", "policy", "schedule"), tables, strict=True))
+    damaged, change, message = ONE_PRICE_DAMAGE[damage]
+    with pytest.raises(Refusal, match=message):
+        check(sound | {damaged: change(sound[damaged])}, tmp_path)

@@ -1,10 +1,17 @@
 import json
 import re
 
+import polars as pl
 import pytest
 
-from testbed.chains import day, lot, sql, tables, write_chain
-from tests.pages import NAMES
+from perish_solver.report.page import write_report
+from testbed.chains import a_day_later, day, lot, sql, tables, write_chain
+from testbed.nights import publish
+from tests.pages import NAMES, fits_its_width
+
+
+def column(page, table, number):
+    return page.locator(f"{table} td:nth-child({number})").all_text_contents()
 
 
 @pytest.mark.parametrize("width", [1280, 390])
@@ -14,18 +21,23 @@ def test_from_the_totals_through_a_region_to_a_lot(demo, visit, width):
     revenue, waste, markdowns = sql(out, f"SELECT {totals} FROM lots").row(0)
     with visit(out / "report.html", width) as page:
         profit = sql(out, "SELECT sum(expected_profit) FROM lots").item()
-        assert page.locator(".figure").first.inner_text() == f"{profit:,.0f}"
+        assert page.inner_text("#profit") == f"{profit:,.0f}"
         assert page.inner_text("#revenue") == f"{revenue:,.0f}"
         assert float(page.get_attribute("#waste", "data-value")) == pytest.approx(waste)
         assert page.inner_text("#markdowns") == str(markdowns)
-        page.wait_for_selector("#waste-chart .mark-rect path")
-        assert page.locator("#waste-chart .mark-rect path").count() == 2 * 7
-        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert [heading.split()[:3] for heading in page.locator("h2").all_inner_texts()] == [
+            ["What", "needs", "you"],
+            ["What", "changes"],
+            ["What", "it", "is"],
+            ["Did", "last", "week's"],
+            ["What", "α", "does"],
+        ]
+        assert fits_its_width(page)
 
         page.click("#regions a:has-text('Xining')")
-        page.click("#stores a:has-text('XN01')")
-        page.click("#lots a:has-text('tofu')")
-        page.wait_for_selector("#policy-chart .mark-line path")
+        page.click("#stores-list a:has-text('XN01')")
+        assert fits_its_width(page)
+        page.click("#lots-list a:has-text('tofu')")
         tofu = "store_id = 'XN01' AND sku = 'TOFU-400' AND lot_id = '2027-03-01'"
         rows = sql(
             out,
@@ -37,24 +49,89 @@ def test_from_the_totals_through_a_region_to_a_lot(demo, visit, width):
             WHERE shelf BETWEEN current_from AND current_to
         """,
         )
-        assert page.locator("#policy-chart .mark-rect.role-mark path").count() == rows.height > 3
+        assert page.locator("#policy-chart rect").count() == rows.height > 3
+        listed = column(page, "#prices", 2)
+        assert [float(text) for text in listed] == sql(out, f"FROM schedule WHERE {tofu}")[
+            "price"
+        ].to_list()
+        assert not re.search(r"table:|fit:|all_stores", page.inner_text("body"))
         opening = sql(out, f"SELECT opening_price FROM lots WHERE {tofu}").item()
         assert page.inner_text("#detail .figure") == f"{opening:.2f}"
-        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert fits_its_width(page)
+
+
+@pytest.mark.parametrize("width", [1280, 390])
+def test_a_lot_is_found_by_search_and_a_table_is_sorted(demo, visit, width):
+    lots = sql(demo / "out", "FROM lots")
+    with visit(demo / "out/report.html", width) as page:
+        page.locator("#search").press_sequentially("TOAST xining")
+        toast = lots.filter(sku="BREAD-400", store_id="XN01")
+        assert sorted(column(page, "#lots-list", 3)) == toast["lot_id"].to_list()
+        page.click("#lots-list a")
+        assert page.inner_text("#detail h2") == "Milk toast 400 g"
+        page.go_back()
+        assert page.input_value("#search") == "TOAST xining"
+
+        page.click("header a:has-text('lots')")
+        for descending in (True, False):
+            page.click("#lots-list th:has-text('Stock') button")
+            stocks = [float(text) for text in column(page, "#lots-list", 4)]
+            assert stocks == sorted(lots["on_hand"], reverse=descending)
+        assert page.locator("#lots-list tbody tr:visible").count() == 25
+        page.click(".more")
+        assert page.locator("#lots-list tbody tr:visible").count() == lots.height
+        assert fits_its_width(page)
+
+        page.click("nav a")
+        page.click("#categories th:has-text('Category') button")
+        assert column(page, "#categories", 1) == lots["category"].unique().sort().to_list()
+
+
+def test_overrides_costs_the_trend_and_last_weeks_outcome_are_shown(visit, tmp_path):
+    out, overrides = (
+        tmp_path / "out",
+        [{"sku": "milk", "price": 1.2, "store_id": "A", "reason": "Rival"}],
+    )
+    sales = [{"date": day(0), "store_id": store, "sku": "rye", "units": 90} for store in "ABC"]
+    publish(write_chain(tmp_path), out, day(0))
+    run = publish(
+        write_chain(tmp_path, inventory=a_day_later(), overrides=overrides, sales=sales),
+        out,
+        day(1),
+    )
+    write_report(run, run.predecessor(), tmp_path / "report.html")
+    lots = sql(out, "FROM lots")
+    with visit(tmp_path / "report.html", 390) as page:
+        cost = f"{lots['override_cost'].sum():.2f}"
+        assert page.locator("#overrides td").all_text_contents()[:7] == [
+            "milkRival",
+            "1.20 below cost",
+            "60%",
+            "no end",
+            "A",
+            "1",
+            cost,
+        ]
+        assert page.inner_text("#override-cost") == cost
+        assert "1.20, and costs 1.50" in page.inner_text("#below-cost")
+        assert page.locator("#week .figure").all_inner_texts()[:2] == ["Above", "Not known"]
+        gain = lots.select((pl.col("expected_profit") - pl.col("baseline_profit")).sum()).item()
+        bars = page.locator("#trend .card").first.locator("i")
+        assert (bars.count(), bars.last.get_attribute("title")) == (2, f"{day(1)}: {gain:z.0f}")
+        assert fits_its_width(page)
 
 
 def test_names_stay_text_on_every_page(hostile, visit, perish, tmp_path):
     with visit(hostile / "report.html") as page:
-        assert NAMES[0] in page.inner_text("#attention")
-        page.click("#regions a")
-        page.click("#stores a")
-        assert set(page.locator("#lots a").all_text_contents()) == set(NAMES)
-        page.click("#lots a:has-text('script')")
-        page.wait_for_selector("#policy-chart .mark-line path")
+        assert NAMES[0] in page.inner_text("#regions")
+        assert NAMES[0] in page.inner_text("#overrides")
+        page.click("#categories a")
+        page.click("#products-list a:has-text('script')")
+        page.fill("#search", NAMES[0])
+        assert set(page.locator("#lots-list a").all_text_contents()) == set(NAMES)
+        page.click("#lots-list a:has-text('=1+1')")
+        assert NAMES[0] in page.inner_text("#detail p")
         assert page.locator("img").count() == 0
-    perish("export", "--out", hostile, "--to", tmp_path / "sheet.html")
-    with visit(tmp_path / "sheet.html") as page:
-        assert NAMES[0] in page.inner_text("table")
     perish("whatif", "--out", hostile, "--alpha", 0, 1, "--to", tmp_path / "chart.html")
     with visit(tmp_path / "chart.html") as page:
         page.wait_for_selector(".mark-symbol path")
@@ -81,9 +158,9 @@ def test_attention_is_drawn_to_trouble_and_alpha_is_measured(run, perish, tmp_pa
     )
     page = (out / "report.html").read_text("utf-8")
     for words in (
-        "B is carried from 2027-03-01",
+        "B keeps its prices from 2027-03-01",
         "Rejected rows: 1",
-        "elasticity assumed",
+        "response to price assumed",
         "moves since 2027-03-01: 2",
     ):
         assert words in page
@@ -119,7 +196,7 @@ def test_a_large_chain_shows_the_lots_that_matter_and_a_store_in_full(
 
 
 def test_prices_go_out_even_if_the_report_fails(run, tmp_path, monkeypatch):
-    monkeypatch.setattr("tasks.publish.write_report", lambda *_: 1 / 0)
+    monkeypatch.setattr("perish_solver.report.page.write_report", lambda *_: 1 / 0)
     result = run(write_chain(tmp_path / "data"), tmp_path / "out")
     assert "The report could not be written" in result.err
     assert sql(tmp_path / "out", "FROM lots").height == len(tables()["inventory"])

@@ -2,7 +2,8 @@
 
 Each holds two nights of a synthetic chain, with a carried store, a weighed product, two lots that
 share customers, and a rejected row. From format_2 the milk is restocked. Format_3 has a history, a
-scorecard and a time of expiry. Only the reports have been left out, for their size.
+scorecard and a time of expiry, and format_4 an override and one price for the rye. Only the
+reports have been left out, for their size.
 """
 
 import json
@@ -16,7 +17,7 @@ from perish_solver.runs.schemas import LOTS_SHOWN
 from testbed.chains import day, lot, sql, write_chain
 
 ROWS = {"schedule": 18, "lots": 4, "demand": 3, "regions": 2, "stores": 3, "rejected": 1, "runs": 2}
-POLICY_ROWS = {"format_1": 70, "format_2": 136, "format_3": 139}
+POLICY_ROWS = {"format_1": 70, "format_2": 136, "format_3": 139, "format_4": 102}
 
 
 @pytest.fixture(params=POLICY_ROWS)
@@ -105,7 +106,7 @@ def test_a_region_can_be_added_to_it(out, perish, server, tmp_path):
     "command", [["query", "FROM lots"], ["rollback"], ["run", "--date", day(2)]]
 )
 def test_a_newer_format_is_refused_and_left_alone(out, perish, server, tmp_path, command):
-    pointer = json.dumps(json.loads((out / "published.json").read_text()) | {"format_version": 4})
+    pointer = json.dumps(json.loads((out / "published.json").read_text()) | {"format_version": 99})
     (out / "published.json").write_text(pointer)
     data = ["--data", write_chain(tmp_path / "data")] if command[0] == "run" else []
     result = perish(*command, *data, "--out", out)

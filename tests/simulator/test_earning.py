@@ -3,7 +3,7 @@
 import pytest
 
 from perish_solver.simulator.kinds import SHOPPERS
-from testbed.shops import judge
+from testbed.shops import judge, judge_one_price
 
 
 @pytest.mark.parametrize("kind", SHOPPERS)
@@ -24,3 +24,10 @@ def test_a_shop_with_no_evidence_starts_marking_down_and_gains(group):
         > 0.8 * scores["best calendar"]["gain"]
         > scores["ours"]["gain_margin"]
     )
+
+
+def test_one_price_a_product_gains_where_it_can_and_otherwise_loses_nothing():
+    _, stubborn = judge_one_price("the five kinds", "freshest", weeks=3, refit_days=21)
+    _, keen = judge_one_price("other shoppers", "logit, keen on price", weeks=3, refit_days=21)
+    assert stubborn["gain"] >= -stubborn["gain_margin"]
+    assert keen["gain"] > keen["gain_margin"]

@@ -68,7 +68,7 @@ def test_a_demand_that_is_30_percent_off_is_flagged(tmp_path, perish, factor, si
     first = nights[-1].biases[0]
     assert (first.figure, first.where, side in str(first)) == ("sold", "the chain", True)
     perish("report", "--out", tmp_path, "--to", tmp_path / "page.html")
-    assert str(first) in (tmp_path / "page.html").read_text("utf-8").partition("<h2>Scorecard")[0]
+    assert str(first) in (tmp_path / "page.html").read_text("utf-8").partition("What changes")[0]
 
 
 def test_estimated_lots_cover_what_the_shelves_really_hold(tmp_path):

@@ -27,6 +27,16 @@ class ContinuousLot:
     # One for each period:
     rates: Floats
     floors: Floats
+    # In so many first periods, only this one SEGMENT is on offer:
+    pinned_periods: int
+    pinned: Records
+
+
+def _solve_lot(lot: ContinuousLot, tables: Tables) -> None:
+    free, pinned = slice(lot.pinned_periods, None), slice(lot.pinned_periods)
+    later = Tables._make(table[free] for table in tables)
+    solve_curve(lot.segments, lot.rates[free], lot.floors[free], lot.ticks, later)
+    solve_curve(lot.pinned, lot.rates[pinned], lot.floors[pinned], lot.ticks, tables)
 
 
 def solve_queue(queue: list[ContinuousLot]) -> list[Tables]:
@@ -37,7 +47,7 @@ def solve_queue(queue: list[ContinuousLot]) -> list[Tables]:
         when_empty = solved[0].values[:times, -1] if solved else np.zeros(times)
         terminal = terminal_value(np.arange(lot.stock + 1), lot.allowance, lot.penalty, lot.salvage)
         tables = Tables.ending_in(terminal, when_empty)
-        solve_curve(lot.segments, lot.rates, lot.floors, lot.ticks, tables)
+        _solve_lot(lot, tables)
         solved.insert(0, tables)
     return solved
 

@@ -14,8 +14,8 @@ from perish_solver.numerics.arrays import Floats, Record
 def _solve_alone_until(batch: Batch, t: int, work: Scratch) -> None:
     """Solve the one lot as if its life began at period t."""
     rest, rungs = batch.lots.copy()[0], batch.rungs[0]
-    rest["periods"] -= t
-    rest["first_markdown"] -= t
+    for count in ("periods", "first_markdown", "pinned_periods"):
+        rest[count] -= t
     work.means[: rest["periods"]] = np.outer(batch.traffic[t:], rungs["lift"])
     backward(rest, rungs, work, None)
 

@@ -125,6 +125,16 @@ def _choose_within_rules(
 
 
 @inline
+def _choose_pinned(lot: Record, rungs: Records, work: Scratch, block: _Block) -> None:
+    pinned = _Move(
+        load(work.action_values, (lot.pinned_rung, block.level)), repeat(lot.pinned_rung)
+    )
+    for j in range(lot.rungs):
+        hold = pinned.value if j == lot.pinned_rung else repeat(-np.inf)
+        _decide(work, block, j, rungs[np.uint64(j)].reward, hold, pinned)
+
+
+@inline
 def _allows_all_cuts(lot: Record, rungs: Records) -> bool:
     allows = True
     for j in range(lot.rungs):
@@ -148,7 +158,9 @@ def choose(lot: Record, rungs: Records, work: Scratch, t: int) -> None:
         units = count_from(level + 1) * per_level
         relabel = relabel_cost(lot, units)
         block = _Block(level, first_row + level, row_width, units, relabel, units * slack)
-        if is_plain:
+        if t < lot.pinned_periods:
+            _choose_pinned(lot, rungs, work, block)
+        elif is_plain:
             _choose_among_all_cuts(lot, rungs, work, block)
         else:
             _choose_within_rules(lot, rungs, work, block, may_cut)

@@ -27,6 +27,8 @@ LOT = np.dtype(
         ("first_period", "i8"),  # where the lot's periods start in its batch's period arrays
         ("published", "i8"),  # the periods that get policy rows
         ("first_markdown", "i8"),  # before this period, only the regular price may be moved to
+        ("pinned_periods", "i8"),  # in so many first periods, only `pinned_rung` may be shown
+        ("pinned_rung", "i8"),
         ("rungs", "i8"),
         ("shelf", "i8"),  # the rung on the shelf at the start
         ("lots_behind", "i8"),  # how many of the next lots queue behind this one for its customers

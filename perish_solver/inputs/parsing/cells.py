@@ -163,6 +163,9 @@ class Converter:
         for others in (self.dates.values(), self.unused_dates):
             orders = orders.intersection(*(other.orders() for other in others)) or orders
         if value := column.disputed(orders or set(ORDERS[:2])):
+            # A few typed dates seldom settle their order, but nobody types month.day.year.
+            if self.table == "overrides" and "." in value and "dmy" in orders:
+                return "dmy"
             why = "which can be read in more than one order"
             raise self._doubt(name, value, why if orders else "but mixes day-first and month-first")
         return min(orders or ORDERS)

@@ -24,6 +24,7 @@ _CORE = {
     "sales": ("date", "units"),
     "deliveries": ("date", "units"),
     "waste": ("date", "units"),
+    "overrides": ("sku", "price"),
 }
 _MAY_LACK = {"stores": ["region_id"], "inventory": ["store_id", "regular_price"]}
 _NAME_POINTS = 6
@@ -101,6 +102,8 @@ def _points(choice: Choice) -> float | None:
     if table == "products" and not _is_a_list_of(choice, "sku"):
         return None
     if table in ("deliveries", "waste") and not (is_named or _has_own_header(choice)):
+        return None
+    if table == "overrides" and not is_named:
         return None
     needed = sum(name in found for name in choice.match.headers.sought)
     named = _NAME_POINTS * is_named + (table in ("deliveries", "waste", "inventory"))

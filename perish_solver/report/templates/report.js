@@ -1,132 +1,140 @@
-// Pages for a region, a store and a lot, chosen by the address's fragment.
-// Users' text reaches the page only as text nodes.
+// The pages behind the overview, chosen by the address's fragment or by a search.
 
-const data = JSON.parse(document.getElementById("data").textContent);
-const { regions, lots } = data;
-const stores = data.stores.store_id.map((_, i) =>
-  Object.fromEntries(Object.entries(data.stores).map(([name, column]) => [name, column[i]])));
-const storeIndex = new Map(stores.map((store, i) => [store.store_id, i]));
+const numbered = (items) => items.map((item, index) => ({ ...item, index }));
+const asRows = (columns) => numbered(columns.lots.map((_, i) =>
+  Object.fromEntries(Object.entries(columns).map(([name, column]) => [name, column[i]]))));
+const [regions, lots] = [data.regions, data.lots].map(numbered);
+const [stores, products, categories] = [data.stores, data.products, data.categories].map(asRows);
+const storeById = new Map(stores.map((store) => [store.store_id, store]));
+const regionById = new Map(regions.map((region) => [region.region_id, region]));
+const [overview, detail, search] = ["overview", "detail", "search"].map((id) => document.getElementById(id));
 
-const number = (value, least = 0, most = least) =>
-  value.toLocaleString("en", { minimumFractionDigits: least, maximumFractionDigits: most, signDisplay: "negative" });
-const money = (value) => number(value, 2, 4);
-const amount = (value) => number(value, 0, 3);
-
-function element(tag, attributes, ...children) {
-  const node = Object.assign(document.createElement(tag), attributes);
-  node.append(...children);
-  return node;
-}
-
-const link = (href, text) => element("a", { href }, text);
-const note = (text) => element("p", { className: "soft" }, text);
 const storeName = (store) => (store.name ? `${store.name} (${store.store_id})` : store.store_id);
-const storeLink = (id) => (storeIndex.has(id) ? link(`#store/${storeIndex.get(id)}`, storeName(stores[storeIndex.get(id)])) : id);
+const productName = (product) => product.name ?? product.sku;
+const categoryName = (item) => item.category ?? "No category";
+const storeLink = (id) => (storeById.has(id) ? link(`#store/${storeById.get(id).index}`, storeName(storeById.get(id))) : id);
+const regionLink = (id) => (regionById.has(id) ? link(`#region/${regionById.get(id).index}`, regionById.get(id).name) : id);
+const pricesOf = (store) =>
+  ({ fresh: "today's", carried: `from ${store.priced_on}`, failed: "missing", empty: "nothing to sell" })[store.status];
 
-function regionLink(id) {
-  const i = regions.findIndex((region) => region.region_id === id);
-  return i < 0 ? id : link(`#region/${i}`, regions[i].name);
-}
+const TOTALS = {
+  Lots: (item) => number(item.lots),
+  "Cut today": (item) => number(item.cut_today),
+  "Below cost": (item) => number(item.below_cost),
+  Profit: (item) => number(item.profit),
+  Gain: (item) => signed(item.gain),
+  Waste: (item) => number(item.waste, 1),
+};
+const lowestToday = (lot) => lot.cut_to ?? lot.opening_price;
+const COLUMNS = {
+  regions: { Region: (region) => regionLink(region.region_id), Stores: (region) => number(region.stores), Lots: TOTALS.Lots },
+  stores: { Store: (store) => storeLink(store.store_id), Prices: pricesOf, ...TOTALS },
+  categories: { Category: (item) => link(`#category/${item.index}`, categoryName(item)), ...TOTALS },
+  products: { Product: (item) => link(`#product/${item.index}`, productName(item)), ...TOTALS },
+  lots: {
+    Lot: (lot) => link(`#lot/${lot.index}`, productName(lot)),
+    Store: (lot) => lot.store_id,
+    Expires: (lot) => lot.expiry_date,
+    Stock: (lot) => amount(lot.on_hand),
+    Regular: (lot) => money(lot.regular_price),
+    "Lowest today": (lot) => markedPrice(lot, lowestToday(lot)),
+    Off: (lot) => percentOff(lot, lowestToday(lot)),
+    Gain: (lot) => signed(lot.expected_profit - lot.baseline_profit, 2),
+    Waste: (lot) => number(lot.expected_waste, 1),
+  },
+};
+const LISTS = { categories, regions, stores, products, lots };
+const titleOf = (kind) => kind[0].toUpperCase() + kind.slice(1);
 
 function heading(title, ...above) {
   const trail = [link("#", "Overview"), ...above].flatMap((step) => [step, " › "]);
   return [element("nav", {}, ...trail), element("h2", {}, title)];
 }
 
-function table(id, headers, rows) {
-  const row = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
-  const body = element("tbody", {});
-  for (const cells of rows) body.append(row("td", cells));
-  return element("div", { className: "card scroll" }, element("table", { id }, element("thead", {}, row("th", headers)), body));
+function listing(kind, wanted) {
+  const items = LISTS[kind].filter(wanted);
+  return items.length ? [element("h3", { className: "list" }, `${titleOf(kind)}: ${number(items.length)}`), table(`${kind}-list`, items, COLUMNS[kind])] : [];
 }
 
-function card(title, figure, text) {
-  return element("div", { className: "card" }, element("h3", {}, title),
-    element("span", { className: "figure" }, figure), element("span", { className: "soft" }, text));
+function lotsOf(count, wanted) {
+  const shown = lots.filter(wanted).length;
+  const rest = `This report has ${number(shown)} of these ${number(count)} lots: those with most at stake. perish report --store shows all of a store's.`;
+  return [...listing("lots", wanted), ...(shown < count ? [note(rest)] : [])];
 }
 
-function lotTable(wanted, withStore) {
-  const rows = lots.flatMap((lot, i) => (wanted(lot) ? [[
-    link(`#lot/${i}`, lot.name ?? lot.sku), ...(withStore ? [lot.store_id] : []), money(lot.opening_price),
-    money(lot.regular_price), amount(lot.on_hand), lot.expiry_date, number(lot.expected_profit), number(lot.expected_waste, 1),
-  ]] : []));
-  const headers = ["Lot", ...(withStore ? ["Store"] : []), "Opens at", "Regular", "Stock", "Expires", "Profit", "Waste"];
-  return { count: rows.length, nodes: rows.length ? [table("lots", headers, withStore ? rows.slice(0, 20) : rows)] : [] };
+function totalCards(item) {
+  return element("div", { className: "cards" },
+    card("Lots to mark down today", number(item.cut_today), `of ${number(item.lots)}, with ${number(item.marked_down)} at opening and ${number(item.below_cost)} below cost`),
+    card(`Expected profit, ${data.currency}`, number(item.profit), `${signed(item.gain)} against no markdown`),
+    card("Expected waste, units", number(item.waste, 1), "until each lot expires"));
 }
 
-function regionPage(region) {
-  const own = stores.filter((store) => store.region_id === region.region_id);
-  const rows = own.map((store) => [
-    storeLink(store.store_id), store.status, number(store.lots), number(store.marked_down),
-    number(store.expected_profit), number(store.baseline_profit), number(store.expected_waste, 1),
-  ]);
-  const ids = new Set(own.map((store) => store.store_id));
-  const leading = lotTable((lot) => ids.has(lot.store_id), true);
-  return [
+const sameAs = (item, key) => (other) => other[key] === item[key];
+const PAGES = {
+  region: [regions, (region) => [
     ...heading(region.name),
     note(`A consumption level of ${amount(region.consumption_level)}, and α = ${region.alpha}.`),
-    table("stores", ["Store", "Status", "Lots", "Marked down", "Profit", "With no markdown", "Waste"], rows),
-    ...(leading.count ? [element("h2", {}, "Lots with most at stake"), ...leading.nodes] : []),
-  ];
-}
-
-function storePage(store) {
-  const { count, nodes } = lotTable((lot) => lot.store_id === store.store_id, false);
-  const rest = count < store.lots ? ` This report has ${count} of them; perish report --store shows them all.` : "";
-  return [
+    ...listing("stores", sameAs(region, "region_id")),
+    ...lotsOf(region.lots, sameAs(region, "region_id")),
+  ]],
+  store: [stores, (store) => [
     ...heading(storeName(store), regionLink(store.region_id)),
-    note(`Status: ${store.status}. Lots: ${number(store.lots)}.${rest}`),
-    ...nodes,
-  ];
-}
+    note(`Prices: ${pricesOf(store)}.`),
+    totalCards(store),
+    ...lotsOf(store.lots, sameAs(store, "store_id")),
+  ]],
+  category: [categories, (category) => [
+    ...heading(categoryName(category)),
+    totalCards(category),
+    ...listing("products", sameAs(category, "category")),
+    ...lotsOf(category.lots, sameAs(category, "category")),
+  ]],
+  product: [products, (product) => [
+    ...heading(productName(product)),
+    note(`${product.sku}, ${categoryName(product)}.`),
+    totalCards(product),
+    ...lotsOf(product.lots, sameAs(product, "sku")),
+  ]],
+  lot: [lots, (lot) => [
+    ...heading(productName(lot), regionLink(lot.region_id), storeLink(lot.store_id)),
+    ...lotDetails(lot, Math.min(document.body.clientWidth, 1160) - 62),
+  ]],
+  all: [{ lots: "lots", products: "products", stores: "stores" }, (kind) => [
+    ...heading(`All ${kind}`),
+    ...(kind === "lots" ? lotsOf(regions.reduce((sum, region) => sum + region.lots, 0), () => true) : listing(kind, () => true)),
+  ]],
+};
 
-function profitParts(lot) {
-  const cost = lot.assumed_cost === null ? "costs" : "assumed costs";
-  const margin = lot.expected_displaced_margin;
-  const fresher = margin < 0
-    ? `, plus ${number(-margin, 2)} of margin left to fresher stock`
-    : ` and ${number(margin, 2)} of margin taken from fresher stock`;
-  const displaced = lot.restocked ? fresher : "";
-  return `Revenue of ${number(lot.expected_revenue, 2)}, less ${cost}${displaced}.`;
+function searchPage(text) {
+  const words = text.toLowerCase().split(/\s+/);
+  const matches = (item) => {
+    const names = [item.name, item.sku, item.lot_id, item.category, item.store_id, storeById.get(item.store_id)?.name, item.region_id];
+    const all = names.join(" ").toLowerCase();
+    return words.every((word) => all.includes(word));
+  };
+  const found = Object.keys(LISTS).flatMap((kind) => listing(kind, matches));
+  const none = note("Nothing in this report has all those words. A large chain's report has only some of its lots.");
+  return [...heading(`Found for “${text}”`), ...(found.length ? found : [none])];
 }
-
-function lotPage(lot) {
-  const store = stores[storeIndex.get(lot.store_id)];
-  const summary = `${lot.sku}, lot ${lot.lot_id}: ${lot.estimated ? "about " : ""}${amount(lot.on_hand)} in stock, expiring on ${lot.expiry_date}. ` +
-    `With α = ${lot.alpha}, ${amount(lot.allowance)} may go unsold with no penalty. Demand: ${lot.demand_source}.`;
-  const caveat = lot.note ?? (lot.approximate && !lot.restocked ? "it shares its customers with other lots of the product" : null);
-  const policy = lot.rectangles ? [
-    element("h2", {}, "The price for each time and stock"),
-    element("div", { className: "card" }, element("div", { className: "chart", id: "policy-chart" })),
-    note("The line is the likely stock at each review. Each column holds for the shelf price on that path."),
-  ] : [note("The store is closed on every published day of this lot.")];
-  return [
-    ...heading(lot.name ?? lot.sku, ...(store ? [regionLink(store.region_id)] : []), storeLink(lot.store_id)),
-    note(summary + (caveat ? ` Note: ${caveat}.` : "")),
-    element("div", { className: "cards" },
-      card(`Opening price, ${data.currency}`, money(lot.opening_price), `regular ${money(lot.regular_price)}, on the shelf ${money(lot.current_price)}`),
-      card("Expected profit", number(lot.expected_profit, 2), `against ${number(lot.baseline_profit, 2)} with no markdown. ${profitParts(lot)}`),
-      card("Expected waste", number(lot.expected_waste, 1), `against ${number(lot.baseline_waste, 1)} with no markdown`)),
-    ...policy,
-  ];
-}
-
-const PAGES = new Map([["region", [regions, regionPage]], ["store", [stores, storePage]], ["lot", [lots, lotPage]]]);
-let drawn;
 
 function route() {
-  const [kind, index] = location.hash.slice(1).split("/");
-  const [items, page] = PAGES.get(kind) ?? [[]];
-  const item = items[Number(index)];
-  const detail = document.getElementById("detail");
-  document.getElementById("overview").hidden = Boolean(item);
-  detail.hidden = !item;
-  detail.replaceChildren(...(item ? page(item) : []));
-  drawn?.then((chart) => chart.finalize());
-  const node = document.getElementById(item ? "policy-chart" : "waste-chart");
-  drawn = node && draw(node, item ? policyChart(item, data.currency, node.clientWidth) : wasteChart(regions));
-  scrollTo(0, 0);
+  const [kind, ...rest] = location.hash.slice(1).split("/");
+  const text = kind === "search" ? decodeURIComponent(rest.join("/")) : "";
+  const [items, page] = Object.hasOwn(PAGES, kind) ? PAGES[kind] : [[]];
+  const nodes = text ? searchPage(text) : Object.hasOwn(items, rest[0]) ? page(items[rest[0]]) : [];
+  if (search.value.trim() !== text) search.value = text;
+  overview.hidden = nodes.length > 0;
+  detail.hidden = !overview.hidden;
+  detail.replaceChildren(...nodes);
+  if (nodes.length) scrollTo(0, 0);
 }
 
+// A search is one step in the browser's history, however long it is.
+search.addEventListener("input", () => {
+  const address = `#search/${encodeURIComponent(search.value.trim())}`;
+  history[location.hash.startsWith("#search/") ? "replaceState" : "pushState"](null, "", address);
+  route();
+});
 addEventListener("hashchange", route);
+overview.querySelectorAll("table").forEach(enliven);
 route();

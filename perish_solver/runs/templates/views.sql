@@ -8,7 +8,7 @@ SET VARIABLE perish_folder = coalesce(getvariable('perish_out'), {folder});
 SET VARIABLE perish_pointer = (
     SELECT content FROM read_text(getvariable('perish_folder') || '/{pointer}')
 );
-SET VARIABLE perish_run = getvariable('perish_folder') || '/runs/' || {run} || '/';
+SET VARIABLE perish_run = getvariable('perish_folder') || '/' || {run} || '/';
 SET VARIABLE perish_manifest = (
     SELECT content FROM read_text(getvariable('perish_run') || '{manifest}')
 );
@@ -17,7 +17,7 @@ SET VARIABLE perish_manifest = (
 -- one constant that a database stores, so it holds them. Each of its values is "kind:value".
 CREATE OR REPLACE TYPE perish_files AS ENUM (
     SELECT 'run:' || getvariable('perish_run')
-    UNION SELECT 'pointer:' || getvariable('perish_pointer')
+    UNION SELECT 'pointer:' || coalesce(getvariable('perish_pointer'), 'null')
     UNION SELECT 'history:' || getvariable('perish_folder') || '/history/'
         || unnest(getvariable('perish_manifest') ->> '$.history[*]')
     UNION SELECT 'scorecard:' || getvariable('perish_folder') || '/scorecard/'

@@ -4,7 +4,8 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from testbed.chains import DATE, lot, same, snapshot, sql, write_chain
+from flows.cli.backtest_tables import policy_verdict
+from testbed.chains import DATE, day, lot, same, snapshot, sql, write_chain
 from testbed.histories import chain_of, simulate
 
 
@@ -87,7 +88,31 @@ def test_the_backtest_agrees_with_the_published_run(data, run, perish, tmp_path)
     assert (
         given["ours"]["value"] > given["best single price"]["value"] > given["no markdown"]["value"]
     )
-    assert "modelled" in perish("backtest", "--data", data, "--date", DATE, "--windows", 1).out
+    printed = perish("backtest", "--data", data, "--date", DATE, "--windows", 1).out
+    assert ("modelled" in printed, printed.count("Verdict: ")) == (True, 2)
+
+
+def test_a_window_with_no_sales_has_no_ratio(perish, tmp_path):
+    sales = [
+        {"date": day(-days), "store_id": "A", "sku": "milk", "units": int(days % 9 == 0)}
+        for days in range(1, 60)
+    ]
+    # The store was open, but what did sell ran out, and is not scored.
+    sales += [row | {"sku": "rye", "units": 3, "sold_out": 1} for row in sales]
+    command = "backtest", "--data", write_chain(tmp_path, sales=sales), "--date", DATE
+    printed = perish(*command, "--window-days", 7, "--windows", 1).out
+    assert ("inf" in printed, "no sales" in printed) == (False, True)
+    assert "Nothing sold in these windows" in printed
+
+
+def test_the_verdict_says_when_a_simpler_policy_wins():
+    rows = [
+        {"demand": demand, "policy": policy, "value": value, "revenue": 200}
+        for demand, values in {"as given": (100, 90), "level -30%": (70, 76)}.items()
+        for policy, value in zip(("ours", "fixed calendar"), values, strict=True)
+    ]
+    assert "No simpler policy beats ours" in policy_verdict(rows[:2])
+    assert "fixed calendar is 3.0% of revenue ahead (level -30%)" in policy_verdict(rows)
 
 
 def test_a_calendar_is_valued_as_by_hand_also_under_other_demand(perish, tmp_path):

@@ -18,7 +18,7 @@ from tests.processes import free_port
 
 TYPES = {
     pl.String: "text",
-    pl.Int64: "integer",
+    pl.Int64: "bigint",
     pl.Float64: "numeric",
     pl.Date: "date",
     pl.Boolean: "boolean",

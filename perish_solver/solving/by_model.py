@@ -1,4 +1,4 @@
-"""One engine for a chain in which some products are restocked and others are one-off stock."""
+"""One engine for a chain whose shelves need different models."""
 
 import datetime as dt
 
@@ -13,11 +13,11 @@ from perish_solver.planning.screening import WorkLimit
 from perish_solver.solving.protocol import Engine, EngineResult, LotState, PriceOption, Solver
 
 
-class ByRestocking:
+class ByModel:
     """The engine that the settings name sets the day's periods, and prices the one-off stock."""
 
-    def __init__(self, one_off: Engine, restocked: Solver) -> None:
-        self.one_off, self.restocked = one_off, restocked
+    def __init__(self, one_off: Engine, restocked: Solver, one_price: Solver) -> None:
+        self.one_off, self.restocked, self.one_price = one_off, restocked, one_price
         self.sweep_lots, self.report_lots = one_off.sweep_lots, one_off.report_lots
         self.why_no_sheet = one_off.why_no_sheet
 
@@ -28,8 +28,9 @@ class ByRestocking:
         return self.one_off.work_limit(date)
 
     def are_too_many(self, lot_inputs: pl.DataFrame, date: dt.date) -> Flags:
-        """A restocked shelf's lots are solved one by one."""
-        is_one_off = ~self.with_rules(lot_inputs)["restocked"].to_numpy()
+        """Only one-off lots are solved as a queue."""
+        lots = self.with_rules(lot_inputs)
+        is_one_off = ~(lots["restocked"] | lots["shares_price"]).to_numpy()
         too_many = np.zeros(lot_inputs.height, bool)
         if is_one_off.any():
             too_many[is_one_off] = self.one_off.are_too_many(lot_inputs.filter(is_one_off), date)
@@ -41,18 +42,24 @@ class ByRestocking:
     def with_rules(self, lot_inputs: pl.DataFrame) -> pl.DataFrame:
         return self.one_off.with_rules(lot_inputs)
 
+    def _solver_for(self, lots: pl.DataFrame) -> Solver:
+        if lots["shares_price"][0]:
+            return self.one_price
+        return self.restocked if lots["restocked"][0] else self.one_off
+
     def options(self, state: LotState) -> list[PriceOption]:
-        return (self.restocked if state.lots["restocked"][0] else self.one_off).options(state)
+        return self._solver_for(state.lots).options(state)
 
     def solve(self, lots: pl.DataFrame, periods: Periods) -> EngineResult:
-        is_restocked = lots["restocked"].to_numpy()
-        if is_restocked.all():
-            return self.restocked.solve(lots, periods)
-        if not is_restocked.any():
-            return self.one_off.solve(lots, periods)
-        restocked = self.restocked.solve(lots.filter(is_restocked), periods.only(is_restocked))
-        one_off = self.one_off.solve(lots.filter(~is_restocked), periods.only(~is_restocked))
-        return _interleaved(restocked, one_off, is_restocked, periods)
+        """The lots that are like the first, and then the others."""
+        kinds = pl.col("restocked", "shares_price")
+        is_alike = lots.select(pl.all_horizontal(kinds == kinds.first())).to_series().to_numpy()
+        if is_alike.all():
+            return self._solver_for(lots).solve(lots, periods)
+        first, rest = (
+            self.solve(lots.filter(own), periods.only(own)) for own in (is_alike, ~is_alike)
+        )
+        return _interleaved(first, rest, is_alike, periods)
 
 
 def _places(is_first: Flags) -> Integers:
