@@ -8,8 +8,11 @@ from flows.cli.memory import reserve_less
 from flows.hosting.launch import NO_TELEMETRY
 
 NAMES = (
+    "chain",
     "kernel",
     "night",
+    "sharing",
+    "release",
     "large",
     "fit",
     "forecast",

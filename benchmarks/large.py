@@ -4,7 +4,8 @@ import numpy as np
 
 from benchmarks.measure import seconds
 from perish_solver import Curve, Terminal, quote_price, solve_continuous
-from perish_solver.engines.continuous.kernels import Tables, single_segment, solve_exponential
+from perish_solver.engines.continuous.kernels import Tables, solve_exponential
+from perish_solver.engines.continuous.offers import single_segment
 from perish_solver.report.paper import DEMAND
 from testbed.large import coarse_gaps, quote_gaps
 

@@ -46,20 +46,26 @@ def write_chain(folder, stores):
     return Lots(*(values[:SAMPLE] for values in vars(drawn).values()))
 
 
-def night(data, out):
-    cost = command_cost(PERISH, "run", "--data", data, "--out", out, "--date", DATE)
+def night(data, out, date=DATE):
+    cost = command_cost(PERISH, "run", "--data", data, "--out", out, "--date", date)
     return cost, open_run(out).manifest["timings"]
+
+
+def one_price_query(rng, stores):
+    """For some lot, with its store and product."""
+    store, sku = f"{rng.integers(stores):04}", f"{rng.integers(LOTS_A_STORE):013}"
+    query = f"""
+        SELECT price FROM policy WHERE store_id = '{store}' AND sku = '{sku}'
+        AND starts_at = '{DATE} 08:00' AND stock_from = 1 ORDER BY current_to DESC LIMIT 1
+    """
+    return query, store, sku
 
 
 def lookups(out, stores):
     """The median seconds for one price: by SQL on the view, and as `perish price` finds it."""
     connection, rng, times = connect(out), np.random.default_rng(0), []
     for _ in range(60):
-        store, sku = f"{rng.integers(stores):04}", f"{rng.integers(LOTS_A_STORE):013}"
-        query = f"""
-            SELECT price FROM policy WHERE store_id = '{store}' AND sku = '{sku}'
-            AND starts_at = '{DATE} 08:00' AND stock_from = 1 ORDER BY current_to DESC LIMIT 1
-        """
+        query, store, sku = one_price_query(rng, stores)
         times.append(
             (
                 seconds(lambda q=query: connection.execute(q).fetchall()[0]),
@@ -97,7 +103,7 @@ def main():
         _, alone = night(folder / "large", folder / "alone")
 
         theirs, ours = SAMPLE / (building + solving), 2000 * LOTS_A_STORE / large.seconds
-        rows = open_run(folder / "2000").table("policy").select(pl.len()).collect().item()
+        (rows,) = connect(folder / "2000").execute("SELECT count(*) FROM policy").fetchone()
         size = sum(path.stat().st_size for path in (folder / "2000").rglob("*.parquet"))
         print(f"  200 stores, with a new Prefect database: {first}; again: {small}")
         print(f"  2,000 stores: {large}; {rows:,} policy rows; {size / 1e6:,.0f} MB of Parquet")

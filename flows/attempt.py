@@ -2,7 +2,7 @@
 
 import datetime as dt
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -15,6 +15,7 @@ from perish_solver.errors import Refusal
 if TYPE_CHECKING:
     import polars as pl
 
+    from perish_solver.inputs.chain import Chain
     from perish_solver.runs.reading import Run
 
 # These are also the names of the states in Prefect, and in lower case of the events.
@@ -38,6 +39,14 @@ class Outcome:
     warning: str | None = None  # if it could not be sent
 
 
+@dataclass(frozen=True)
+class HeadStart:
+    """The tables, which a command began to read before the flow did."""
+
+    date: dt.date
+    chain: "Future[Chain]"
+
+
 @dataclass
 class Attempt:
     """The steps fill this in on one thread, while another watches them."""
@@ -48,6 +57,8 @@ class Attempt:
     is_preview: bool = False
     deadline_minutes: float | None = None
     notify_good_nights: bool = False
+    head_start: HeadStart | None = None
+    doing: str = "Starting Prefect"  # for whoever is waiting
     rejected: "pl.DataFrame | None" = None
     published: "Run | None" = None  # or held
     result: Any = None  # what the flow returns
@@ -61,6 +72,11 @@ class Attempt:
         self.stopped_by = self.stopped_by or why
         if is_locked:
             self._mutex.release()
+
+    def tables_read_early(self) -> "Callable[[], Chain] | None":
+        """Only once, so that they are not kept in memory from here."""
+        early, self.head_start = self.head_start, None
+        return early.chain.result if early and early.date == self.date else None
 
     def go_on(self) -> None:
         if self.stopped_by:

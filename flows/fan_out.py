@@ -2,9 +2,6 @@
 
 from functools import partial
 
-from rich.console import Console
-from rich.progress import Progress
-
 from flows.attempt import Failure
 from flows.workers import Overdue, Workers
 from perish_solver.planning.plan import Plan
@@ -20,14 +17,13 @@ from tasks.solve import is_disk_full, solve
 
 def solve_stores(writer: Writer, plan: Plan, workers: Workers) -> Results:
     """One task a job. A failed batch is tried again store by store, so that it fails no others."""
-    results, staging_dir, console = Results(), writer.staging_dir(plan.date), Console(stderr=True)
-    progress = Progress(console=console, transient=True, disable=not console.is_terminal)
-    bar = progress.add_task("Pricing lots", total=plan.lots.height)
+    results, staging_dir, done = Results(), writer.staging_dir(plan.date), 0
 
     def submit(job: Job) -> None:
         workers.submit(solve, {"job": job, "staging_dir": staging_dir}, partial(collect, job))
 
     def collect(job: Job, found: Shard | BaseException) -> None:
+        nonlocal done
         if isinstance(found, Shard):
             results.shards.append(found)
         elif is_disk_full(found):
@@ -38,12 +34,12 @@ def solve_stores(writer: Writer, plan: Plan, workers: Workers) -> Results:
             return
         else:
             results.failures[job.stores[0]] = f"{type(found).__name__}: {found}".splitlines()[0]
-        progress.advance(bar, job.request.lot_inputs.height)
+        done += job.request.lot_inputs.height
+        workers.attempt.doing = f"Priced {done:,} of {plan.lots.height:,} lots"
 
-    with progress:
-        for job in jobs_of(plan):
-            submit(job)
-        workers.finish()
+    for job in jobs_of(plan):
+        submit(job)
+    workers.finish()
     return results
 
 

@@ -57,42 +57,42 @@ def _steps(
     from_time: str | None,
     leave: Leave,
 ) -> Run:
-    timings = Stopwatch()
+    timings = Stopwatch(attempt)
     out = attempt.out = folder_from(out, "PERISH_OUT")
     data = folder_from(data, "PERISH_DATA")
     settings = take_settings(attempt, data)
     attempt.date = date or (date_to_price(settings, out) if settings else None)
 
-    chain = ingest(data, attempt.date, from_time)
-    date, attempt.rejected = attempt.date or chain.settings.business_date(), chain.rejected
-    check_count_dates(chain, date)
-    timings.lap("ingest")
+    with timings.step("ingest"):
+        chain = ingest(data, attempt.date, from_time, attempt.tables_read_early())
+        date, attempt.rejected = attempt.date or chain.settings.business_date(), chain.rejected
+        check_count_dates(chain, date)
 
     with writing(out, attempt.publishing) as writer:
-        writer.check_date(date)
-        memory = remember(chain, writer.previous, date, leave)
-        timings.lap("remember")
+        with timings.step("remember"):
+            writer.check_date(date)
+            memory = remember(chain, writer.previous, date, leave)
 
-        regions = alpha(chain)
-        curves = demand(chain, memory, date)
-        plan = make_plan(chain, regions, curves, memory, date)
-        attempt.rejected = plan.rejected
-        check_plan(plan, allow_stale=leave.stale)
-        if not leave.shrink:
-            check_size(plan, writer.previous)
-        timings.lap("plan")
+        with timings.step("plan"):
+            regions = alpha(chain)
+            curves = demand(chain, memory, date)
+            plan = make_plan(chain, regions, curves, memory, date)
+            attempt.rejected = plan.rejected
+            check_plan(plan, allow_stale=leave.stale)
+            if not leave.shrink:
+                check_size(plan, writer.previous)
 
         with start_workers(plan.settings.run, attempt) as workers:
-            results = solve_stores(writer, plan, workers)
-            timings.lap("solve")
-            draft = write(writer, chain, plan, results)
-            timings.lap("write")
-            check_parts(writer, draft, workers)
-            timings.lap("check")
+            with timings.step("solve"):
+                results = solve_stores(writer, plan, workers)
+            with timings.step("write"):
+                draft = write(writer, chain, plan, results)
+            with timings.step("check"):
+                check_parts(writer, draft, workers)
 
-        score(draft, chain)
-        timings.lap("score")
-        weigh(draft, plan.settings.approval)
-        report(draft)
-        timings.lap("report")
+        with timings.step("score"):
+            score(draft, chain)
+        with timings.step("report"):
+            weigh(draft, plan.settings.approval)
+            report(draft)
         return publish(writer, draft, timings, plan.settings.run.keep_runs)

@@ -60,37 +60,37 @@ def _steps(
     date: dt.date | None,
     allow_stale: bool,
 ) -> Onboarding:
-    timings = Stopwatch()
+    timings = Stopwatch(attempt)
     out = attempt.out = folder_from(out, "PERISH_OUT")
     data, current = folder_from(data, "PERISH_DATA"), open_run(out)
     take_settings(attempt, data)
-    chain = only_region(ingest(data, date or current.date), region, current)
-    timings.lap("ingest")
+    with timings.step("ingest"):
+        chain = only_region(ingest(data, date or current.date), region, current)
 
     with nullcontext() if attempt.is_preview else writing(out, attempt.publishing) as writer:
         if writer and writer.previous:  # a run may have been published while the chain was read
             current = writer.previous
         date = attempt.date = date or current.date
-        check_count_dates(chain, date)
-        memory = remember(chain, current, date, Leave(allow_stale, shrink=True))
-        regions = alpha(chain, published_anchors(current, chain))
-        curves = demand(chain, memory, date)
-        plan = make_plan(chain, regions, curves, memory, date)
-        attempt.rejected = plan.rejected
-        check_plan(plan, allow_stale=allow_stale)
-        timings.lap("plan")
+        with timings.step("plan"):
+            check_count_dates(chain, date)
+            memory = remember(chain, current, date, Leave(allow_stale, shrink=True))
+            regions = alpha(chain, published_anchors(current, chain))
+            curves = demand(chain, memory, date)
+            plan = make_plan(chain, regions, curves, memory, date)
+            attempt.rejected = plan.rejected
+            check_plan(plan, allow_stale=allow_stale)
         if writer is None:
             return Onboarding(plan, preview(plan), published=None)
 
         writer.check_date(date)
         with start_workers(plan.settings.run, attempt) as workers:
-            results = solve_stores(writer, plan, workers)
-            timings.lap("solve")
-            draft = write(writer, chain, plan, results, region)
-            timings.lap("write")
-            check_parts(writer, draft, workers)
-            timings.lap("check")
-        report(draft)
-        timings.lap("report")
+            with timings.step("solve"):
+                results = solve_stores(writer, plan, workers)
+            with timings.step("write"):
+                draft = write(writer, chain, plan, results, region)
+            with timings.step("check"):
+                check_parts(writer, draft, workers)
+        with timings.step("report"):
+            report(draft)
         run = publish_run(writer, draft, timings, plan.settings.run.keep_runs)
         return Onboarding(plan, region_totals(run).filter(region_id=region), run)

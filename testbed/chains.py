@@ -6,7 +6,6 @@ import sys
 from pathlib import Path
 
 import duckdb
-import polars as pl
 
 DATE = dt.date(2027, 3, 1)  # a Monday
 ROOT = Path(__file__).parents[1]
@@ -84,6 +83,7 @@ def price(folder, date=DATE):
     import tempfile
 
     from perish_solver.publishing.gate import check_part
+    from perish_solver.runs.parts import scan_table
     from perish_solver.runs.shards import write_shard
     from perish_solver.solving.request import PricingRequest
 
@@ -92,7 +92,9 @@ def price(folder, date=DATE):
         priced = PricingRequest.for_plan(plan).priced()
         files = write_shard(Path(scratch) / "shard", (), priced).files
         check_part(files)
-        return [pl.read_parquet(files[name]) for name in ("lots", "policy", "schedule")]
+        return [
+            scan_table(name, [files[name]]).collect() for name in ("lots", "policy", "schedule")
+        ]
 
 
 def sql(out, query):

@@ -67,7 +67,12 @@ def run(
         given = data.absolute(), out.absolute(), date, allow_stale, allow_shrink, from_time
         return nightly(*given, return_state=True)
 
-    outcome = run_flow(attempt, call)
+    def meanwhile() -> None:
+        from flows.head_start import make_head_start
+
+        make_head_start(attempt, data.absolute())
+
+    outcome = run_flow(attempt, call, meanwhile)
 
     from flows.cli.summaries import show_run
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from flows.attempt import WATCHED, Attempt, Failure, Outcome
 from flows.background import in_background
-from flows.cli.terminal import warn
+from flows.cli.terminal import showing, warn
 from flows.hosting.launch import prefect_server
 from perish_solver.errors import Refusal, first_few
 
@@ -46,11 +46,20 @@ def _await_outcome(attempt: Attempt, flow: Future[Any]) -> None:
         )
 
 
-def run_flow(attempt: Attempt, call: Callable[[], Any]) -> Outcome:
-    """`call` imports a flow and returns its state. Raise whatever kept it from publishing."""
+def run_flow(
+    attempt: Attempt, call: Callable[[], Any], meanwhile: Callable[[], object] = lambda: None
+) -> Outcome:
+    """`call` imports a flow and returns its state. Raise whatever kept it from publishing.
+
+    `meanwhile` is called if there is a server to wait for.
+    """
     error, token = None, WATCHED.set(attempt)
     try:
-        with _sigterm_as_interrupt(), prefect_server():
+        with (
+            _sigterm_as_interrupt(),
+            showing(lambda: attempt.doing),
+            prefect_server(None, meanwhile),
+        ):
             _await_outcome(attempt, in_background(call))
     except KeyboardInterrupt:
         attempt.stop("The run was told to stop.")

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from perish_solver.exports.layout import Layout
     from perish_solver.runs.reading import Run
 
-_TABLES = (".csv", ".xlsx", ".jsonl")
+_TABLES = (".csv", ".xlsx", ".jsonl", ".parquet")
 At = Annotated[str | None, Parameter(help="Only the review that holds at this time, HH:MM.")]
 PriorDays = Annotated[
     int | None,
@@ -90,27 +90,35 @@ def export(
     changes_only: Flag = False,
     prior_days: PriorDays = None,
     style: TableStyle = _PLAIN,
+    policy: Flag = False,
     run: RunId = None,
 ) -> None:
     """Write the schedule as a price list, or the page for staff.
 
     Args:
-        to: A price list as .csv, .xlsx or .jsonl, or the staff page as .html.
+        to: A price list as .csv, .xlsx, .jsonl or .parquet, or the staff page as .html.
         store: Only this store.
         date: The day. Default: today for the staff page, and every day for a price list.
         days: So many days, from the first.
         changes_only: In a price list, only changes of price, each valid until the next.
+        policy: Write the rows of the policy view in place of a price list.
     """
     from perish_solver.exports.days import Days, run_for
     from perish_solver.exports.files import check_format, write_table
+    from perish_solver.exports.flat_policy import flat_policy
     from perish_solver.exports.price_list import Wanted, price_list
     from perish_solver.exports.sheet import write_sheet
+    from perish_solver.runs.schemas import POLICY
 
     check_format(to, (*_TABLES, ".html"))
     _check_count("--days", days, 999)
     _check_count("--prior-days", prior_days, MAX_PRIOR_DAYS)
     shown = run_for(out, run, date)
-    if to.suffix.lower() == ".html":
+    if policy:
+        if to.suffix.lower() == ".html" or date or days or at or changes_only or prior_days:
+            raise Refusal("--policy writes a whole table. Only --store and --run can narrow it.")
+        write_table(flat_policy(shown, store), to, style.layout(tuple(POLICY), shown))
+    elif to.suffix.lower() == ".html":
         if changes_only or prior_days or style != _PLAIN:
             raise Refusal(
                 "--changes-only, --prior-days, --columns, --separator and --decimal are for price "

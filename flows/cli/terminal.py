@@ -5,12 +5,15 @@ import json
 import os
 import re
 import sys
-from collections.abc import Iterable, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from decimal import Decimal
 from typing import Any
 
 from rich import box
 from rich.console import Console
+from rich.live import Live
 from rich.table import Column, Table
 from rich.text import Text
 
@@ -38,6 +41,21 @@ def print_each(label: str, lines: Iterable[str], style: str) -> None:
         print(_text("\n".join(labelled)).plain, file=sys.stderr)
     elif labelled:
         print_err("\n".join(labelled), style)
+
+
+@contextmanager
+def showing(doing: Callable[[], str]) -> Iterator[None]:
+    """On a terminal, keep one line up to date with what is being done, and for how long."""
+    console, started = Console(stderr=True), time.monotonic()
+    if not console.is_terminal:
+        yield
+        return
+
+    def line() -> Text:
+        return Text(f"{doing()}… {time.monotonic() - started:.0f} s", "dim")
+
+    with Live(get_renderable=line, console=console, transient=True, redirect_stdout=False):
+        yield
 
 
 def silence_output() -> None:

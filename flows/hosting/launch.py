@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from typing import IO
 
 from flows.background import in_background
+from flows.hosting.imports import lasting_objects
 from perish_solver.errors import Refusal
 
 NO_TELEMETRY = {"PREFECT_SERVER_ANALYTICS_ENABLED": "false", "DO_NOT_TRACK": "1"}
@@ -83,13 +84,16 @@ def own_server(port: int, embedded: bool, meanwhile: Callable[[], object]) -> It
 
 
 @contextmanager
-def prefect_server(port: int | None = None) -> Iterator[str]:
+def prefect_server(
+    port: int | None = None, meanwhile: Callable[[], object] = lambda: None
+) -> Iterator[str]:
     """With no port, the server is Prefect's embedded one, and Prefect keeps off the terminal."""
     embedded = port is None
     loud = not embedded or "PREFECT_LOGGING_LEVEL" in os.environ
     for name, value in (NO_TELEMETRY | ({} if loud else _QUIET)).items():
         os.environ.setdefault(name, value)
-    from prefect.settings import get_current_settings, temporary_settings
+    with lasting_objects():
+        from prefect.settings import get_current_settings, temporary_settings
 
     if url := get_current_settings().api.url:
         _check_reachable(url)
@@ -100,8 +104,14 @@ def prefect_server(port: int | None = None) -> Iterator[str]:
         return
     for name in ("no_proxy", "NO_PROXY"):
         os.environ[name] = ",".join(filter(None, [os.environ.get(name), "127.0.0.1"]))
+
+    def get_ready() -> None:
+        with lasting_objects():
+            __import__("flows.nightly")
+        meanwhile()
+
     with (
-        own_server(port or 0, embedded, lambda: __import__("flows.nightly")) as url,
+        own_server(port or 0, embedded, get_ready) as url,
         temporary_settings({"api.url": url}),
     ):
         try:

@@ -8,13 +8,16 @@ import os
 import sys
 import threading
 
+from flows.hosting.imports import lasting_objects
+
 
 def main(port: int, embedded: bool) -> None:
-    import uvicorn
-    from filelock import FileLock
-    from prefect.server.api.server import create_app
-    from prefect.server.database import provide_database_interface
-    from prefect.settings import get_current_settings
+    with lasting_objects():
+        import uvicorn
+        from filelock import FileLock
+        from prefect.server.api.server import create_app
+        from prefect.server.database import provide_database_interface
+        from prefect.settings import get_current_settings
 
     async def serve() -> None:
         home = get_current_settings().home
@@ -23,7 +26,8 @@ def main(port: int, embedded: bool) -> None:
         with FileLock(home / "migration.lock"):
             await provide_database_interface().create_db()
         threading.Thread(target=_exit_with_parent, daemon=True).start()
-        app = create_app(ephemeral=embedded, final=True)
+        with lasting_objects():
+            app = create_app(ephemeral=embedded, final=True)
         await uvicorn.Server(uvicorn.Config(app, "127.0.0.1", port, log_level="error")).serve()
 
     asyncio.run(serve())

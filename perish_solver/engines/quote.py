@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perish_solver.engines.arguments import require, require_count
-from perish_solver.engines.continuous.kernels import best_price, single_segment
+from perish_solver.engines.continuous.offers import best_price, single_segment
 from perish_solver.engines.curves import Curve
 from perish_solver.engines.ladder.batch import Batch, solve_batch
 from perish_solver.engines.ladder.layout import MAX_RUNGS

@@ -2,10 +2,11 @@
 
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import polars as pl
+import pyarrow.parquet as pq
 
 from perish_solver.errors import Refusal
 from perish_solver.exports.layout import Layout
@@ -43,6 +44,17 @@ def _json_lines(parts: Iterable[pl.DataFrame], path: Path, _: Layout) -> None:
             part.write_ndjson(file)
 
 
+def _parquet(parts: Iterable[pl.DataFrame], path: Path, _: Layout) -> None:
+    """Snappy and plain types, which every reader takes."""
+    with ExitStack() as stack:
+        writer = None
+        for table in (part.to_arrow(compat_level=pl.CompatLevel.oldest()) for part in parts):
+            writer = writer or stack.enter_context(
+                pq.ParquetWriter(path, table.schema, compression="snappy", store_schema=False)
+            )
+            writer.write_table(table)
+
+
 def _cell_format(column: pl.Series, layout: Layout) -> str:
     if column.dtype.is_float() and layout.price_decimals and column.name in layout.price_headers():
         return f"0.{'0' * layout.price_decimals}##"
@@ -75,7 +87,7 @@ _WRITERS: dict[str, Callable[[Iterable[pl.DataFrame], Path, Layout], None]] = {
     ".csv": _csv,
     ".jsonl": _json_lines,
     ".xlsx": _workbook,
-    ".parquet": lambda parts, path, _: pl.concat(parts).write_parquet(path),
+    ".parquet": _parquet,
 }
 
 

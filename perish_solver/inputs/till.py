@@ -110,7 +110,7 @@ def dated_in_order(deliveries: Rows) -> Rows:
     days = (pl.col("expiry_date") - pl.col("date")).dt.total_days()
     detail = pl.format("expiry_date is {}, before the delivery. Check both dates.", "expiry_date")
     deliveries = deliveries.reject(days < 0, "invalid_value", detail)
-    return deliveries.having(deliveries.good.drop("status", "cancelled"))
+    return deliveries.having(deliveries.good.drop("status", "cancelled", "file", "line"))
 
 
 def as_losses(waste: Rows) -> tuple[Rows, list[str]]:

@@ -56,10 +56,19 @@ class _Grid:
     def __init__(self, shelves: pl.DataFrame, first: dt.date, days: int) -> None:
         self.shelves, self.first, self.shape = shelves, first, (shelves.height, days)
 
+    def own(self, table: pl.DataFrame) -> pl.DataFrame:
+        """The rows of its shelves, which in a large chain are few among many."""
+        own = table.lazy().join(self.shelves.lazy(), on=SHELF_KEY, how="semi")
+        return own.collect(engine="streaming")
+
     def rows(self, table: pl.DataFrame) -> pl.DataFrame:
-        placed = table.join(self.shelves, on=SHELF_KEY).with_columns(
-            pl.col("units") / pl.col("sale_unit"),
-            day=(pl.col("date") - self.first).dt.total_days(),
+        placed = (
+            self.own(table)
+            .join(self.shelves, on=SHELF_KEY)
+            .with_columns(
+                pl.col("units") / pl.col("sale_unit"),
+                day=(pl.col("date") - self.first).dt.total_days(),
+            )
         )
         return placed.filter(pl.col("day").is_between(0, self.shape[1] - 1))
 
@@ -118,7 +127,7 @@ def _on_expiry_days(wasted: Floats, signs_of_expiry: Floats) -> Floats:
 def _counted_overnight(chain: Chain, grid: _Grid, lives: pl.DataFrame, date: dt.date) -> Floats:
     """The stock at the last closing: the count, but for what has come since or was yet to come."""
     until, day = pl.col("delivered_until"), pl.col("date")
-    deliveries = chain.deliveries.join(delivered_until(chain, lives, date), on="store_id")
+    deliveries = grid.own(chain.deliveries).join(delivered_until(chain, lives, date), on="store_id")
     direction = (day < date).cast(pl.Int64) - (day <= until).cast(pl.Int64)
     changes = pl.concat(
         [
@@ -198,7 +207,7 @@ def keep_books(
     signs_of_expiry = _on_their_last_day(grid, deliveries) + stickered
     wasted = _on_expiry_days(grid.sums(grid.rows(chain.waste)), signs_of_expiry)
 
-    has_deliveries = grid.recorded(chain.deliveries, [*SHELF_KEY])
+    has_deliveries = grid.recorded(grid.own(chain.deliveries), [*SHELF_KEY])
     has_waste = grid.recorded(chain.waste, ["store_id"])
     counted = chain.inventory.join(late, on="store_id", how="anti")
     is_counted = shelves["store_id"].is_in(counted["store_id"].unique().implode())

@@ -61,25 +61,34 @@ def as_at_opening(chain: Chain, opening_stock: pl.DataFrame | None, date: dt.dat
     return replace(chain, inventory=pl.concat(rows, how="diagonal_relaxed"), from_time=None)
 
 
+def _usual_selling_days(chain: Chain) -> pl.DataFrame:
+    """By `sku`, the median over its dated deliveries. It is found from a tally of them."""
+    days, count = pl.col("days"), pl.col("len")
+    deliveries = chain.deliveries.lazy().select("sku", days=_selling_days(pl.col("date")))
+    tally = deliveries.drop_nulls().group_by("sku", "days").len().collect(engine="streaming")
+    lower = days.filter(count.cum_sum() >= count.sum() / 2).first()
+    upper = days.filter(count.cum_sum() > count.sum() / 2).first()
+    return tally.sort("days").group_by("sku").agg(dated=(lower + upper) / 2)
+
+
+def _last_deliveries(chain: Chain, date: dt.date) -> pl.DataFrame:
+    """Each shelf's last `date` of a delivery, up to its count."""
+    come = chain.deliveries.lazy().join(count_dates(chain, date).lazy(), on="store_id")
+    come = come.filter(pl.col("units") > 0, pl.col("date") <= pl.col("counted_on"))
+    return come.group_by(SHELF_KEY).agg(pl.col("date").max()).collect(engine="streaming")
+
+
 def shelf_lives(chain: Chain, date: dt.date) -> pl.DataFrame:
     """`sku` and `shelf_life`, by the rows of `products`. It is null if nothing shows it.
 
     Where the product gives none, it is that of its dated deliveries. Failing those, each shelf's
     freshest lot is taken to be its last delivery. Failing that, some store's lot is taken as new.
     """
-    dated = chain.deliveries.group_by("sku").agg(dated=_selling_days(pl.col("date")).median())
     lots = chain.inventory.drop_nulls("expiry_date").join(
         totals_of(chain), on=SHELF_KEY, how="anti"
     )
     freshest = lots.group_by(SHELF_KEY).agg(pl.col("expiry_date").max())
-    come = chain.deliveries.filter(pl.col("units") > 0).join(
-        count_dates(chain, date), on="store_id"
-    )
-    last = (
-        come.filter(pl.col("date") <= pl.col("counted_on"))
-        .group_by(SHELF_KEY)
-        .agg(pl.col("date").max())
-    )
+    dated, last = _usual_selling_days(chain), _last_deliveries(chain, date)
     matched = (
         freshest.join(last, on=SHELF_KEY)
         .group_by("sku")

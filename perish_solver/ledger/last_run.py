@@ -11,7 +11,7 @@ import polars as pl
 from perish_solver.inputs.chain import Chain
 from perish_solver.ledger.shelf_prices import prices_reached
 from perish_solver.names import LOT_KEY, SHELF_KEY
-from perish_solver.runs.likely_paths import LikelyPaths
+from perish_solver.runs.likely_paths import LikelyPaths, midnight
 from perish_solver.runs.reading import Run
 from perish_solver.runs.schemas import COUNTS, LEDGER, Priced
 
@@ -46,7 +46,8 @@ class LastRun:
     @classmethod
     def of(cls, run: Run, date: dt.date) -> Self:
         ledger, counts = run.optional_table("ledger", LEDGER), run.optional_table("counts", COUNTS)
-        return cls(list(run.parts()), ledger, counts, _opening_stock(run, date))
+        parts = run.parts(policy_before=midnight(date + dt.timedelta(1)))
+        return cls(list(parts), ledger, counts, _opening_stock(run, date))
 
     def lots_by_now(self, chain: Chain, starts: pl.DataFrame) -> pl.DataFrame:
         """Its lots in the chain's stores, each with these besides:

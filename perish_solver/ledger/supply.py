@@ -40,11 +40,18 @@ _MOST_DUE_DAYS = 60
 def delivery_days(chain: Chain, date: dt.date) -> pl.DataFrame:
     """For each shelf with recent deliveries, their weekdays as bits. Monday is the lowest."""
     is_recent = pl.col("date").is_between(date - dt.timedelta(_RECENT_DAYS), date, "left")
-    recent = chain.deliveries.filter(is_recent, pl.col("units") > 0)
-    if recent.is_empty() or (date - recent.select(pl.col("date").min()).item()).days < _LEAST_DAYS:
-        recent = recent.clear()  # too short to tell a day with no delivery from one that had none
     bit = pl.lit(2, pl.Int64) ** (pl.col("date").dt.weekday() - 1)
-    return recent.group_by(SHELF_KEY).agg(delivery_days=bit.unique().sum())
+    shelves = (
+        chain.deliveries.lazy()
+        .filter(is_recent, pl.col("units") > 0)
+        .with_columns(bit=bit)
+        .group_by(SHELF_KEY)
+        .agg(delivery_days=pl.col("bit").bitwise_or(), first=pl.col("date").min())
+        .collect(engine="streaming")
+    )
+    # A shorter record cannot tell a day with no delivery from one that happened to have none.
+    is_long_enough = pl.col("first").min() <= date - dt.timedelta(_LEAST_DAYS)
+    return shelves.filter(is_long_enough).drop("first")
 
 
 class _Recent:
@@ -137,7 +144,8 @@ def deliveries_due(
     category = chain.products.select("sku", pl.col("category").fill_null(""))
     day = (pl.col("date") - date).dt.total_days().clip(0)
     due = (
-        chain.deliveries.join(until, on="store_id")
+        chain.deliveries.filter(pl.col("date") > until["delivered_until"].min())
+        .join(until, on="store_id")
         .filter(pl.col("date") > pl.col("delivered_until"), day < _MOST_DUE_DAYS)
         .join(category, on="sku")
         .with_columns(day=day)

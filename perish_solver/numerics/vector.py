@@ -167,6 +167,24 @@ def flip(typing: Any, vector: Any) -> Any:
     return _lanewise(lambda builder, x: builder.shuffle_vector(x, x, order), vector)
 
 
+def _lanes_from(first: int) -> Callable[..., Any]:
+    """Eight lanes out of two vectors that are laid end to end."""
+    order = ir.VectorType(_INT32, LANES)(list(range(first, first + LANES)))
+    return lambda builder, low, high: builder.shuffle_vector(low, high, order)
+
+
+@intrinsic
+def one_below(typing: Any, before: Any, vector: Any) -> Any:
+    """Each lane's lower neighbour. The first one's is the last lane of `before`."""
+    return _lanewise(_lanes_from(LANES - 1), before, vector)
+
+
+@intrinsic
+def one_above(typing: Any, vector: Any, after: Any) -> Any:
+    """Each lane's upper neighbour. The last one's is the first lane of `after`."""
+    return _lanewise(_lanes_from(1), vector, after)
+
+
 @intrinsic
 def total(typing: Any, vector: Any) -> Any:
     """The sum of the lanes."""
@@ -202,6 +220,43 @@ def exp(typing: Any, vector: Any) -> Any:
     return _lanewise(emit, vector)
 
 
+@intrinsic
+def log(typing: Any, vector: Any) -> Any:
+    """ln x to within a few units in the last place, for x above 0."""
+    words = ir.VectorType(ir.IntType(64), LANES)
+
+    def each(number: float) -> Any:
+        return _DOUBLES([number] * LANES)
+
+    def emit(builder: Any, x: Any) -> Any:
+        # x = 2^k · m, with m from √½ to √2. Then ln m = 2 · atanh z, for z = (m − 1) ÷ (m + 1).
+        bits, mantissa_bits = builder.bitcast(x, words), words([52] * LANES)
+        above = builder.sub(bits, builder.bitcast(each(math.sqrt(0.5)), words))
+        power = builder.ashr(above, mantissa_bits)
+        m = builder.bitcast(builder.sub(bits, builder.shl(power, mantissa_bits)), _DOUBLES)
+        z = builder.fdiv(builder.fsub(m, each(1)), builder.fadd(m, each(1)))
+        square, series = builder.fmul(z, z), each(2 / 21)
+        for odd in range(19, 0, -2):
+            series = _fma(builder, series, square, each(2 / odd))
+        k = builder.sitofp(power, _DOUBLES)
+        return _fma(
+            builder, k, each(_LN2_HIGH), _fma(builder, k, each(_LN2_LOW), builder.fmul(series, z))
+        )
+
+    return _lanewise(emit, vector)
+
+
+@intrinsic
+def floor(typing: Any, vector: Any) -> Any:
+    def emit(builder: Any, x: Any) -> Any:
+        kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.floor.v8f64"), [x]
+        )
+
+    return _lanewise(emit, vector)
+
+
 def _define(python_operator: Any, instruction: str) -> None:
     @intrinsic
     def apply(typing: Any, a: Any, b: Any) -> Any:
@@ -218,6 +273,7 @@ def _define(python_operator: Any, instruction: str) -> None:
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
 
 
 def positive_part(x: Any) -> Any:

@@ -71,6 +71,12 @@ class Periods:
     def first(self) -> Integers:
         return starts_of(self.count)
 
+    @cached_property
+    def is_first_day(self) -> Flags:
+        """Which periods are on the first day that their lot has any."""
+        day_ends = self.starts_at[self.first].astype("datetime64[D]") + 1
+        return self.starts_at < np.repeat(day_ends.astype(self.starts_at.dtype), self.count)
+
     def by_period(self, by_day: np.ndarray) -> np.ndarray:
         """Each day's value, for each of its periods."""
         return np.repeat(by_day, self.is_planned.sum(axis=1))

@@ -13,9 +13,9 @@ from perish_solver.names import LOT_KEY
 from perish_solver.numerics.arrays import Integers
 from perish_solver.publishing import policy_check
 from perish_solver.publishing.one_price_check import one_price_fault
-from perish_solver.publishing.policy_check import FAULTS, RowFigures, RowPeriods
+from perish_solver.publishing.policy_check import FAULTS, RowPeriods
 from perish_solver.publishing.schedule_check import Schedule, ScheduleFigures
-from perish_solver.runs.parts import scan
+from perish_solver.publishing.stored_rows import StoredLots
 from perish_solver.runs.schemas import LOTS_SHOWN, PARTED
 
 _FIGURES = [name for name in LOTS_SHOWN if name.startswith(("expected_", "baseline_"))]
@@ -26,10 +26,13 @@ _OUT_OF_ORDER = -1
 
 def check_part(files: Mapping[str, Path]) -> int:
     """Refuse a part that is not fit to publish. Return its number of lots."""
+    scans = {
+        name: pl.scan_parquet(files[name], glob=False, hive_partitioning=False) for name in PARTED
+    }
     for name, schema in PARTED.items():
-        if scan(files[name]).collect_schema() != schema:
+        if scans[name].collect_schema() != schema:
             raise Refusal(f"The new {name} table has the wrong columns. Please report this.")
-    lots = scan(files["lots"]).collect()
+    lots = scans["lots"].collect()
     _check_lots(lots)
     schedule = _check_schedule(files["schedule"], lots)
     if len(schedule.periods.lot):
@@ -42,6 +45,13 @@ def check_part(files: Mapping[str, Path]) -> int:
 def _refusal(lots: pl.DataFrame, lot: int, fault: str) -> Refusal:
     named = ", ".join(f"{key} {lots[key][int(lot)]!r}" for key in LOT_KEY)
     return Refusal(f"The new tables failed their check at {named}: {fault}. Please report this.")
+
+
+def _other_lots(table: str) -> Refusal:
+    return Refusal(
+        f"The new tables failed their check: the {table} does not hold the same lots as `lots`. "
+        "Please report this."
+    )
 
 
 def _check_lots(lots: pl.DataFrame) -> None:
@@ -91,7 +101,7 @@ def _check_schedule(path: Path, lots: pl.DataFrame) -> Schedule:
     no_rows = [np.zeros(0, np.int64)] * 6
     lot, starts, ends, *figures = map(np.concatenate, zip(no_rows, *columns, strict=True))
     if (lot == _OUT_OF_ORDER).any():
-        raise Refusal("The new schedule does not hold the same lots as `lots`. Please report this.")
+        raise _other_lots("schedule")
     miscounted = np.bincount(lot, minlength=lots.height) != lots["periods"].to_numpy()
     if miscounted.any():
         raise _refusal(
@@ -105,15 +115,16 @@ def _check_schedule(path: Path, lots: pl.DataFrame) -> Schedule:
 
 
 def _check_policy(path: Path, lots: pl.DataFrame, schedule: Schedule) -> None:
-    periods, period = schedule.periods, 0
-    check = policy_check.checklist(lots, periods, schedule.likely_path())
-    for keys, batch in _batches(path, lots):
-        figures = RowFigures(*(batch[name].to_numpy() for name in RowFigures._fields))
-        period, fault = policy_check.walk(check, keys, figures, period)
-        if fault != policy_check.SOUND:
-            raise _refusal(lots, periods.lot[period], FAULTS[fault])
-    if period != len(periods.lot) - 1 or not policy_check.close_period(check, period):
-        raise _refusal(lots, periods.lot[period], FAULTS[policy_check.COVERAGE])
+    check, lots_seen = policy_check.checklist(lots, schedule.periods, schedule.likely_path()), 0
+    file = pq.ParquetFile(path)
+    if not pl.DataFrame(file.read(LOT_KEY, use_threads=False)).equals(lots.select(LOT_KEY)):
+        raise _other_lots("policy")
+    for group in range(file.num_row_groups):
+        for batch in file.read_row_group(group, StoredLots._fields, use_threads=False).to_batches():
+            lot, fault = policy_check.walk(check, StoredLots.of(batch), lots_seen)
+            if fault != policy_check.SOUND:
+                raise _refusal(lots, lot, FAULTS[fault])
+            lots_seen += len(batch)
     if not check.path.is_followed.all():
-        stray = periods.lot[check.path.is_followed.argmin()]
+        stray = schedule.periods.lot[check.path.is_followed.argmin()]
         raise _refusal(lots, stray, "its schedule does not follow its policy")

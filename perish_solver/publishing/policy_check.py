@@ -12,6 +12,7 @@ import polars as pl
 
 from perish_solver.numerics.arrays import Flags, Floats, Integers, Record, Records
 from perish_solver.numerics.jit import inline, kernel_no_alloc
+from perish_solver.publishing.stored_rows import Row, StoredLot, StoredLots, read_row, stored_lot
 from perish_solver.runs.schemas import GRAIN
 
 EPSILON = 1e-7
@@ -42,19 +43,11 @@ PINNED_BEFORE = (
 
 
 class RowPeriods(NamedTuple):
-    """Which lot and period each row of a file is for. Times are in microseconds."""
+    """Which lot and period each row of the schedule is for. Times are in microseconds."""
 
     lot: Integers
     starts_at: Integers
     ends_at: Integers
-
-
-class RowFigures(NamedTuple):
-    stock_from: Floats
-    stock_to: Floats
-    current_from: Floats
-    current_to: Floats
-    price: Floats
 
 
 class LikelyPath(NamedTuple):
@@ -89,6 +82,8 @@ def checklist(lots: pl.DataFrame, periods: RowPeriods, path: LikelyPath) -> Chec
         "regular_price",
         "markdown_only",
         "shares_price",
+        "periods",
+        first_period=pl.col("periods").cum_sum() - pl.col("periods"),
         pinned=pl.col("override_price").fill_null(0),
         pinned_before=PINNED_BEFORE,
         least=least,
@@ -127,35 +122,37 @@ def _price_fault(lot: Record, starts_at: int, low: float, high: float, price: fl
 
 
 @inline
-def _cover(check: Checklist, lot: Record, rows: RowFigures, i: int) -> int:
-    """Extend `reached` by row i, which must go on from just where the rows before it stopped."""
-    on_ladder, joins = not lot.has_ladder, rows.stock_from[i] <= rows.stock_to[i]
-    for j in range(lot.shelves):
-        shelf = check.shelf_prices[lot.first_shelf + j]
-        on_ladder |= shelf == rows.price[i]
-        if rows.current_from[i] <= shelf <= rows.current_to[i]:
-            joins &= abs(rows.stock_from[i] - lot.grain - check.reached[j]) < EPSILON
-            check.reached[j] = rows.stock_to[i]
-    if not joins:
+def _cover(check: Checklist, lot: Record, row: Row) -> int:
+    """Extend `reached` by the row, which must go on from just where the rows before it stopped."""
+    on_ladder, is_used = not lot.has_ladder, False
+    joins, before = row.stock_from <= row.stock_to, row.stock_from - lot.grain
+    for j in range(np.uint64(lot.shelves)):
+        shelf, reached = check.shelf_prices[np.uint64(lot.first_shelf) + j], check.reached[j]
+        applies = (row.current_from <= shelf) & (shelf <= row.current_to)
+        on_ladder, is_used = on_ladder | (shelf == row.price), is_used | applies
+        joins &= ~applies | (abs(before - reached) < EPSILON)
+        check.reached[j] = row.stock_to if applies else reached
+    if not (joins and is_used):
         return COVERAGE
     return SOUND if on_ladder else _LADDER
 
 
 @inline
-def _is_on_path(path: LikelyPath, period: int, rows: RowFigures, i: int) -> bool:
+def _is_on_path(path: LikelyPath, period: int, row: Row) -> bool:
+    at = np.uint64(period)
     return (
-        rows.price[i] == path.price[period]
-        and rows.stock_from[i] <= path.stock_high[period]
-        and rows.stock_to[i] >= path.stock_low[period]
-        and rows.current_from[i] <= path.shelf_high[period]
-        and rows.current_to[i] >= path.shelf_low[period]
+        (row.price == path.price[at])
+        & (row.stock_from <= path.stock_high[at])
+        & (row.stock_to >= path.stock_low[at])
+        & (row.current_from <= path.shelf_high[at])
+        & (row.current_to >= path.shelf_low[at])
     )
 
 
 @inline
-def close_period(check: Checklist, period: int) -> bool:
+def _close_period(check: Checklist, lot: Record) -> bool:
     """Whether the period's rows reached the full stock at every shelf price. Starts afresh."""
-    lot, is_covered = check.lots[check.periods.lot[period]], True
+    is_covered = True
     for j in range(lot.shelves):
         is_covered &= check.reached[j] == lot.most_on_hand
         check.reached[j] = 0
@@ -163,31 +160,52 @@ def close_period(check: Checklist, period: int) -> bool:
 
 
 @inline
-def _starts_alike(rows: RowPeriods, i: int, periods: RowPeriods, period: int) -> bool:
-    return rows.lot[i] == periods.lot[period] and rows.starts_at[i] == periods.starts_at[period]
+def _has_scheduled_periods(check: Checklist, lot: Record, stored: StoredLot) -> bool:
+    starts, ends = stored.period_starts, stored.period_ends
+    are_alike = len(starts) == len(ends) == lot.periods
+    for t in range(lot.periods if are_alike else 0):
+        are_alike &= starts[t] == check.periods.starts_at[lot.first_period + t]
+        are_alike &= ends[t] == check.periods.ends_at[lot.first_period + t]
+    return are_alike
+
+
+@inline
+def _row_fault(check: Checklist, lot: Record, row: Row) -> int:
+    period = lot.first_period + row.period
+    starts_at = check.periods.starts_at[np.uint64(period)]
+    if lot.shares_price and row.price != check.path.price[period]:
+        return _OWN
+    fault = _price_fault(lot, starts_at, row.current_from, row.current_to, row.price)
+    check.path.is_followed[np.uint64(period)] |= _is_on_path(check.path, period, row)
+    return _cover(check, lot, row) if fault == SOUND else fault
+
+
+@inline
+def _lot_fault(check: Checklist, lot: Record, stored: StoredLot) -> int:
+    period = 0
+    if len(stored.stocks) != len(stored.choices) or not _has_scheduled_periods(check, lot, stored):
+        return _PERIODS
+    for at in range(np.uint64(len(stored.choices))):
+        row = read_row(stored, at)
+        if row.period != period:
+            period += 1
+            if not _close_period(check, lot):
+                return COVERAGE
+        if row.period != period or period >= lot.periods:
+            return _PERIODS
+        fault = _row_fault(check, lot, row)
+        if fault != SOUND:
+            return fault
+    is_whole = _close_period(check, lot) & (period == lot.periods - 1)
+    return SOUND if is_whole | (lot.periods == 0) else COVERAGE
 
 
 @kernel_no_alloc
-def walk(check: Checklist, keys: RowPeriods, rows: RowFigures, period: int) -> tuple[int, int]:
-    """Check policy rows from this period on. Return the period reached, and any fault."""
-    periods = check.periods
-    for i in range(len(keys.lot)):
-        if not _starts_alike(keys, i, periods, period):
-            if not close_period(check, period):
-                return period, COVERAGE
-            period = min(period + 1, len(periods.lot) - 1)
-        if (
-            not _starts_alike(keys, i, periods, period)
-            or keys.ends_at[i] != periods.ends_at[period]
-        ):
-            return period, _PERIODS
-        lot, low, high = check.lots[keys.lot[i]], rows.current_from[i], rows.current_to[i]
-        fault = _price_fault(lot, keys.starts_at[i], low, high, rows.price[i])
-        if lot.shares_price and rows.price[i] != check.path.price[period]:
-            fault = _OWN
-        if fault == SOUND:
-            fault = _cover(check, lot, rows, i)
+def walk(check: Checklist, stored: StoredLots, first_lot: int) -> tuple[int, int]:
+    """Check some lots' policies. Return the last lot that was reached, and any fault in it."""
+    count = len(stored.choices.bounds) - 1
+    for i in range(count):
+        fault = _lot_fault(check, check.lots[first_lot + i], stored_lot(stored, i))
         if fault != SOUND:
-            return period, fault
-        check.path.is_followed[period] |= _is_on_path(check.path, period, rows, i)
-    return period, SOUND
+            return first_lot + i, fault
+    return first_lot + count - 1, SOUND

@@ -165,7 +165,7 @@ def _point_to(out: Path, run: Run, kept: list[Run]) -> None:
         "run_id": run.run_id,
         "runs": [{key: other.manifest[key] for key in listed} for other in kept],
     }
-    replace_file(out / VIEWS, views_sql(out).encode())
+    replace_file(out / VIEWS, views_sql(out, kept).encode())
     content = json.dumps(pointer, indent=1).encode()
     try:
         replace_file(out / POINTER, content)

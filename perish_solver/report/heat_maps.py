@@ -5,15 +5,16 @@ from pathlib import Path
 import polars as pl
 
 from perish_solver.names import LOT_KEY, SHELF_KEY
-from perish_solver.runs.parts import part_files, scan
+from perish_solver.runs.parts import part_files, scan_table
 from perish_solver.runs.reading import Run
 
 _MOST_COLUMNS = 42  # a lot with more periods is thinned to this
 
 
-def _near(file: Path, lots: pl.DataFrame) -> pl.LazyFrame:
+def _near(name: str, file: Path, lots: pl.DataFrame) -> pl.LazyFrame:
     """Naming the stores and products lets the scan skip most of the file."""
-    return scan(file).filter(pl.col(key).is_in(lots[key].unique().to_list()) for key in SHELF_KEY)
+    stores, skus = (pl.col(key).is_in(lots[key].unique().to_list()) for key in SHELF_KEY)
+    return scan_table(name, [file], stores & skus)
 
 
 def _paths(schedule: Path, lots: pl.DataFrame) -> pl.DataFrame:
@@ -21,7 +22,7 @@ def _paths(schedule: Path, lots: pl.DataFrame) -> pl.DataFrame:
     index = pl.int_range(pl.len()).over(LOT_KEY)
     every = (pl.len().over(LOT_KEY) - 1) // _MOST_COLUMNS + 1
     return (
-        _near(schedule, lots)
+        _near("schedule", schedule, lots)
         .join(lots.lazy().select(*LOT_KEY, "current_price"), on=LOT_KEY, maintain_order="left")
         .with_columns(
             shelf=pl.col("price").shift().over(LOT_KEY).fill_null(pl.col("current_price"))
@@ -37,7 +38,7 @@ def _rectangles(policy: Path, lots: pl.DataFrame, paths: pl.DataFrame) -> pl.Dat
     """The policy's rows for the shelf price along each path."""
     period = [*LOT_KEY, "starts_at"]
     return (
-        _near(policy, lots)
+        _near("policy", policy, lots)
         .join(paths.lazy().select(*period, "shelf", "column"), on=period)
         .filter(pl.col("shelf").is_between("current_from", "current_to"))
         .sort("column", "stock_from")

@@ -51,7 +51,7 @@ def look_up(
         current_price = (period["before"] if on_hand is None else None) or lot["current_price"]
     on_hand = round(_likely_stock(lot, period) if on_hand is None else on_hand, 3)
     _check_stock(lot, on_hand)
-    policy = run.store_table("policy", store).filter(sku=sku)
+    policy = run.store_table("policy", store, sku)
     found = policy.filter(in_state(lot["lot_id"], period["starts_at"], on_hand, current_price))
     price = found.collect()["price"]
     if price.is_empty() or current_price not in (lot["shelf_prices"] or [current_price]):

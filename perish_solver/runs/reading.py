@@ -18,7 +18,7 @@ from typing import Any
 import polars as pl
 
 from perish_solver.errors import Refusal, suggestion
-from perish_solver.runs.parts import part_files, scan, scan_table
+from perish_solver.runs.parts import part_files, scan, scan_policy, scan_table
 from perish_solver.runs.schemas import ARCHIVED, FORMAT_VERSION, LOW_PRICES, PARTED, Priced
 
 POINTER = "published.json"
@@ -86,11 +86,15 @@ class Run:
             )
         return scan(self.folder / f"{name}.parquet")
 
-    def parts(self) -> Iterator[Priced]:
+    def parts(self, policy_before: dt.datetime | None = None) -> Iterator[Priced]:
         """Each part's tables, as lazy frames."""
         for part in self.manifest["parts"]:
             files = part_files(self.folder, part)
-            yield Priced(*(scan_table(name, files[name]) for name in PARTED))
+            yield Priced(
+                lots=scan_table("lots", [files["lots"]]),
+                policy=scan_policy(files["policy"], before=policy_before),
+                schedule=scan(files["schedule"]),
+            )
 
     def optional_table(self, name: str, schema: pl.Schema) -> pl.DataFrame:
         """One that older formats lack, or have with fewer columns."""
@@ -127,11 +131,12 @@ class Run:
         """The run's date, unless the store was onboarded for a later one."""
         return max(self.date, store["priced_on"] or self.date)
 
-    def store_table(self, name: str, store: dict[str, Any]) -> pl.LazyFrame:
-        """One store's rows, from the one part that holds them."""
+    def store_table(self, name: str, store: dict[str, Any], sku: str | None = None) -> pl.LazyFrame:
+        """One store's rows, or one shelf's, from the one part that holds them."""
         part = store["part"] or self.manifest["parts"][0]
-        rows = scan_table(name, part_files(self.folder, part)[name])
-        return rows.filter(pl.col("store_id") == store["store_id"])
+        wanted = pl.col("store_id") == store["store_id"]
+        wanted &= True if sku is None else pl.col("sku") == sku
+        return scan_table(name, [part_files(self.folder, part)[name]], wanted)
 
     def predecessor(self) -> "Run | None":
         """The run that this one replaced, if it is still kept."""

@@ -96,6 +96,15 @@ LOTS = pl.Schema(
 POLICY = pl.Schema(
     {**_PERIOD, **_numbers("stock_from", "stock_to", "current_from", "current_to", "price")}
 )
+# The same rows as they are stored: a lot's in one row. `packed_policy` explains it.
+PACKED_POLICY = pl.Schema(
+    {
+        **_texts(*LOT_KEY),
+        **dict.fromkeys(("period_starts", "period_ends"), pl.List(pl.Datetime("us"))),
+        **dict.fromkeys(("prices", "weights"), pl.List(pl.Float64)),
+        **dict.fromkeys(("stocks", "choices"), pl.List(pl.Int64)),
+    }
+)
 # The likely path through the policy, a row a period.
 SCHEDULE = pl.Schema({**_PERIOD, **_numbers("price", "discount", "expected_stock")})
 STORES = pl.Schema(
@@ -182,4 +191,4 @@ class Priced(NamedTuple):
     schedule: Any
 
 
-PARTED = dict(zip(Priced._fields, (LOTS, POLICY, SCHEDULE), strict=True))
+PARTED = dict(zip(Priced._fields, (LOTS, PACKED_POLICY, SCHEDULE), strict=True))

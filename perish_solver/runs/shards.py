@@ -1,6 +1,7 @@
 """A shard: the `lots`, `policy` and `schedule` files of some stores, before they join a run."""
 
 import datetime as dt
+import math
 import shutil
 import uuid
 from collections.abc import Iterable, Mapping
@@ -10,13 +11,19 @@ from pathlib import Path
 
 import polars as pl
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from perish_solver.names import LOT_KEY
 from perish_solver.runs.disk import sync_tree
-from perish_solver.runs.schemas import PARTED, Priced
+from perish_solver.runs.schemas import LOTS, PARTED, SCHEDULE, Priced
 
-ROW_GROUP = 262_144
+ROW_GROUP = 131_072  # rows, or for a policy the rows that it unpacks to: one price reads so many
+_PACKED = ["stocks.list.element", "choices.list.element"]
+# Figures that seldom recur. Split into their bytes, at least their exponents compress.
+_ESTIMATES = (
+    *("value", "marginal_value", "daily_units", "elasticity", "stock_at_end", "first_day_markdown"),
+    *(name for name in (*LOTS, *SCHEDULE) if name.startswith(("expected_", "baseline_"))),
+)
 
 
 @dataclass(frozen=True)
@@ -32,21 +39,37 @@ def as_arrow(frame: pl.DataFrame) -> pa.Table:
     return frame.to_arrow(compat_level=pl.CompatLevel.oldest())
 
 
-def _open(path: Path, name: str, table: pa.Table) -> pq.ParquetWriter:
+def _column_paths(schema: pa.Schema) -> list[str]:
+    return [field.name + ".list.element" * pa.types.is_nested(field.type) for field in schema]
+
+
+def open_table(path: Path, name: str, table: pa.Table) -> pq.ParquetWriter:
     """Each choice here was the fastest to write of those that keep the files small."""
-    schema = table.schema
+    schema, paths = table.schema, _column_paths(table.schema)
     if name != "lots":
         schema = pa.schema(field.with_nullable(False) for field in schema)
+    split = [column for column in paths if column in (*_PACKED, *_ESTIMATES)]
     return pq.ParquetWriter(
         path,
         schema,
-        compression="lz4" if name == "policy" else "zstd",
+        compression="zstd",
         store_schema=False,  # so that keys read back as plain text
-        use_dictionary=True if name == "lots" else [*LOT_KEY, "starts_at", "ends_at"],
+        use_dictionary=[column for column in paths if column not in split],
+        column_encoding=dict.fromkeys(split, "BYTE_STREAM_SPLIT"),
         write_statistics=["store_id"],
         write_batch_size=2**16,
         max_rows_per_page=ROW_GROUP,
     )
+
+
+def policy_rows(packed: pa.Table) -> int:
+    return pc.sum(pc.list_value_length(packed["choices"])).as_py() or 0
+
+
+def write_rows(writer: pq.ParquetWriter, name: str, table: pa.Table) -> None:
+    rows = policy_rows(table) if name == "policy" else table.num_rows
+    groups = max(1, round(rows / ROW_GROUP))
+    writer.write_table(table.cast(writer.schema), max(1, math.ceil(table.num_rows / groups)))
 
 
 def write_tables(files: Mapping[str, Path], chunks: Iterable[Priced]) -> None:
@@ -55,8 +78,8 @@ def write_tables(files: Mapping[str, Path], chunks: Iterable[Priced]) -> None:
         for chunk in chunks:
             for name, table in zip(PARTED, chunk, strict=True):
                 if name not in writers:
-                    writers[name] = stack.enter_context(_open(files[name], name, table))
-                writers[name].write_table(table.cast(writers[name].schema), ROW_GROUP)
+                    writers[name] = stack.enter_context(open_table(files[name], name, table))
+                write_rows(writers[name], name, table)
 
 
 def _files(folder: Path) -> dict[str, Path]:

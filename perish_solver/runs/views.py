@@ -1,7 +1,7 @@
 """The DuckDB views, as SQL that needs nothing but DuckDB."""
 
 import glob
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,7 +18,15 @@ from perish_solver.runs.reading import (
     open_run,
     read_pointer,
 )
-from perish_solver.runs.schemas import ARCHIVED, HISTORY_SHOWN, LOTS_SHOWN, SCORECARD, SHOPPERS
+from perish_solver.runs.schemas import (
+    ARCHIVED,
+    HISTORY_SHOWN,
+    LOTS_SHOWN,
+    PACKED_POLICY,
+    POLICY,
+    SCORECARD,
+    SHOPPERS,
+)
 
 if TYPE_CHECKING:
     import duckdb
@@ -78,15 +86,27 @@ def _refused_views(files: str) -> str:
     return _REFUSED.format(source=source, columns=", ".join(REJECTED))
 
 
-def views_sql(out: Path, run: Run | None = None) -> str:
-    """For this run, or for whichever the pointer names when the text is read."""
+def _policy_sources(runs: Sequence[Run]) -> dict[str, str]:
+    """Formats 1 to 3 store plain rows. Allowing for them slows every query a little."""
+    if all(run.manifest["format_version"] >= 4 for run in runs):
+        return {"policy": _in_run("policy/*.parquet"), "or_flat_policy": ""}
+    flat = _with_columns(_read("perish_any('flat_policy')"), POLICY)
+    columns = ", ".join(POLICY)
+    return {
+        "policy": _with_columns(_read("perish_any('policy')"), PACKED_POLICY),
+        "or_flat_policy": f"\nUNION ALL SELECT {columns} FROM {flat} WHERE price IS NOT NULL",
+    }
+
+
+def views_sql(out: Path, runs: Sequence[Run], *, pinned: bool = False) -> str:
+    """For whichever of these runs the pointer names when it is read, or pinned to the first."""
     lots = LOTS_SHOWN | SHOPPERS | dict.fromkeys(("check_value", "daily_units_se"), pl.Float64)
     template = Path(__file__).with_name("templates").joinpath(VIEWS).read_text("utf-8")
     return template.format(
         folder=_path(out),
         pointer=POINTER,
         manifest=MANIFEST,
-        run=_text("/".join(run.folder.parts[-2:])) if run else _PUBLISHED,
+        run=_text("/".join(runs[0].folder.parts[-2:])) if pinned else _PUBLISHED,
         shown=", ".join(LOTS_SHOWN),
         shoppers=", ".join(SHOPPERS),
         check_columns=", ".join(date_checks.COLUMNS),
@@ -94,7 +114,8 @@ def views_sql(out: Path, run: Run | None = None) -> str:
         history_shown=", ".join(HISTORY_SHOWN),
         scorecard_shown=", ".join(SCORECARD),
         lots=_with_columns(_in_run("lots/*.parquet"), lots),
-        **{name: _in_run(f"{name}/*.parquet") for name in ("policy", "schedule")},
+        **_policy_sources(runs),
+        schedule=_in_run("schedule/*.parquet"),
         **{name: _in_run(f"{name}.parquet") for name in ("regions", "stores", "rejected")},
         **{
             name: _with_columns(_read(f"perish_any('{name}')"), schema)
@@ -136,7 +157,7 @@ def connect(out: Path, name: str | None = None) -> "duckdb.DuckDBPyConnection":
     if is_first and refused.refused_files(out):  # the very first run was refused
         return connection.execute(_refused_views(f"{_path(out / refused.FOLDER)} || '/*.parquet'"))
     day = only_in_history(out, name)
-    connection.execute(views_sql(out, open_run(out, None if day else name)))
+    connection.execute(views_sql(out, [open_run(out, None if day else name)], pinned=True))
     if day:
         connection.execute(_FROM_HISTORY.format(date=as_date(name), day=_read(_path(day))))
     return connection

@@ -9,8 +9,9 @@ import numpy as np
 import polars as pl
 
 from perish_solver import limits
-from perish_solver.engines.continuous.kernels import SEGMENT
+from perish_solver.engines.continuous.kernels import price_runs
 from perish_solver.engines.continuous.lot_queue import ContinuousLot, follow_queue, solve_queue
+from perish_solver.engines.continuous.offers import SEGMENT
 from perish_solver.engines.curves import CURVES, EXPONENTIAL
 from perish_solver.engines.queues import queue_spans
 from perish_solver.engines.results import OUTCOME, PolicyRows
@@ -185,16 +186,15 @@ def _likely_prices(prices: Floats, expected_stock: Floats) -> Floats:
 
 def _policy_rows(lot: Lot, prices: Floats, first_period: int) -> PolicyRows:
     """A row for each run of stock levels with one price. The shelf price plays no part."""
-    period, start = np.nonzero(prices[:, 1:] != prices[:, :-1])
-    is_last = np.append(start[1:] == 0, True)[: len(start)]
+    period, first, last, price = price_runs(prices)
     shelf_prices = lot["regular_price"], lot["current_price"]
     return PolicyRows(
         period=period + first_period,
-        stock_from=start.astype(float) + 1,
-        stock_to=np.where(is_last, float(lot["stock"]), np.roll(start, -1)),
-        current_from=np.full(len(start), min(lot["floor_price"], *shelf_prices)),
-        current_to=np.full(len(start), max(shelf_prices)),
-        price=prices[period, start + 1],
+        stock_from=first,
+        stock_to=last,
+        current_from=np.broadcast_to(min(lot["floor_price"], *shelf_prices), len(period)),
+        current_to=np.broadcast_to(max(shelf_prices), len(period)),
+        price=price,
     )
 
 

@@ -6,19 +6,26 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import polars as pl
+import pyarrow as pa
 
 from perish_solver.inputs.settings import Settings
 from perish_solver.names import SHELF_KEY
 from perish_solver.planning.calendar import Periods, days_on_sale, periods_of
 from perish_solver.planning.overrides import NO_PIN
 from perish_solver.planning.plan import Plan
+from perish_solver.runs.packed_policy import unpacked
 from perish_solver.runs.schemas import Priced
 from perish_solver.runs.shards import as_arrow
 from perish_solver.solving.choice import engine_for
 from perish_solver.solving.protocol import Engine
 from perish_solver.solving.result_tables import lots_table, policy_table, schedule_table
 
-_CHUNK_PERIODS = 60_000
+_CHUNK_PERIODS = 160_000
+
+
+def _as_frame(name: str, table: pa.Table) -> pl.DataFrame:
+    frame = pl.DataFrame(table).with_columns(pl.col(pl.Categorical).cast(pl.String))
+    return unpacked(frame) if name == "policy" else frame
 
 
 @dataclass(frozen=True)
@@ -70,10 +77,8 @@ class PricingRequest:
 
     def tables(self, *names: str) -> list[pl.DataFrame]:
         """Any of `lots`, `policy` and `schedule`, each as one frame."""
-        as_text = pl.col(pl.Categorical).cast(pl.String)
         chunks = [
-            [pl.DataFrame(getattr(chunk, name)).with_columns(as_text) for name in names]
-            for chunk in self.priced()
+            [_as_frame(name, getattr(chunk, name)) for name in names] for chunk in self.priced()
         ]
         return [pl.concat(frames) for frames in zip(*chunks, strict=True)]
 

@@ -6,12 +6,13 @@ import pyarrow as pa
 
 from perish_solver.engines.results import PolicyRows
 from perish_solver.names import LOT_KEY
-from perish_solver.numerics.arrays import Flags, Floats, Integers
+from perish_solver.numerics.arrays import Floats, Integers, group_and_place
 from perish_solver.planning.calendar import Periods
 from perish_solver.planning.columns import joined_notes, note_where
 from perish_solver.planning.rules import SALE_UNIT
+from perish_solver.runs.packing import PolicyPeriods, packed
 from perish_solver.runs.profit import PROFITS
-from perish_solver.runs.schemas import GRAIN, LOTS, POLICY, SCHEDULE
+from perish_solver.runs.schemas import GRAIN, LOTS
 from perish_solver.runs.summary import IS_ELASTICITY_ASSUMED, IS_RESPONSE_ASSUMED
 from perish_solver.solving.protocol import EngineResult
 
@@ -54,11 +55,6 @@ def _stock_at_end(periods: Periods, result: EngineResult) -> Floats:
     return np.where(goes_on, later, result.outcomes["waste"]).clip(0)
 
 
-def _is_first_day(periods: Periods) -> Flags:
-    day = periods.starts_at.astype("datetime64[D]")
-    return day == day[periods.first][periods.lot]
-
-
 def _first_day_cuts(
     lots: pl.DataFrame, periods: Periods, result: EngineResult
 ) -> dict[str, pl.Series]:
@@ -67,7 +63,7 @@ def _first_day_cuts(
     before[periods.first] = lots.select(
         pl.min_horizontal("current_price", "regular_price")
     ).to_series()
-    is_cut = _is_first_day(periods) & (result.path < before) & (result.stock >= 0.5)
+    is_cut = periods.is_first_day & (result.path < before) & (result.stock >= 0.5)
     lowest = np.minimum.reduceat(np.where(is_cut, result.path, np.inf), periods.first)
     given = np.add.reduceat((before - result.path) * result.stock * is_cut, periods.first)
     return {
@@ -78,10 +74,13 @@ def _first_day_cuts(
 
 def _first_day_lowest(periods: Periods, rows: PolicyRows) -> pl.Series:
     """The lowest price that each lot's policy can cut to on its first day, if any."""
-    is_first_day = _is_first_day(periods)
-    cuts = np.flatnonzero(is_first_day[rows.period] & (rows.price < rows.current_to))
-    lowest = np.full(len(periods.count), np.inf)
-    np.minimum.at(lowest, periods.lot[rows.period[cuts]], rows.price[cuts])
+    in_first_day = np.add.reduceat(periods.is_first_day, periods.first)
+    starts, stops = (np.searchsorted(rows.period, periods.first + n) for n in (0, in_first_day))
+    lot, place = group_and_place(stops - starts)
+    price, lowest = rows.price[starts[lot] + place], np.full(len(periods.count), np.inf)
+    np.minimum.at(
+        lowest, lot, np.where(price < rows.current_to[starts[lot] + place], price, np.inf)
+    )
     return pl.Series(lowest).replace(np.inf, None)
 
 
@@ -127,23 +126,6 @@ def lots_table(lots: pl.DataFrame, periods: Periods, result: EngineResult) -> pl
     return table.select(LOTS.names()).cast(LOTS)
 
 
-def _period_table(
-    schema: pl.Schema,
-    lots: pl.DataFrame,
-    periods: Periods,
-    period: np.ndarray,
-    figures: dict[str, Floats],
-) -> pa.Table:
-    """Rows for these periods. Keys are indices into a dictionary, so that no text is touched."""
-    lot = periods.lot[period]
-    columns = {"starts_at": periods.starts_at[period], "ends_at": periods.ends_at[period]}
-    for name in LOT_KEY:
-        encoded = lots[name].to_arrow(compat_level=pl.CompatLevel.oldest()).dictionary_encode()
-        indices = encoded.indices.to_numpy()[lot]
-        columns[name] = pa.DictionaryArray.from_arrays(indices, encoded.dictionary, safe=False)
-    return pa.table(columns | figures).select(schema.names())
-
-
 def _as_weights(lots: pl.DataFrame, lot: Integers, rows: PolicyRows) -> tuple[Floats, Floats]:
     """The stock ranges, where each count of a weighed product takes the weights nearest to it."""
     low, high = rows.stock_from.copy(), rows.stock_to.copy()
@@ -164,7 +146,18 @@ def policy_table(lots: pl.DataFrame, periods: Periods, rows: PolicyRows) -> pa.T
     if lots["sale_unit"].is_not_null().any():
         low, high = _as_weights(lots, periods.lot[rows.period], rows)
         rows = rows._replace(stock_from=low, stock_to=high)
-    return _period_table(POLICY, lots, periods, rows.period, rows._asdict())
+    shown = periods.is_published
+    published = PolicyPeriods(periods.lot[shown], periods.starts_at[shown], periods.ends_at[shown])
+    if not shown.all():
+        rows = rows._replace(period=(shown.cumsum() - 1)[rows.period])
+    return packed(lots, published, rows)
+
+
+def _repeated(texts: pl.Series, rows: Integers) -> pa.DictionaryArray:
+    """As indices into a dictionary, so that no text is touched."""
+    encoded = texts.to_arrow(compat_level=pl.CompatLevel.oldest()).dictionary_encode()
+    indices = encoded.indices.to_numpy()[rows]
+    return pa.DictionaryArray.from_arrays(indices, encoded.dictionary, safe=False)
 
 
 def schedule_table(lots: pl.DataFrame, periods: Periods, result: EngineResult) -> pa.Table:
@@ -172,8 +165,10 @@ def schedule_table(lots: pl.DataFrame, periods: Periods, result: EngineResult) -
     lot, price = periods.lot[shown], result.path[shown]
     sale_unit = lots.select(SALE_UNIT).to_series().to_numpy()[lot]
     figures = {
+        "starts_at": periods.starts_at[shown],
+        "ends_at": periods.ends_at[shown],
         "price": price,
         "discount": np.round(1 - price / lots["regular_price"].to_numpy()[lot], 4),
         "expected_stock": np.maximum(0, result.stock[shown]) * sale_unit,
     }
-    return _period_table(SCHEDULE, lots, periods, shown, figures)
+    return pa.table({name: _repeated(lots[name], lot) for name in LOT_KEY} | figures)

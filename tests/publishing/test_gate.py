@@ -1,8 +1,10 @@
 import polars as pl
+import pyarrow.parquet as pq
 import pytest
 
 from perish_solver.errors import Refusal
 from perish_solver.publishing.gate import check_part
+from perish_solver.runs.parts import stored_form
 from testbed.chains import day, lot, price, write_chain
 
 ROW = pl.int_range(pl.len())
@@ -27,7 +29,7 @@ DAMAGE = {
     "a lot is lost": (
         "policy",
         lambda t: t.filter(pl.col("store_id") != "B"),
-        "gap or overlap",
+        "same lots",
     ),
     "a period ends at once": (
         "policy",
@@ -70,7 +72,7 @@ def sound(tmp_path_factory):
 
 def check(tables, folder):
     for name, table in tables.items():
-        table.write_parquet(folder / name)
+        pq.write_table(stored_form(name, table), folder / name, store_schema=False)
     return check_part({name: folder / name for name in tables})
 
 
@@ -120,3 +122,14 @@ def test_the_gate_holds_a_product_to_one_price(tmp_path, damage):
     damaged, change, message = ONE_PRICE_DAMAGE[damage]
     with pytest.raises(Refusal, match=message):
         check(sound | {damaged: change(sound[damaged])}, tmp_path)
+
+
+@pytest.mark.parametrize("shift", [0, 8, 16, 40], ids=["from", "to", "price", "period"])
+def test_a_place_that_is_not_in_its_list_is_refused(sound, tmp_path, shift):
+    check(sound, tmp_path)
+    stored = pq.read_table(tmp_path / "policy")
+    lots = stored.to_pylist()
+    lots[0]["choices"][-1] |= 0xF0 << shift
+    pq.write_table(stored.from_pylist(lots, stored.schema), tmp_path / "policy")
+    with pytest.raises(Refusal):
+        check_part({name: tmp_path / name for name in sound})

@@ -9,11 +9,11 @@ from perish_solver.engines.arguments import require, require_count
 from perish_solver.engines.continuous.kernels import (
     Tables,
     follow,
-    single_segment,
     solve_curve,
     solve_exponential,
     solve_period_on_grid,
 )
+from perish_solver.engines.continuous.offers import single_segment
 from perish_solver.engines.curves import Curve
 from perish_solver.engines.results import Solution
 from perish_solver.engines.terminal import Terminal

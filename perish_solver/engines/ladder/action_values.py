@@ -7,6 +7,7 @@ from perish_solver.engines.ladder.batch import Batch
 from perish_solver.engines.ladder.layout import Scratch, relabel_cost, scratch_for
 from perish_solver.engines.ladder.lot_queue import queue_of
 from perish_solver.engines.ladder.queue_backward import WHOLE_LIFE, blank_values, solve_in_queue
+from perish_solver.engines.ladder.queue_period import room_for
 from perish_solver.engines.ladder.replay import optimal
 from perish_solver.numerics.arrays import Floats, Record
 
@@ -22,10 +23,10 @@ def _solve_alone_until(batch: Batch, t: int, work: Scratch) -> None:
 
 def _solve_queue_until(batch: Batch, i: int, t: int, work: Scratch) -> None:
     queue = queue_of(batch.lots, batch.rungs, batch.traffic)
-    policies, values = optimal(queue), blank_values(queue)
+    policies, values, room = optimal(queue), blank_values(queue), room_for(queue)
     for later in range(len(batch.lots) - 1, i, -1):
-        solve_in_queue(queue, policies, later, values, work, WHOLE_LIFE)
-    solve_in_queue(queue, policies, i, values, work, t)
+        solve_in_queue(queue, policies, later, values, work, room, WHOLE_LIFE)
+    solve_in_queue(queue, policies, i, values, work, room, t)
 
 
 def net_of_relabel(lot: Record, work: Scratch, stock: int, shelf: int) -> Floats:

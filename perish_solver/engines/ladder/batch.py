@@ -9,8 +9,8 @@ import numpy as np
 from perish_solver.engines.ladder.backward import backward, state_value
 from perish_solver.engines.ladder.duplicates import copy_to_duplicates, find_duplicates
 from perish_solver.engines.ladder.forward import forward
-from perish_solver.engines.ladder.layout import Scratch, choice_row, in_queue, scratch_for
-from perish_solver.engines.ladder.lot_queue import queue_of
+from perish_solver.engines.ladder.layout import Scratch, in_queue, scratch_for
+from perish_solver.engines.ladder.lot_queue import copy_choices, queue_of
 from perish_solver.engines.ladder.policy_rows import EXTENT, NO_ROOM, trace_path, write_rows
 from perish_solver.engines.ladder.queue_backward import solve_queue
 from perish_solver.engines.queues import fronts_of
@@ -101,8 +101,7 @@ def _solve_queues(
         queue = queue_of(batch.lots[start:stop], batch.rungs[start:stop], batch.traffic)
         policies = solve_queue(queue, work, solved.outcomes[start:stop], solved.stock)
         for i, lot in enumerate(queue.lots):
-            for index in range(choice_row(lot, lot.periods, 0)):
-                work.choice[index] = policies.choices[i, index]
+            copy_choices(lot, policies.choices[i], work.choice)
             written = record_policy(lot, work, solved, written)
             if written == NO_ROOM:
                 return Progress(done, used)

@@ -3,12 +3,8 @@
 Customers take the earliest expiry first, so only the front lot is ever part-sold and the joint
 state is one number: the position m, which counts the stock levels left in all lots. With lots of
 3 and 5 units, position 8 is both lots whole, 6 has one unit left of the first, and 5 has none.
-
-Within a period, customers buy at the rate of whichever lot is in front. That is uniformised: they
-arrive at the fastest rate of any lot in the queue, and each one buys with chance rate ÷ fastest.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +12,7 @@ from numpy.typing import NDArray
 
 from perish_solver.engines.ladder.layout import choice_row, relabel_cost, units_per_level
 from perish_solver.numerics.arrays import Floats, Integers, Record, Records
-from perish_solver.numerics.counts import fill_counts
-from perish_solver.numerics.jit import formula, inline, kernel, kernel_no_alloc
+from perish_solver.numerics.jit import formula, inline, kernel
 
 
 class LotQueue(NamedTuple):
@@ -35,13 +30,6 @@ class Policies(NamedTuple):
     exposure: Floats  # [lot, t]: the share of the period in front that this path was chosen for
 
 
-class Arrivals(NamedTuple):
-    """The distribution of a period's customers."""
-
-    pmf: Floats
-    fewest: int  # smaller counts do not matter, and their entries are not set
-
-
 @kernel
 def queue_of(lots: Records, rungs: Records, traffic: Floats) -> LotQueue:
     from_here_on = np.zeros(len(lots) + 1, np.int64)
@@ -57,6 +45,12 @@ def blank_policies(queue: LotQueue) -> Policies:
         size = max(size, choice_row(lot, lot.periods, 0))
     untouched = np.zeros((count, periods + 1), np.int64)
     return Policies(np.zeros((count, size), np.int8), untouched, np.ones((count, periods)))
+
+
+@inline
+def copy_choices(lot: Record, source: NDArray[np.int8], target: NDArray[np.int8]) -> None:
+    for index in range(np.uint64(choice_row(lot, lot.periods, 0))):
+        target[index] = source[index]
 
 
 @inline
@@ -90,62 +84,3 @@ def rate_of(queue: LotQueue, i: int, t: int, k: int) -> float:
 def rung_shown(policies: Policies, front: int, k: int, i: int, t: int) -> int:
     """Lot i's rung, while the lot in front shows rung k."""
     return k if i == front else policies.untouched[i, t + 1]
-
-
-@kernel
-def arrivals(
-    queue: LotQueue, policies: Policies, front: int, t: int, k: int, buys: Floats
-) -> Arrivals:
-    """Period t's customers. Fills `buys[m]`, the chance that one of them buys at position m."""
-    fastest = 0.0
-    for i in range(front, len(queue.lots)):
-        fastest = max(fastest, rate_of(queue, i, t, rung_shown(policies, front, k, i, t)))
-    for i in range(front, len(queue.lots)):
-        rate = rate_of(queue, i, t, rung_shown(policies, front, k, i, t))
-        for m in range(queue.empty_at[i] + 1, queue.full_at[i] + 1):
-            buys[m] = rate / fastest if rate else 0.0
-    lot = queue.lots[front]
-    per_level = units_per_level(lot)
-    spread = max(1.0, lot.dispersion / per_level)
-    pmf = np.empty(int(fastest + 10 * math.sqrt(fastest * spread) + 50 * spread))
-    start, stop = fill_counts(fastest * per_level, lot.dispersion, per_level, pmf, len(pmf))
-    return Arrivals(pmf[:stop], start)
-
-
-@kernel_no_alloc
-def expect_back(
-    customers: Arrivals, buys: Floats, reward: Floats, values: Floats, spare: Floats, out: Floats
-) -> None:
-    """out[m] = E[rewards of the period's sales + `values` where it ends]. Uses `values` up.
-
-    Each turn of the loop makes `values` those with one more customer to come.
-    """
-    for m in range(len(out)):
-        out[m] = 0
-    spare[0] = values[0]
-    for count in range(len(customers.pmf)):
-        weight = customers.pmf[count] if count >= customers.fewest else 0.0
-        for position in range(1, len(out)):
-            at = np.uint64(position)
-            here, below = values[at], values[np.uint64(position - 1)]
-            out[at] += weight * here
-            spare[at] = here + buys[at] * (reward[at] + below - here)
-        values, spare = spare, values
-
-
-@kernel_no_alloc
-def carry_forward(
-    customers: Arrivals, buys: Floats, mass: Floats, spare: Floats, out: Floats
-) -> None:
-    """out = where `mass` is after the period. It needs a zero past its end, and is used up."""
-    for m in range(len(out)):
-        out[m] = 0
-    spare[len(out)] = 0
-    for count in range(len(customers.pmf)):
-        weight = customers.pmf[count] if count >= customers.fewest else 0.0
-        for position in range(len(out)):
-            at, above = np.uint64(position), np.uint64(position + 1)
-            out[at] += weight * mass[at]
-            after = mass[at] * (1 - buys[at]) + mass[above] * buys[above]
-            spare[at] = after if after > 1e-100 else 0.0  # subnormal numbers are slow
-        mass, spare = spare, mass

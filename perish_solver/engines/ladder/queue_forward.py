@@ -8,15 +8,31 @@ from perish_solver.engines.ladder.layout import choice_row, units_per_level
 from perish_solver.engines.ladder.lot_queue import (
     LotQueue,
     Policies,
-    arrivals,
-    carry_forward,
     move_cost,
     rung_shown,
     untouched_cost,
 )
+from perish_solver.engines.ladder.queue_period import (
+    Room,
+    Window,
+    carry_forward,
+    lowest_position,
+    open_window,
+    slot_of,
+)
 from perish_solver.engines.terminal import penalised_units
 from perish_solver.numerics.arrays import Floats, Records
-from perish_solver.numerics.jit import kernel
+from perish_solver.numerics.jit import inline, kernel, kernel_no_alloc
+from perish_solver.numerics.vector import (
+    LANES,
+    count_from,
+    fma,
+    if_at_least,
+    load,
+    repeat,
+    store,
+    total,
+)
 
 _NEGLIGIBLE = 1e-16
 
@@ -30,64 +46,41 @@ class Standing(NamedTuple):
 
 
 class _Walk(NamedTuple):
-    """The state that is carried from period to period, and room to work in."""
+    """The state that is carried from period to period."""
 
     mass: Floats  # [the front lot's rung, position]: the chance of each state
     moved: Floats  # the same, after this period's price change
-    buys: Floats  # [position]
-    before: Floats
-    spare: Floats
+    chances: Floats  # [lot, rung]: the total of `moved` with that lot in front
     outcomes: Records
     standing: Standing
 
 
 @kernel
-def _start_full(queue: LotQueue, outcomes: Records) -> _Walk:
-    rungs, size = queue.rungs.shape[1], queue.full_at[0] + 1
+def blank_standing(queue: LotQueue) -> Standing:
     shape = len(queue.lots), queue.lots[-1].periods + 1
-    for outcome in outcomes:
-        outcome.revenue = outcome.sold = 0
-        outcome.waste = outcome.penalty = outcome.relabel = 0
-    walk = _Walk(
-        mass=np.zeros((rungs, size)),
-        moved=np.zeros((rungs, size)),
-        buys=np.zeros(size + 1),
-        before=np.zeros(size + 1),
-        spare=np.zeros(size + 1),
-        outcomes=outcomes,
-        standing=Standing(np.zeros(shape), np.zeros(shape), np.zeros(shape)),
-    )
-    walk.mass[queue.lots[0].shelf, -1] = 1
-    return walk
+    return Standing(np.zeros(shape), np.zeros(shape), np.zeros(shape))
 
 
-@kernel
-def _levels_left(queue: LotQueue, i: int, mass: Floats) -> float:
-    """The expected levels of lot i, over a distribution of positions."""
-    left = 0.0
-    for m in range(queue.empty_at[i] + 1, len(mass)):
-        left += mass[m] * (min(m, queue.full_at[i]) - queue.empty_at[i])
-    return left
-
-
-@kernel
+@kernel_no_alloc
 def _reprice(
     queue: LotQueue, policies: Policies, walk: _Walk, i: int, t: int, queued: float
 ) -> tuple[float, float]:
     """Move lot i's states to their new rungs. Return its expected levels, and chance in front."""
-    lot = queue.lots[i]
+    lot, choices, first = queue.lots[i], policies.choices[i], queue.empty_at[i] + 1
     walk.standing.queued[i, t] = queued
     walk.standing.in_front_untouched[i, t] = walk.mass[policies.untouched[i, t], queue.full_at[i]]
     cost = queued * untouched_cost(queue, policies, i, t)
     left, in_front = queued * lot.stock_levels, 0.0
     for j in range(lot.rungs):
-        for level in range(lot.stock_levels):
-            m = queue.empty_at[i] + 1 + level
-            chance = walk.mass[j, m]
-            if chance:
-                k = policies.choices[i, choice_row(lot, t, j) + level]
-                walk.moved[k, m] += chance
-                walk.mass[j, m] = 0
+        mass, row = walk.mass[j], choice_row(lot, t, j)
+        for block in range(0, lot.stock_levels, LANES):
+            if total(load(mass, (first + block,))) == 0:
+                continue
+            for level in range(block, min(block + LANES, lot.stock_levels)):
+                m, k = np.uint64(first + level), choices[np.uint64(row + level)]
+                chance, mass[m] = mass[m], 0.0
+                walk.moved[np.uint64(k), m] += chance
+                walk.chances[i, np.uint64(k)] += chance
                 cost += chance * move_cost(lot, j, k, level + 1)
                 left += chance * (level + 1)
                 in_front += chance
@@ -95,40 +88,72 @@ def _reprice(
     return left, in_front
 
 
-@kernel
-def _take_states(queue: LotQueue, walk: _Walk, front: int, k: int) -> float:
-    """Move the states with this lot in front at rung k to `before`. Return their chance."""
-    low, high, chance = queue.empty_at[front] + 1, queue.full_at[front] + 1, 0.0
-    for m in range(high + 1):
-        walk.before[m] = walk.moved[k, m] if low <= m < high else 0.0
-        chance += walk.before[m]
-    walk.moved[k, low:high] = 0
-    return chance
+@inline
+def _take_states(queue: LotQueue, walk: _Walk, window: Window, k: int, room: Room) -> float:
+    """Move the states with this lot in front at rung k to the room. Return its expected levels."""
+    levels, first, left = (
+        queue.lots[window.lot].stock_levels,
+        queue.empty_at[window.lot] + 1,
+        repeat(0),
+    )
+    for level in range(0, levels, LANES):
+        count, moved = count_from(level + 1), load(walk.moved, (k, first + level))
+        own = if_at_least(levels, count, moved, 0.0)
+        store(room.given, (window.front + level,), own)
+        store(walk.moved, (k, first + level), moved - own)
+        left = fma(own, count, left)
+    return total(left)
 
 
-@kernel
-def _sell(queue: LotQueue, policies: Policies, walk: _Walk, front: int, t: int, k: int) -> None:
-    """Play period t from the states that have this lot in front at rung k."""
-    chance = _take_states(queue, walk, front, k)
+@inline
+def _put_back(
+    queue: LotQueue, window: Window, i: int, room: Room, mass: Floats
+) -> tuple[float, float]:
+    """Add the states with lot i in front to `mass`. Return their chance, and its levels in them."""
+    first = max(queue.empty_at[i] + 1, lowest_position(queue, window))
+    chance = left = repeat(0.0)
+    for position in range(first, queue.full_at[i] + 1, LANES):
+        count = count_from(position - queue.empty_at[i])
+        found = load(room.found, (slot_of(queue, window, position),))
+        own = if_at_least(queue.lots[i].stock_levels, count, found, 0.0)
+        store(mass, (position,), load(mass, (position,)) + own)
+        chance, left = chance + own, fma(own, count, left)
+    return total(chance), total(left)
+
+
+@kernel_no_alloc
+def _sell(
+    queue: LotQueue, policies: Policies, walk: _Walk, window: Window, t: int, k: int, room: Room
+) -> None:
+    """Play period t from the states that have the window's lot in front at rung k."""
+    front, chance = window.lot, walk.chances[window.lot, k]
+    in_front, still_queued = _take_states(queue, walk, window, k, room), 0.0
     if chance < _NEGLIGIBLE:
         return
-    after = np.empty(queue.full_at[front] + 1)
-    in_front = _levels_left(queue, front, walk.before[: len(after)])
-    customers = arrivals(queue, policies, front, t, k, walk.buys)
-    carry_forward(customers, walk.buys, walk.before, walk.spare, after)
+    carry_forward(queue, window, t, k, room)
     for i in range(front, len(queue.lots)):
         lot, outcome, shown = queue.lots[i], walk.outcomes[i], rung_shown(policies, front, k, i, t)
-        levels_sold = in_front if i == front else chance * lot.stock_levels
-        levels_sold -= _levels_left(queue, i, after)
-        units, rung = levels_sold * units_per_level(lot), queue.rungs[i, shown]
+        reached, left = _put_back(queue, window, i, room, walk.mass[shown])
+        before = in_front if i == front else (chance - still_queued) * lot.stock_levels
+        units = (before - left) * units_per_level(lot)
         outcome.sold += units
-        outcome.revenue += units * rung.price
-        walk.standing.spilt[i, t] += levels_sold if i > front else 0.0
-        for m in range(queue.empty_at[i] + 1, queue.full_at[i] + 1):
-            walk.mass[shown, m] += after[m]
+        outcome.revenue += units * queue.rungs[i, shown].price
+        walk.standing.spilt[i, t] += before - left if i > front else 0.0
+        still_queued += reached
 
 
-@kernel
+@kernel_no_alloc
+def _sell_with_in_front(
+    queue: LotQueue, policies: Policies, walk: _Walk, front: int, t: int, room: Room
+) -> None:
+    window = open_window(queue, policies, front, t, room)
+    for k in range(queue.lots[front].rungs):
+        if walk.chances[front, k]:
+            _sell(queue, policies, walk, window, t, k, room)
+            walk.chances[front, k] = 0
+
+
+@kernel_no_alloc
 def _expire(queue: LotQueue, policies: Policies, walk: _Walk, i: int) -> None:
     """Write off what is left of lot i, and bring the next lot to the front."""
     lot, outcome, unsold = queue.lots[i], walk.outcomes[i], 0.0
@@ -146,10 +171,13 @@ def _expire(queue: LotQueue, policies: Policies, walk: _Walk, i: int) -> None:
     outcome.value = earned + lot.salvage * outcome.waste - outcome.penalty
 
 
-@kernel
-def follow_queue(queue: LotQueue, policies: Policies, outcomes: Records, stock: Floats) -> Standing:
-    """Fill each lot's outcome, and its expected stock in each period."""
-    lots, walk, first_alive = queue.lots, _start_full(queue, outcomes), 0
+@kernel_no_alloc
+def _follow(queue: LotQueue, policies: Policies, walk: _Walk, stock: Floats, room: Room) -> None:
+    lots, first_alive = queue.lots, 0
+    for outcome in walk.outcomes:
+        outcome.revenue = outcome.sold = 0
+        outcome.waste = outcome.penalty = outcome.relabel = 0
+    walk.mass[lots[0].shelf, queue.full_at[0]] = 1
     for t in range(lots[-1].periods):
         queued = 0.0
         for i in range(first_alive, len(lots)):
@@ -157,9 +185,19 @@ def follow_queue(queue: LotQueue, policies: Policies, outcomes: Records, stock: 
             stock[lots[i].first_period + t] = levels * units_per_level(lots[i])
             queued += in_front
         for front in range(first_alive, len(lots)):
-            for k in range(lots[front].rungs):
-                _sell(queue, policies, walk, front, t, k)
+            _sell_with_in_front(queue, policies, walk, front, t, room)
         while first_alive < len(lots) and lots[first_alive].periods == t + 1:
             _expire(queue, policies, walk, first_alive)
             first_alive += 1
+
+
+@kernel
+def follow_queue(
+    queue: LotQueue, policies: Policies, outcomes: Records, stock: Floats, room: Room
+) -> Standing:
+    """Fill each lot's outcome, and its expected stock in each period."""
+    rungs = queue.rungs.shape[1]
+    shape, chances = (rungs, queue.full_at[0] + 1 + LANES), np.zeros((len(queue.lots), rungs))
+    walk = _Walk(np.zeros(shape), np.zeros(shape), chances, outcomes, blank_standing(queue))
+    _follow(queue, policies, walk, stock, room)
     return walk.standing

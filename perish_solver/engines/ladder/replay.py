@@ -9,6 +9,7 @@ from perish_solver.engines.ladder.layout import choice_row, scratch_for
 from perish_solver.engines.ladder.lot_queue import LotQueue, Policies, blank_policies, queue_of
 from perish_solver.engines.ladder.queue_backward import solve_queue
 from perish_solver.engines.ladder.queue_forward import follow_queue
+from perish_solver.engines.ladder.queue_period import room_for
 from perish_solver.engines.queues import queue_spans
 from perish_solver.engines.results import OUTCOME
 from perish_solver.numerics.arrays import Integers, Records
@@ -29,7 +30,7 @@ def _fixed(queue: LotQueue, paths: Sequence[Integers]) -> Policies:
 
 def _outcomes(queue: LotQueue, policies: Policies) -> Records:
     outcomes = np.zeros(len(queue.lots), OUTCOME)
-    follow_queue(queue, policies, outcomes, np.empty(len(queue.traffic)))
+    follow_queue(queue, policies, outcomes, np.empty(len(queue.traffic)), room_for(queue))
     return outcomes
 
 

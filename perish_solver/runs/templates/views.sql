@@ -18,6 +18,8 @@ SET VARIABLE perish_manifest = (
 CREATE OR REPLACE TYPE perish_files AS ENUM (
     SELECT 'run:' || getvariable('perish_run')
     UNION SELECT 'pointer:' || coalesce(getvariable('perish_pointer'), 'null')
+    UNION SELECT CASE WHEN (getvariable('perish_manifest') ->> 'format_version')::INT < 4
+        THEN 'flat_policy:' ELSE 'policy:' END || getvariable('perish_run') || 'policy/*.parquet'
     UNION SELECT 'history:' || getvariable('perish_folder') || '/history/'
         || unnest(getvariable('perish_manifest') ->> '$.history[*]')
     UNION SELECT 'scorecard:' || getvariable('perish_folder') || '/scorecard/'
@@ -36,7 +38,22 @@ CREATE OR REPLACE MACRO perish_any(kind) AS CASE
     ELSE [perish_one('run') || 'regions.parquet']
 END;
 
-CREATE OR REPLACE VIEW policy AS FROM {policy};
+-- A lot's policy is stored as one row of lists. Each of its rows is two integers, whose bits hold
+-- the stocks, and places in the lists of periods and prices.
+CREATE OR REPLACE VIEW policy AS SELECT
+    store_id, sku, lot_id,
+    period_starts[(choice >> 40) + 1] AS starts_at,
+    period_ends[(choice >> 40) + 1] AS ends_at,
+    CASE WHEN is_weighed THEN weights[(stock & 4294967295) + 1] ELSE stock & 4294967295 END
+        AS stock_from,
+    CASE WHEN is_weighed THEN weights[(stock >> 32) + 1] ELSE stock >> 32 END AS stock_to,
+    prices[(choice & 255) + 1] AS current_from,
+    prices[((choice >> 8) & 255) + 1] AS current_to,
+    prices[((choice >> 16) & 16777215) + 1] AS price
+FROM (
+    SELECT *, length(weights) > 0 AS is_weighed, unnest(stocks) AS stock, unnest(choices) AS choice
+    FROM {policy}
+){or_flat_policy};
 CREATE OR REPLACE VIEW schedule AS FROM {schedule};
 CREATE OR REPLACE VIEW lots AS SELECT {shown} FROM {lots};
 CREATE OR REPLACE VIEW date_checks AS SELECT

@@ -18,6 +18,8 @@ SET VARIABLE perish_manifest = (
 CREATE OR REPLACE TYPE perish_files AS ENUM (
     SELECT 'run:' || getvariable('perish_run')
     UNION SELECT 'pointer:' || coalesce(getvariable('perish_pointer'), 'null')
+    UNION SELECT CASE WHEN (getvariable('perish_manifest') ->> 'format_version')::INT < 4
+        THEN 'flat_policy:' ELSE 'policy:' END || getvariable('perish_run') || 'policy/*.parquet'
     UNION SELECT 'history:' || getvariable('perish_folder') || '/history/'
         || unnest(getvariable('perish_manifest') ->> '$.history[*]')
     UNION SELECT 'scorecard:' || getvariable('perish_folder') || '/scorecard/'
@@ -36,7 +38,22 @@ CREATE OR REPLACE MACRO perish_any(kind) AS CASE
     ELSE [perish_one('run') || 'regions.parquet']
 END;
 
-CREATE OR REPLACE VIEW policy AS FROM read_parquet(perish_one('run') || 'policy/*.parquet', hive_partitioning = false);
+-- A lot's policy is stored as one row of lists. Each of its rows is two integers, whose bits hold
+-- the stocks, and places in the lists of periods and prices.
+CREATE OR REPLACE VIEW policy AS SELECT
+    store_id, sku, lot_id,
+    period_starts[(choice >> 40) + 1] AS starts_at,
+    period_ends[(choice >> 40) + 1] AS ends_at,
+    CASE WHEN is_weighed THEN weights[(stock & 4294967295) + 1] ELSE stock & 4294967295 END
+        AS stock_from,
+    CASE WHEN is_weighed THEN weights[(stock >> 32) + 1] ELSE stock >> 32 END AS stock_to,
+    prices[(choice & 255) + 1] AS current_from,
+    prices[((choice >> 8) & 255) + 1] AS current_to,
+    prices[((choice >> 16) & 16777215) + 1] AS price
+FROM (
+    SELECT *, length(weights) > 0 AS is_weighed, unnest(stocks) AS stock, unnest(choices) AS choice
+    FROM read_parquet(perish_one('run') || 'policy/*.parquet', hive_partitioning = false)
+);
 CREATE OR REPLACE VIEW schedule AS FROM read_parquet(perish_one('run') || 'schedule/*.parquet', hive_partitioning = false);
 CREATE OR REPLACE VIEW lots AS SELECT store_id, sku, lot_id, name, category, region_id, alpha, on_hand, received, sale_unit, expiry_date, allowance, regular_price, current_price, floor_price, opening_price, lowest_price, value, marginal_value, expected_revenue, expected_sold, expected_waste, expected_penalty, expected_displaced_margin, expected_relabel_cost, baseline_revenue, baseline_waste, demand_source, extrapolated, approximate, note, priced_on, restocked, expected_profit, baseline_profit, assumed_cost, estimated, most_on_hand, received_source, current_price_source, priced_from, expires_at, barcode, one_price, override_price, override_until, override_reason, override_cost, override_waste FROM (FROM read_parquet(perish_one('run') || 'lots/*.parquet', hive_partitioning = false) UNION ALL BY NAME SELECT NULL::VARCHAR AS store_id, NULL::VARCHAR AS sku, NULL::VARCHAR AS lot_id, NULL::VARCHAR AS name, NULL::VARCHAR AS category, NULL::VARCHAR AS region_id, NULL::DOUBLE AS alpha, NULL::DOUBLE AS on_hand, NULL::DOUBLE AS received, NULL::DOUBLE AS sale_unit, NULL::DATE AS expiry_date, NULL::DOUBLE AS allowance, NULL::DOUBLE AS regular_price, NULL::DOUBLE AS current_price, NULL::DOUBLE AS floor_price, NULL::DOUBLE AS opening_price, NULL::DOUBLE AS lowest_price, NULL::DOUBLE AS value, NULL::DOUBLE AS marginal_value, NULL::DOUBLE AS expected_revenue, NULL::DOUBLE AS expected_sold, NULL::DOUBLE AS expected_waste, NULL::DOUBLE AS expected_penalty, NULL::DOUBLE AS expected_displaced_margin, NULL::DOUBLE AS expected_relabel_cost, NULL::DOUBLE AS baseline_revenue, NULL::DOUBLE AS baseline_waste, NULL::VARCHAR AS demand_source, NULL::BOOLEAN AS extrapolated, NULL::BOOLEAN AS approximate, NULL::VARCHAR AS note, NULL::DATE AS priced_on, NULL::BOOLEAN AS restocked, NULL::DOUBLE AS expected_profit, NULL::DOUBLE AS baseline_profit, NULL::DOUBLE AS assumed_cost, NULL::BOOLEAN AS estimated, NULL::DOUBLE AS most_on_hand, NULL::VARCHAR AS received_source, NULL::VARCHAR AS current_price_source, NULL::TIMESTAMP AS priced_from, NULL::TIMESTAMP AS expires_at, NULL::VARCHAR AS barcode, NULL::BOOLEAN AS one_price, NULL::DOUBLE AS override_price, NULL::DATE AS override_until, NULL::VARCHAR AS override_reason, NULL::DOUBLE AS override_cost, NULL::DOUBLE AS override_waste, NULL::DOUBLE AS freshest_share, NULL::DOUBLE AS any_date_share, NULL::DOUBLE AS switch_cut, NULL::DOUBLE AS switch_ageing, NULL::DOUBLE AS sticker_elasticity, NULL::DOUBLE AS freshest_share_se, NULL::DOUBLE AS switch_cut_se, NULL::DOUBLE AS sticker_elasticity_se, NULL::VARCHAR AS freshest_share_source, NULL::VARCHAR AS switch_cut_source, NULL::VARCHAR AS sticker_elasticity_source, NULL::DOUBLE AS check_value, NULL::DOUBLE AS daily_units_se WHERE false);
 CREATE OR REPLACE VIEW date_checks AS SELECT
