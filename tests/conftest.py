@@ -1,3 +1,4 @@
+import gc
 import io
 import json
 import os
@@ -38,6 +39,12 @@ def pytest_configure(config):
     config.add_cleanup(_CLEANUP.close)
     if config.getoption("numprocesses", None):
         _server_url()
+
+
+def pytest_collection_finish():
+    """The libraries' objects are here to stay, and walking them slows every test."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def _server_url():

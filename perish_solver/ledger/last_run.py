@@ -1,15 +1,15 @@
 """The published run as tonight finds it: how far each of its lots should have come."""
 
 import datetime as dt
-from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
 import polars as pl
 
 from perish_solver.inputs.chain import Chain
-from perish_solver.ledger.shelf_prices import prices_reached
+from perish_solver.ledger.shelf_prices import Tonight, prices_reached
 from perish_solver.names import LOT_KEY, SHELF_KEY
 from perish_solver.runs.likely_paths import LikelyPaths, midnight
 from perish_solver.runs.reading import Run
@@ -57,19 +57,19 @@ class LastRun:
         stock_now      the same, now
         shelf_price    the price that it has reached
         """
-        return pl.concat(self._parts_by_now(chain, starts))
+        by_now = partial(_by_now, starts.rename({"priced_from": "now"}), Tonight(chain))
+        return pl.concat(map(by_now, self.parts))
 
-    def _parts_by_now(self, chain: Chain, starts: pl.DataFrame) -> Iterator[pl.DataFrame]:
-        tonight = starts.rename({"priced_from": "now"})
-        for part in self.parts:
-            lots = part.lots.select(_COLUMNS).collect()
-            lots = lots.join(tonight, on="store_id", how="left", maintain_order="left")
-            paths = LikelyPaths.of(lots, part.schedule)
-            over = paths.begun(lots["now"])
-            lots = lots.with_columns(
-                stock_then=paths.stock_after(np.zeros_like(over)),
-                stock_now=paths.stock_after(over),
-                shelf_price=paths.price_after(over),
-            )
-            reached = prices_reached(LikelyPaths(lots, paths.schedule), part.policy, chain)
-            yield lots.with_columns(shelf_price=reached).drop_nulls("now")
+
+def _by_now(starts: pl.DataFrame, tonight: Tonight, part: Priced) -> pl.DataFrame:
+    lots = part.lots.select(_COLUMNS).collect()
+    lots = lots.join(starts, on="store_id", how="left", maintain_order="left")
+    paths = LikelyPaths.of(lots, part.schedule)
+    over = paths.begun(lots["now"])
+    lots = lots.with_columns(
+        stock_then=paths.stock_after(np.zeros_like(over)),
+        stock_now=paths.stock_after(over),
+        shelf_price=paths.price_after(over),
+    )
+    reached = prices_reached(LikelyPaths(lots, paths.schedule), part.policy, tonight)
+    return lots.with_columns(shelf_price=reached).drop_nulls("now")

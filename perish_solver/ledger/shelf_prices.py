@@ -7,6 +7,8 @@ possible and that something sold at, unless the lot is only estimated and anothe
 that price. The lower of the two ends is the answer, so that neither kind of shelf sees a rise.
 """
 
+import datetime as dt
+
 import polars as pl
 
 from perish_solver.inputs.chain import Chain
@@ -17,14 +19,34 @@ _SALE_KEY = (*DAY_KEY, "price")
 _START = pl.coalesce("override_price", "current_price")  # an override may have raised the price
 
 
-def _in_doubt(lots: pl.DataFrame, chain: Chain) -> pl.DataFrame:
+class Tonight:
+    """What tonight's tables say of some of the chain's stores. The sales are gone through once."""
+
+    def __init__(self, chain: Chain) -> None:
+        self._chain, self._paid = chain, dict[dt.date, pl.DataFrame]()
+
+    def counts(self, lots: pl.DataFrame) -> pl.DataFrame:
+        return self._chain.inventory.filter(_in_stores_of(lots))
+
+    def prices_paid(self, lots: pl.DataFrame, since: dt.date) -> pl.DataFrame:
+        if since not in self._paid:
+            sold = self._chain.sales.rows(pl.col("date") >= since, pl.col("units") > 0)
+            self._paid[since] = sold.select(_SALE_KEY).unique()
+        return self._paid[since].filter(_in_stores_of(lots))
+
+
+def _in_stores_of(lots: pl.DataFrame) -> pl.Expr:
+    return pl.col("store_id").is_in(lots["store_id"].unique().implode())
+
+
+def _in_doubt(lots: pl.DataFrame, tonight: Tonight) -> pl.DataFrame:
     """The lots whose price may not rise and is not given, with the least that they have held."""
     key = *LOT_KEY, "expiry_date"
     alive = lots.with_row_index("lot").filter(
         "markdown_only", ~pl.col("shares_price"), pl.col("expiry_date") >= pl.col("now").dt.date()
     )
-    tonight = chain.inventory.select(*key, counted="on_hand", given="current_price")
-    found = alive.join(tonight, on=key, how="left").filter(pl.col("given").is_null())
+    counts = tonight.counts(lots).select(*key, counted="on_hand", given="current_price")
+    found = alive.join(counts, on=key, how="left").filter(pl.col("given").is_null())
     counted = pl.when(pl.col("counted") <= pl.col("on_hand")).then("counted")  # unless more came
     return found.with_columns(
         pl.col("lot").cast(pl.Int64), left=counted.fill_null(pl.col("stock_now")), least=counted
@@ -49,14 +71,14 @@ def _reviews(paths: LikelyPaths, lots: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _prices_paid(paths: LikelyPaths, chain: Chain) -> pl.DataFrame:
+def _prices_paid(paths: LikelyPaths, tonight: Tonight) -> pl.DataFrame:
     """On each shelf and day since, with whether some lot there `was_scheduled` at that price."""
     past = paths.schedule.filter(pl.col("starts_at") < paths.lots["now"].max())
     scheduled = paths.lots.select(SHELF_KEY)[past["lot"]].hstack(
         past.select("price", date=pl.col("starts_at").dt.date(), was_scheduled=True)
     )
-    paid = chain.sales.rows(pl.col("date") >= scheduled["date"].min(), pl.col("units") > 0)
-    paid = paid.select(_SALE_KEY).unique().join(scheduled.unique(), on=_SALE_KEY, how="left")
+    paid = tonight.prices_paid(paths.lots, scheduled.select(pl.col("date").min()).item())
+    paid = paid.join(scheduled.unique(), on=_SALE_KEY, how="left")
     return paid.with_columns(pl.col("was_scheduled").fill_null(False))
 
 
@@ -80,12 +102,12 @@ def _cuts_made(reviews: pl.DataFrame, policy: pl.LazyFrame, sales: pl.DataFrame)
     return made.select("lot", "starts_at", "current_from", "current_to", "price").collect()
 
 
-def prices_reached(paths: LikelyPaths, policy: pl.LazyFrame, chain: Chain) -> pl.Series:
+def prices_reached(paths: LikelyPaths, policy: pl.LazyFrame, tonight: Tonight) -> pl.Series:
     """For each lot of `LastRun.lots_by_now`, whose `shelf_price` is so far the schedule's."""
-    reviews = _reviews(paths, _in_doubt(paths.lots, chain))
+    reviews = _reviews(paths, _in_doubt(paths.lots, tonight))
     if reviews.is_empty():
         return paths.lots["shelf_price"]
-    cuts = _cuts_made(reviews, policy, _prices_paid(paths, chain))
+    cuts = _cuts_made(reviews, policy, _prices_paid(paths, tonight))
     walked = paths.lots.select(_START).to_series().clone()
     for review in cuts.sort("starts_at").partition_by("starts_at"):
         applies = pl.lit(walked.gather(review["lot"])).is_between("current_from", "current_to")

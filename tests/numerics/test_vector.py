@@ -7,7 +7,7 @@ from perish_solver.numerics.vector import LANES, load, log, store
 @numba.njit
 def logs(values, out):
     for start in range(0, len(values), LANES):
-        store(out, start, log(load(values, start)))
+        store(out, (start,), log(load(values, (start,))))
 
 
 def test_the_logarithm_is_numpys_to_a_few_units_in_the_last_place():
