@@ -15,6 +15,7 @@ from perish_solver.runs.schemas import SCORECARD
 
 LATE_DAYS = 35  # outcomes that come or change later than this are not scored
 _PRICE_NOISE = 0.002
+_STORES_AT_ONCE = 200
 _GROUP = ["store_id", "category"]
 
 
@@ -110,12 +111,11 @@ def _by_shelf(
     return shelves.with_columns(pl.col("is_expected").fill_null(False), category=category)
 
 
-def _scores(lots: pl.DataFrame, outcomes: _Outcomes, date: dt.date) -> pl.DataFrame:
+def _scores(
+    lots: pl.DataFrame, sales: pl.DataFrame, outcomes: _Outcomes, date: dt.date
+) -> pl.DataFrame:
     """SCORECARD rows. An outcome that has not arrived for a store is null, not 0."""
-    expected, sales = (
-        pl.col("is_expected"),
-        outcomes.sales.rows(outcomes.is_recent, pl.col("date") == date),
-    )
+    expected = pl.col("is_expected")
     rows = (
         _by_shelf(lots, sales, outcomes, date)
         .group_by(_GROUP)
@@ -147,6 +147,16 @@ def _scores(lots: pl.DataFrame, outcomes: _Outcomes, date: dt.date) -> pl.DataFr
     )
 
 
+def _scores_of_day(history: pl.LazyFrame, outcomes: _Outcomes, date: dt.date) -> pl.DataFrame:
+    """Some stores at a time, since each sale is set against every rung of its shelf's lots."""
+    sales = outcomes.sales.rows(outcomes.is_recent, pl.col("date") == date)
+    stores, scores = history.select(pl.col("store_id").unique().sort()).collect().to_series(), []
+    for first in range(0, max(1, len(stores)), _STORES_AT_ONCE):
+        own = pl.col("store_id").is_in(stores.slice(first, _STORES_AT_ONCE).implode())
+        scores.append(_scores(history.filter(own).collect(), sales.filter(own), outcomes, date))
+    return pl.concat(scores)
+
+
 def _with_earlier(scores: pl.DataFrame, earlier: pl.DataFrame) -> pl.DataFrame:
     """An outcome that has since dropped out of the export stands as it was."""
     rows = pl.concat([scores, earlier], how="diagonal_relaxed")
@@ -162,9 +172,8 @@ def keep_score(draft: Run, chain: Chain) -> None:
     fingerprints = outcomes.fingerprints()
     for date in draft.archive("history"):
         if (found := fingerprints.get(str(date))) and found != scored.get(str(date)):
-            lots = draft.archived("history", date, date).drop_nulls("prices").collect()
+            history = draft.archived("history", date, date).drop_nulls("prices")
             earlier = draft.archived("scorecard", date, date).collect()
-            write_day(
-                draft, "scorecard", date, [_with_earlier(_scores(lots, outcomes, date), earlier)]
-            )
+            scores = _with_earlier(_scores_of_day(history, outcomes, date), earlier)
+            write_day(draft, "scorecard", date, [scores])
     draft.manifest["outcomes"] = fingerprints
