@@ -16,6 +16,7 @@ from benchmarks.night import one_price_query, write_chain
 from testbed.chains import DATE
 
 RELEASE, STORES, ROOT = "a6b95e3", 2000, Path(__file__).parents[1]
+_MAIN = "import sys; from flows.cli import main; sys.exit(main())"
 SCANS = {
     "every column": "SELECT sum(hash(COLUMNS(*))) FROM policy",
     "one column": "SELECT sum(price) FROM policy",
@@ -24,13 +25,8 @@ SCANS = {
 
 def night(source, data, out, date):
     """`perish run` from that source. Gives its cost, its run's folder and its steps' seconds."""
-    program = (
-        f"import sys; sys.path.insert(0, {str(source)!r}); "
-        "from flows.cli import main; sys.exit(main())"
-    )
-    cost = command_cost(
-        sys.executable, "-c", program, "run", "--data", data, "--out", out, "--date", date
-    )
+    command = sys.executable, "-P", "-c", _MAIN, "run", "--data", data, "--out", out, "--date", date
+    cost = command_cost(*command, env=os.environ | {"PYTHONPATH": str(source)})
     run = out / "runs" / json.loads((out / "published.json").read_text())["run_id"]
     return cost, run, json.loads((run / "manifest.json").read_text())["timings"]
 
