@@ -12,7 +12,7 @@ has a list of `weights`. Otherwise they are the stocks themselves. With prices =
 
     stocks = 4 + (9 << 32)        choices = 0 + (0 << 8) + (1 << 16) + (0 << 40)
 
-Each field starts on a byte, so Parquet's byte-stream split compresses each by itself.
+The same integers recur from lot to lot, so Parquet's dictionaries store them in a byte or two.
 `packing` writes it. The `policy` view reads the same layout, and so does the gate.
 """
 

@@ -18,8 +18,8 @@ from perish_solver.runs.disk import sync_tree
 from perish_solver.runs.schemas import LOTS, PARTED, SCHEDULE, Priced
 
 ROW_GROUP = 131_072  # rows, or for a policy the rows that it unpacks to: one price reads so many
-_PACKED = ["stocks.list.element", "choices.list.element"]
-# Figures that seldom recur. Split into their bytes, at least their exponents compress.
+# Figures that seldom recur. Split into their bytes, at least their exponents compress. DuckDB 1.3
+# cannot read integers that are split so.
 _ESTIMATES = (
     *("value", "marginal_value", "daily_units", "elasticity", "stock_at_end", "first_day_markdown"),
     *(name for name in (*LOTS, *SCHEDULE) if name.startswith(("expected_", "baseline_"))),
@@ -48,7 +48,7 @@ def open_table(path: Path, name: str, table: pa.Table) -> pq.ParquetWriter:
     schema, paths = table.schema, _column_paths(table.schema)
     if name != "lots":
         schema = pa.schema(field.with_nullable(False) for field in schema)
-    split = [column for column in paths if column in (*_PACKED, *_ESTIMATES)]
+    split = [column for column in paths if column in _ESTIMATES]
     return pq.ParquetWriter(
         path,
         schema,

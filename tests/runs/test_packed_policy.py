@@ -57,3 +57,14 @@ def test_the_flat_export_is_the_view_in_a_form_that_old_readers_take(demo, peris
         assert set(column["encodings"]) <= {"PLAIN", "RLE", "RLE_DICTIONARY"}
     refused = perish("export", "--out", out, "--policy", "--to", file, "--days", 1)
     assert refused.status == 1 and "Only --store and --run" in refused.err
+
+
+def test_only_doubles_are_split_into_bytes_since_older_duckdb_reads_no_others(demo):
+    split = {
+        column["physical_type"]
+        for file in demo.glob("out/**/*.parquet")
+        for group in pq.read_metadata(file).to_dict()["row_groups"]
+        for column in group["columns"]
+        if "BYTE_STREAM_SPLIT" in column["encodings"]
+    }
+    assert split == {"DOUBLE"}
