@@ -54,12 +54,9 @@ def _check_count(flag: str, count: int | None, most: int) -> None:
 
 
 def _time(at: str | None) -> dt.time | None:
-    from perish_solver.inputs.setting_values import clock_time
+    from perish_solver.inputs.setting_values import time_of_flag
 
-    try:
-        return None if at is None else dt.time.fromisoformat(min(clock_time(at), "23:59"))
-    except ValueError as error:
-        raise Refusal(f"--at {at!r}: {error}.") from None
+    return None if at is None else time_of_flag("--at", at)
 
 
 def report(*, out: Out, to: Path, store: Text | None = None, run: RunId = None) -> None:

@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 from perish_solver.errors import Refusal
 from perish_solver.exports.layout import Layout
 from perish_solver.exports.text import as_csv
+from perish_solver.runs.shards import as_arrow
 
 SHEET_ROWS = 1_048_575
 
@@ -48,7 +49,7 @@ def _parquet(parts: Iterable[pl.DataFrame], path: Path, _: Layout) -> None:
     """Snappy and plain types, which every reader takes."""
     with ExitStack() as stack:
         writer = None
-        for table in (part.to_arrow(compat_level=pl.CompatLevel.oldest()) for part in parts):
+        for table in map(as_arrow, parts):
             writer = writer or stack.enter_context(
                 pq.ParquetWriter(path, table.schema, compression="snappy", store_schema=False)
             )

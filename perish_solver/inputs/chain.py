@@ -18,7 +18,7 @@ from perish_solver.inputs.rows import IS_INVENTORY_ROW, Rows
 from perish_solver.inputs.sales import Sales, SalesAsRead
 from perish_solver.inputs.sales_checks import SalesCheck
 from perish_solver.inputs.schemas import KEYS, columns_of
-from perish_solver.inputs.setting_values import clock_time
+from perish_solver.inputs.setting_values import time_of_flag
 from perish_solver.inputs.settings import Settings
 from perish_solver.inputs.settings_file import (
     check_folder,
@@ -137,12 +137,7 @@ def chain_of(tables: Tables, hashes: dict[str, str]) -> Chain:
 
 def from_midday(chain: Chain, time: str | None) -> Chain:
     """The chain with its stock taken as that of this time of day."""
-    if time is None:
-        return chain
-    try:
-        return replace(chain, from_time=dt.time.fromisoformat(min(clock_time(time), "23:59")))
-    except ValueError as error:
-        raise Refusal(f"--from {time!r}: {error}.") from None
+    return chain if time is None else replace(chain, from_time=time_of_flag("--from", time))
 
 
 def linked_chain(

@@ -17,7 +17,7 @@ from pydantic import (
     ValidationError,
 )
 
-from perish_solver.errors import suggestion
+from perish_solver.errors import Refusal, suggestion
 from perish_solver.inputs.parsing.percentages import as_cut, read_cut, read_percentage
 from perish_solver.limits import MAX_DISCOUNTS
 
@@ -73,6 +73,14 @@ def clock_time(value: Any) -> Any:
     if not match or (int(match[1]), int(match[2])) > (24, 0):
         raise ValueError('write a time from "00:00" to "24:00", such as "08:30"')
     return f"{int(match[1]):02}:{match[2]}"
+
+
+def time_of_flag(flag: str, text: str) -> dt.time:
+    """24:00 stands for the day's last minute."""
+    try:
+        return dt.time.fromisoformat(min(clock_time(text), "23:59"))
+    except ValueError as error:
+        raise Refusal(f"{flag} {text!r}: {error}.") from None
 
 
 def _yes_no_or_auto(value: Any) -> Any:

@@ -124,10 +124,12 @@ def _on_expiry_days(wasted: Floats, signs_of_expiry: Floats) -> Floats:
     return next_morning if (next_morning * signs).sum() > (wasted * signs).sum() else wasted
 
 
-def _counted_overnight(chain: Chain, grid: _Grid, lives: pl.DataFrame, date: dt.date) -> Floats:
+def _counted_overnight(
+    chain: Chain, grid: _Grid, deliveries: pl.DataFrame, lives: pl.DataFrame, date: dt.date
+) -> Floats:
     """The stock at the last closing: the count, but for what has come since or was yet to come."""
     until, day = pl.col("delivered_until"), pl.col("date")
-    deliveries = grid.own(chain.deliveries).join(delivered_until(chain, lives, date), on="store_id")
+    deliveries = deliveries.join(delivered_until(chain, lives, date), on="store_id")
     direction = (day < date).cast(pl.Int64) - (day <= until).cast(pl.Int64)
     changes = pl.concat(
         [
@@ -195,7 +197,8 @@ def keep_books(
     first = store_days.select(pl.col("date").min()).item()
     grid = _Grid(shelves, first, (date - first).days)
     own_sales = chain.sales.gathered(lambda rows: grid.rows(rows.filter(window)))
-    deliveries = _with_days_left(grid.rows(chain.deliveries))
+    own_deliveries = grid.own(chain.deliveries)
+    deliveries = _with_days_left(grid.rows(own_deliveries))
     plain, stickers = own_sales.filter(~pl.col("marked_down")), own_sales.filter("marked_down")
     full_price, stickered, delivered = grid.sums(plain), grid.sums(stickers), grid.sums(deliveries)
 
@@ -207,13 +210,14 @@ def keep_books(
     signs_of_expiry = _on_their_last_day(grid, deliveries) + stickered
     wasted = _on_expiry_days(grid.sums(grid.rows(chain.waste)), signs_of_expiry)
 
-    has_deliveries = grid.recorded(grid.own(chain.deliveries), [*SHELF_KEY])
+    has_deliveries = grid.recorded(own_deliveries, [*SHELF_KEY])
     has_waste = grid.recorded(chain.waste, ["store_id"])
     counted = chain.inventory.join(late, on="store_id", how="anti")
     is_counted = shelves["store_id"].is_in(counted["store_id"].unique().implode())
     is_total = shelves["store_id"].is_in(totals_of(chain)["store_id"].unique().implode())
     is_kept = has_deliveries & has_waste & is_counted.to_numpy()[:, None]
-    sold, last = full_price + stickered, _counted_overnight(chain, grid, lives, date)
+    sold = full_price + stickered
+    last = _counted_overnight(chain, grid, own_deliveries, lives, date)
     sold_out = grid.sums(own_sales, pl.col("sold_out").cast(pl.Float64)) > 0
     return Books(
         first=first,

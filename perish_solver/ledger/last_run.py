@@ -2,7 +2,6 @@
 
 import datetime as dt
 from dataclasses import dataclass
-from functools import partial
 from typing import Self
 
 import numpy as np
@@ -57,11 +56,11 @@ class LastRun:
         stock_now      the same, now
         shelf_price    the price that it has reached
         """
-        by_now = partial(_by_now, starts.rename({"priced_from": "now"}), Tonight(chain))
-        return pl.concat(map(by_now, self.parts))
+        starts, tonight = starts.rename({"priced_from": "now"}), Tonight(chain)
+        return pl.concat(_by_now(part, starts, tonight) for part in self.parts)
 
 
-def _by_now(starts: pl.DataFrame, tonight: Tonight, part: Priced) -> pl.DataFrame:
+def _by_now(part: Priced, starts: pl.DataFrame, tonight: Tonight) -> pl.DataFrame:
     lots = part.lots.select(_COLUMNS).collect()
     lots = lots.join(starts, on="store_id", how="left", maintain_order="left")
     paths = LikelyPaths.of(lots, part.schedule)

@@ -21,6 +21,8 @@ BYTE_LANES = 32
 Vector = Any
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+_WORDS = ir.VectorType(ir.IntType(64), LANES)
+_MANTISSA_BITS = _WORDS([52] * LANES)
 _INT32 = ir.IntType(32)
 # ln 2 in two parts, the first short enough that its multiples are exact.
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
@@ -126,10 +128,19 @@ def count_from(typing: Any, first: Any) -> Any:
     return _lanewise(lambda builder, x: builder.fadd(x, steps), first)
 
 
-def _fma(builder: Any, *operands: Any) -> Any:
-    kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * 3)
-    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.v8f64")
+def _each(number: float) -> Any:
+    return _DOUBLES([number] * LANES)
+
+
+def _call(builder: Any, name: str, *operands: Any) -> Any:
+    """One of LLVM's own functions, lane by lane."""
+    kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(operands))
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v8f64")
     return builder.call(function, operands)
+
+
+def _fma(builder: Any, *operands: Any) -> Any:
+    return _call(builder, "fmuladd", *operands)
 
 
 @intrinsic
@@ -201,21 +212,17 @@ def total(typing: Any, vector: Any) -> Any:
 @intrinsic
 def exp(typing: Any, vector: Any) -> Any:
     """e^x to within two units in the last place, for x from −700 to 700."""
-    words = ir.VectorType(ir.IntType(64), LANES)
-
-    def each(number: float) -> Any:
-        return _DOUBLES([number] * LANES)
 
     def emit(builder: Any, x: Any) -> Any:
         # Adding 1.5 · 2^52 leaves k = round(x / ln 2) in the low bits. Then e^x = 2^k · e^r.
-        shifted = _fma(builder, x, each(1 / math.log(2)), each(1.5 * 2**52))
-        k = builder.fsub(shifted, each(1.5 * 2**52))
-        r = _fma(builder, k, each(-_LN2_LOW), _fma(builder, k, each(-_LN2_HIGH), x))
-        series = each(1 / math.factorial(13))
+        shifted = _fma(builder, x, _each(1 / math.log(2)), _each(1.5 * 2**52))
+        k = builder.fsub(shifted, _each(1.5 * 2**52))
+        r = _fma(builder, k, _each(-_LN2_LOW), _fma(builder, k, _each(-_LN2_HIGH), x))
+        series = _each(1 / math.factorial(13))
         for power in reversed(range(13)):
-            series = _fma(builder, series, r, each(1 / math.factorial(power)))
-        scale = builder.shl(builder.bitcast(shifted, words), words([52] * LANES))
-        return builder.bitcast(builder.add(builder.bitcast(series, words), scale), _DOUBLES)
+            series = _fma(builder, series, r, _each(1 / math.factorial(power)))
+        scale = builder.shl(builder.bitcast(shifted, _WORDS), _MANTISSA_BITS)
+        return builder.bitcast(builder.add(builder.bitcast(series, _WORDS), scale), _DOUBLES)
 
     return _lanewise(emit, vector)
 
@@ -223,24 +230,20 @@ def exp(typing: Any, vector: Any) -> Any:
 @intrinsic
 def log(typing: Any, vector: Any) -> Any:
     """ln x to within a few units in the last place, for x above 0."""
-    words = ir.VectorType(ir.IntType(64), LANES)
-
-    def each(number: float) -> Any:
-        return _DOUBLES([number] * LANES)
 
     def emit(builder: Any, x: Any) -> Any:
         # x = 2^k · m, with m from √½ to √2. Then ln m = 2 · atanh z, for z = (m − 1) ÷ (m + 1).
-        bits, mantissa_bits = builder.bitcast(x, words), words([52] * LANES)
-        above = builder.sub(bits, builder.bitcast(each(math.sqrt(0.5)), words))
-        power = builder.ashr(above, mantissa_bits)
-        m = builder.bitcast(builder.sub(bits, builder.shl(power, mantissa_bits)), _DOUBLES)
-        z = builder.fdiv(builder.fsub(m, each(1)), builder.fadd(m, each(1)))
-        square, series = builder.fmul(z, z), each(2 / 21)
+        bits = builder.bitcast(x, _WORDS)
+        above = builder.sub(bits, builder.bitcast(_each(math.sqrt(0.5)), _WORDS))
+        power = builder.ashr(above, _MANTISSA_BITS)
+        m = builder.bitcast(builder.sub(bits, builder.shl(power, _MANTISSA_BITS)), _DOUBLES)
+        z = builder.fdiv(builder.fsub(m, _each(1)), builder.fadd(m, _each(1)))
+        square, series = builder.fmul(z, z), _each(2 / 21)
         for odd in range(19, 0, -2):
-            series = _fma(builder, series, square, each(2 / odd))
+            series = _fma(builder, series, square, _each(2 / odd))
         k = builder.sitofp(power, _DOUBLES)
         return _fma(
-            builder, k, each(_LN2_HIGH), _fma(builder, k, each(_LN2_LOW), builder.fmul(series, z))
+            builder, k, _each(_LN2_HIGH), _fma(builder, k, _each(_LN2_LOW), builder.fmul(series, z))
         )
 
     return _lanewise(emit, vector)
@@ -248,13 +251,7 @@ def log(typing: Any, vector: Any) -> Any:
 
 @intrinsic
 def floor(typing: Any, vector: Any) -> Any:
-    def emit(builder: Any, x: Any) -> Any:
-        kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, "llvm.floor.v8f64"), [x]
-        )
-
-    return _lanewise(emit, vector)
+    return _lanewise(lambda builder, x: _call(builder, "floor", x), vector)
 
 
 def _define(python_operator: Any, instruction: str) -> None:

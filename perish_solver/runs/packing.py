@@ -11,6 +11,7 @@ from perish_solver.names import LOT_KEY
 from perish_solver.numerics.arrays import Floats, Integers
 from perish_solver.numerics.jit import inline, kernel_no_alloc
 from perish_solver.runs.packed_policy import list_of
+from perish_solver.runs.shards import as_arrow
 
 
 class Packed(NamedTuple):
@@ -121,7 +122,7 @@ def packed(keys: pl.DataFrame, periods: PolicyPeriods, rows: PolicyRows) -> pa.T
         "stocks": _lists(found.stocks, row_bounds),
         "choices": _lists(found.choices, row_bounds),
     }
-    names = keys.select(LOT_KEY).to_arrow(compat_level=pl.CompatLevel.oldest())
+    names = as_arrow(keys.select(LOT_KEY))
     return pa.table(dict(zip(LOT_KEY, names.columns, strict=True)) | lists)
 
 
