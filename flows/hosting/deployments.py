@@ -1,14 +1,17 @@
 """The two deployments of an output folder: served from this machine, or registered for a worker."""
 
+import asyncio
 import hashlib
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from prefect import get_client, serve
+from prefect import get_client
 from prefect.client.schemas.actions import WorkPoolCreate
 from prefect.deployments.runner import RunnerDeployment
-from prefect.exceptions import ObjectNotFound
+from prefect.exceptions import ObjectNotFound, TerminationSignal
+from prefect.runner import Runner
 from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 from prefect.workers.process import ProcessWorker
@@ -59,11 +62,24 @@ def deployments_for(
     return made
 
 
+class _Runner(Runner):
+    async def cancel_all(self) -> None:
+        """Prefect's own misses a run whose process is just starting, and then waits for it."""
+        await super().cancel_all()
+        while not self.has_slots_available():
+            await asyncio.sleep(1)
+            await super().cancel_all()
+
+
 def serve_deployments(deployments: list[RunnerDeployment]) -> None:
     """Run until Ctrl-C or SIGTERM."""
     # Prefect imports from the working folder first, where the user may have a `flows` of their own.
     os.chdir(Path(flows.__file__).parents[1])
-    serve(*deployments, limit=1, print_starting_message=False)
+    runner = _Runner(pause_on_shutdown=True, limit=1)
+    for deployment in deployments:
+        runner.add_deployment(deployment)
+    with suppress(KeyboardInterrupt, TerminationSignal):
+        asyncio.run(runner.start())
 
 
 def register(deployments: list[RunnerDeployment], pool: str) -> None:
