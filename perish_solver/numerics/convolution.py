@@ -38,10 +38,11 @@ def _tile(pmf: Floats, shift: int, upwards: bool) -> Tile:
 
 @inline
 def _apply(tile: Tile, source: Floats, at: int, out: Floats, to: int) -> None:
-    sums = load(out, (to,))
-    for r in range(LANES):
+    """`out` is added last, so that no tile has to wait for the one before it."""
+    sums = tile[0] * source[np.uint64(at)]
+    for r in range(1, LANES):
         sums = fma(tile[r], source[np.uint64(at + r)], sums)
-    store(out, (to,), sums)
+    store(out, (to,), sums + load(out, (to,)))
 
 
 @inline

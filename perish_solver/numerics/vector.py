@@ -17,11 +17,12 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 8
-BYTE_LANES = 32
+BYTE_LANES = 64
 Vector = Any
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _WORDS = ir.VectorType(ir.IntType(64), LANES)
+_BYTES = ir.VectorType(ir.IntType(8), BYTE_LANES)
 _MANTISSA_BITS = _WORDS([52] * LANES)
 _INT32 = ir.IntType(32)
 # ln 2 in two parts, the first short enough that its multiples are exact.
@@ -100,19 +101,36 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     return types.none(array, index, vector), generate
 
 
+def _bytes_at(context: Any, builder: Any, signature: Any, array: Any, index: Any) -> Any:
+    address = _address(context, builder, signature, (array, index))
+    return builder.load(builder.bitcast(address, _BYTES.as_pointer()), align=1)
+
+
+def _first_difference(builder: Any, these: Any, those: Any) -> Any:
+    differs = builder.bitcast(builder.icmp_unsigned("!=", these, those), ir.IntType(BYTE_LANES))
+    return builder.cttz(differs, ir.IntType(1)(0))
+
+
 @intrinsic
 def run_length(typing: Any, array: Any, index: Any, byte: Any) -> Any:
     """How many bytes from `array[index]` on equal this one, up to BYTE_LANES."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.VectorType(ir.IntType(8), BYTE_LANES)
-        address = builder.bitcast(_address(context, builder, signature, values), kind.as_pointer())
-        wanted = _in_every_lane(builder, kind, context.cast(builder, values[2], byte, types.int8))
-        differs = builder.icmp_unsigned("!=", builder.load(address, align=1), wanted)
-        first = builder.cttz(builder.bitcast(differs, _INT32), ir.IntType(1)(0))
-        return builder.zext(first, ir.IntType(64))
+        wanted = _in_every_lane(builder, _BYTES, context.cast(builder, values[2], byte, types.int8))
+        return _first_difference(builder, _bytes_at(context, builder, signature, *values[:2]), wanted)
 
     return types.int64(array, index, byte), generate
+
+
+@intrinsic
+def match_length(typing: Any, array: Any, index: Any, other: Any) -> Any:
+    """How many bytes from `array[index]` on equal those from `array[other]`, up to BYTE_LANES."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        both = (_bytes_at(context, builder, signature, values[0], at) for at in values[1:])
+        return _first_difference(builder, *both)
+
+    return types.int64(array, index, index), generate
 
 
 @intrinsic

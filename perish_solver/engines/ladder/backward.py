@@ -144,7 +144,7 @@ def _allows_all_cuts(lot: Record, rungs: Records) -> bool:
     return allows
 
 
-@kernel_no_alloc
+@inline
 def choose(lot: Record, rungs: Records, work: Scratch, t: int) -> None:
     """From W_t, fill the choices of period t and the continuation for the period before it.
 

@@ -52,9 +52,10 @@ Task = tuple[Callable[[Integers, Solved, int], Progress], Integers]
 
 @inline
 def fill_means(lot: Record, rungs: Records, traffic: Floats, work: Scratch) -> None:
-    for t in range(lot.periods):
-        for k in range(lot.rungs):
-            work.means[t, k] = traffic[lot.first_period + t] * rungs[k].lift
+    for t in range(np.uint64(lot.periods)):
+        visits = traffic[np.uint64(lot.first_period) + t]
+        for k in range(np.uint64(lot.rungs)):
+            work.means[t, k] = visits * rungs[k].lift
 
 
 @inline

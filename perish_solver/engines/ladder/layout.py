@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike, NDArray
 from perish_solver.numerics.arrays import Flags, Floats, Integers, Record, Records
 from perish_solver.numerics.counts import EXACT_TAIL
 from perish_solver.numerics.jit import formula, inline
-from perish_solver.numerics.vector import LANES, multiply_add
+from perish_solver.numerics.vector import BYTE_LANES, LANES, multiply_add
 
 MAX_RUNGS = 64
 # The most levels that a kernel reads at once, and so the padding that its arrays need.
@@ -74,6 +74,7 @@ class Scratch(NamedTuple):
     continuation: Floats  # [rung, PAD + level]: next period's V, less reward · stock
     action_values: Floats  # [rung, level]: W, the value of showing each rung now
     choice: NDArray[np.int8]  # the policy, laid out by `choice_row`
+    thresholds: Integers  # [1 + rung]: in one period, the levels up to which each rung is held
     mass: Floats  # [rung, level]: the chance of each state
     moved: Floats  # the same, after this period's price change
     in_use: Records  # IN_USE [rung]
@@ -131,7 +132,8 @@ def scratch_for(lots: Records, slots: int, tail: float = EXACT_TAIL) -> Scratch:
         kept=np.zeros((slots, rungs), KEPT_PMF),
         continuation=_aligned((rungs, width + 2 * PAD)),
         action_values=_aligned((rungs, width + PAD)),
-        choice=_aligned((choices + PAD,), np.int8),
+        choice=_aligned((choices + BYTE_LANES,), np.int8),
+        thresholds=np.zeros(1 + rungs, np.int64),
         mass=_aligned((rungs, width + 3 * PAD)),
         moved=_aligned((rungs, width + 3 * PAD)),
         in_use=np.zeros(rungs, IN_USE),

@@ -23,7 +23,7 @@ from perish_solver.engines.ladder.layout import Scratch, choice_row
 from perish_solver.engines.results import PolicyRows
 from perish_solver.numerics.arrays import Floats, Integers, Record, Records
 from perish_solver.numerics.jit import inline, kernel, kernel_no_alloc
-from perish_solver.numerics.vector import BYTE_LANES, run_length
+from perish_solver.numerics.vector import BYTE_LANES, match_length, run_length
 
 # Where one period's rows are, among all the packed rows of a batch.
 EXTENT = np.dtype([("start", "i8"), ("stop", "i8")])
@@ -34,10 +34,9 @@ _START_BIT, _STOP_BIT, _CHOSEN_BIT, _FIRST_SHELF_BIT, _LAST_SHELF_BIT = 40, 18, 
 
 
 @inline
-def _packed(start: int, stop: int, chosen: int, j: int) -> int:
-    """The row for one run of shelf rung j."""
+def _packed(start: int, stop: int, chosen: int, first_shelf: int, last_shelf: int) -> int:
     run = start << _START_BIT | stop << _STOP_BIT | int(chosen) << _CHOSEN_BIT
-    return run | j << _FIRST_SHELF_BIT | j << _LAST_SHELF_BIT
+    return run | first_shelf << _FIRST_SHELF_BIT | last_shelf << _LAST_SHELF_BIT
 
 
 @inline
@@ -57,13 +56,56 @@ def _run_of(row: int) -> int:
 
 
 @inline
-def _end_of_run(work: Scratch, at: int, start: int, levels: int) -> int:
-    """The first level past `start` with another choice, in the row of choices at `at`."""
-    chosen, stop, length = work.choice[np.uint64(at + start)], start, BYTE_LANES
-    while length == BYTE_LANES and stop < levels:
+def _end_of_run(work: Scratch, at: int, chosen: int, start: int, levels: int) -> int:
+    """The first level from `start` on with another choice, in the row of choices at `at`."""
+    stop = start
+    while True:
         length = run_length(work.choice, (at + stop,), chosen)
         stop += length
-    return min(stop, levels)
+        if (length < BYTE_LANES) | (stop >= levels):
+            return min(stop, levels)
+
+
+@inline
+def _are_alike(work: Scratch, at: int, other: int, start: int, levels: int) -> bool:
+    """Whether two rows of choices agree from level `start` on."""
+    stop = start
+    while True:
+        length = match_length(work.choice, (at + stop,), (other + stop,))
+        stop += length
+        if (length < BYTE_LANES) | (stop >= levels):
+            return stop >= levels
+
+
+@inline
+def _find_staircase(lot: Record, work: Scratch, t: int) -> bool:
+    """Whether each shelf rung is held up to a threshold, and past it does as the next one does.
+
+    The thresholds must rise from rung to rung. They are left in the scratch.
+    """
+    levels, width, is_staircase, before = lot.stock_levels, choice_row(lot, 0, 1), True, 0
+    for j in range(lot.rungs):
+        at = choice_row(lot, t, j)
+        held = work.thresholds[np.uint64(j + 1)] = _end_of_run(work, at, j, 0, levels)
+        is_staircase &= held >= before
+        if j + 1 < lot.rungs:
+            is_staircase &= _are_alike(work, at, at + width, held, levels)
+        before = held
+    return is_staircase & (before == levels)
+
+
+@inline
+def _staircase_rows(lot: Record, work: Scratch, rows: Integers, used: int) -> int:
+    """The rows that `_any_rows` would find. An empty one is written over by the next."""
+    for k in range(lot.rungs):
+        below, held = work.thresholds[np.uint64(k)], work.thresholds[np.uint64(k + 1)]
+        rows[np.uint64(used)] = _packed(0, held, k, k if below else 0, k)
+        used += held > 0
+    for k in range(1, lot.rungs):
+        below, held = work.thresholds[np.uint64(k)], work.thresholds[np.uint64(k + 1)]
+        rows[np.uint64(used)] = _packed(below, held, k, 0, k - 1)
+        used += (below > 0) & (held > below)
+    return used
 
 
 @inline
@@ -84,14 +126,15 @@ def _insert(new: int, rows: Integers, place: int, used: int) -> None:
 
 
 @inline
-def _period_rows(lot: Record, work: Scratch, t: int, rows: Integers, first: int) -> int:
+def _any_rows(lot: Record, work: Scratch, t: int, rows: Integers, first: int) -> int:
     """Write the period's rows in order of stock, from `first` on. Return where they end."""
     used, levels = first, lot.stock_levels
     for j in range(lot.rungs):
         at, start, cursor = choice_row(lot, t, j), 0, first
         while start < levels:
-            stop = _end_of_run(work, at, start, levels)
-            new = _packed(start, stop, work.choice[np.uint64(at + start)], j)
+            chosen = work.choice[np.uint64(at + start)]
+            stop = _end_of_run(work, at, chosen, start, levels)
+            new = _packed(start, stop, chosen, j, j)
             cursor = _place_for(new, j, rows, cursor, used)
             if cursor < used and _run_of(rows[np.uint64(cursor)]) == _run_of(new):
                 rows[np.uint64(cursor)] += 1 << _LAST_SHELF_BIT
@@ -106,11 +149,15 @@ def _period_rows(lot: Record, work: Scratch, t: int, rows: Integers, first: int)
 def write_rows(lot: Record, work: Scratch, rows: Integers, used: int, extents: Records) -> int:
     """Append the lot's rows, and note where each period's are. Return their end, or NO_ROOM."""
     for t in range(lot.published):
-        if used + lot.rungs * lot.stock_levels > len(rows):
+        if used + lot.rungs * lot.stock_levels >= len(rows):
             return NO_ROOM
         extent = extents[lot.first_period + t]
         extent.start = used
-        used = extent.stop = _period_rows(lot, work, t, rows, used)
+        if _find_staircase(lot, work, t):
+            used = _staircase_rows(lot, work, rows, used)
+        else:
+            used = _any_rows(lot, work, t, rows, used)
+        extent.stop = used
     return used
 
 
