@@ -8,7 +8,7 @@ from perish_solver import Curve, Terminal, quote_price, solve_continuous
 from perish_solver.engines.ladder.batch import Batch, solve_batch
 from perish_solver.engines.ladder.forward import forward
 from perish_solver.engines.ladder.layout import choice_table, scratch_for
-from perish_solver.engines.ladder.policy_rows import unpack_rows
+from perish_solver.engines.ladder.policy_rows import unpack_row
 from perish_solver.engines.ladder.single import one_lot
 from perish_solver.engines.results import OUTCOME
 from perish_solver.limits import COARSE_STOCK_LEVELS
@@ -33,9 +33,10 @@ def coarse_gaps(seed, largest=60_000):
     work = scratch_for(lots, 1)
     work.kept["mean"], work.means[:] = -1, np.outer(batch.traffic, rungs["lift"])
     choice = choice_table(lots[0], work)
-    rows = unpack_rows(coarse, np.arange(7.0)[None], solved.rows, solved.extents)
-    for t, first, last, low, high, rung in np.column_stack(rows).astype(int):
-        choice[t, high : low + 1, first - 1 : last] = rung
+    for t, (start, stop) in enumerate(solved.extents):
+        for packed in solved.rows[start:stop]:
+            first, last, rung, high, low = unpack_row(coarse[0], packed)
+            choice[t, high : low + 1, first - 1 : last] = rung
     true = np.zeros(1, OUTCOME)[0]
     forward(lots[0], rungs, work, true, np.zeros(periods))
     gaps = (

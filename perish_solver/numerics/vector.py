@@ -117,7 +117,9 @@ def run_length(typing: Any, array: Any, index: Any, byte: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         wanted = _in_every_lane(builder, _BYTES, context.cast(builder, values[2], byte, types.int8))
-        return _first_difference(builder, _bytes_at(context, builder, signature, *values[:2]), wanted)
+        return _first_difference(
+            builder, _bytes_at(context, builder, signature, *values[:2]), wanted
+        )
 
     return types.int64(array, index, byte), generate
 

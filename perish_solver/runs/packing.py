@@ -1,6 +1,6 @@
 """Pack policy rows. `packed_policy` gives the layout."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import polars as pl
@@ -9,20 +9,70 @@ import pyarrow as pa
 from perish_solver.engines.results import PolicyRows
 from perish_solver.names import LOT_KEY
 from perish_solver.numerics.arrays import Floats, Integers
-from perish_solver.numerics.jit import inline, kernel_no_alloc
+from perish_solver.numerics.jit import inline, kernel, kernel_no_alloc
 from perish_solver.runs.packed_policy import list_of
 from perish_solver.runs.shards import as_arrow
 
 
-class Packed(NamedTuple):
-    """Lot i's prices are from `price_bounds[i]` up to `price_bounds[i + 1]`. So for weights."""
+@inline
+def stock_range(stock_from: int, stock_to: int) -> int:
+    """An entry of `stocks`."""
+    return stock_from | stock_to << 32
 
-    stocks: Integers
-    choices: Integers
-    prices: Floats
-    price_bounds: Integers
-    weights: Floats
-    weight_bounds: Integers
+
+@inline
+def choice(period: int, current_from: int, current_to: int, price: int) -> int:
+    """An entry of `choices`, from places in the lot's lists."""
+    return current_from | current_to << 8 | price << 16 | period << 40
+
+
+def as_lists(values: np.ndarray, bounds: Integers) -> pa.ListArray:
+    """List i is from `bounds[i]` up to `bounds[i + 1]`."""
+    items = pa.array(values)
+    return pa.ListArray.from_arrays(pa.array(bounds.astype(np.int32)), items, list_of(items.type))
+
+
+class PackedRows(NamedTuple):
+    """Some lots' packed rows. Each field has a list for each lot."""
+
+    prices: pa.ListArray
+    weights: pa.ListArray
+    stocks: pa.ListArray
+    choices: pa.ListArray
+
+    @property
+    def row_bounds(self) -> Integers:
+        return self.choices.offsets.to_numpy().astype(np.int64)
+
+    def stock_ranges(self) -> tuple[Floats, Floats]:
+        """Each row's, while there are no weights."""
+        stocks = self.stocks.values.to_numpy()
+        return (stocks & 0xFFFFFFFF).astype(float), (stocks >> 32).astype(float)
+
+    def with_stock_ranges(self, stock_from: Floats, stock_to: Floats) -> Self:
+        weights, stocks = _packed_stocks(stock_from, stock_to, self.row_bounds)
+        return self._replace(weights=weights, stocks=stocks)
+
+    def lowest_cuts(self, periods: Integers) -> Floats:
+        """The lowest price that each lot can be cut to in so many first periods, or infinity."""
+        prices, first_prices = self.prices.values.to_numpy(), self.prices.offsets.to_numpy()
+        choices = self.choices.values.to_numpy()
+        return _lowest_cuts(prices, first_prices, choices, self.row_bounds, periods)
+
+
+@kernel
+def _lowest_cuts(
+    prices: Floats, first_prices: Integers, choices: Integers, bounds: Integers, periods: Integers
+) -> Floats:
+    lowest = np.full(len(periods), np.inf)
+    for lot, count in enumerate(periods):
+        own = prices[first_prices[lot] :]
+        for row in choices[bounds[lot] : bounds[lot + 1]]:
+            if row >> 40 >= count:
+                break
+            price, current_to = own[row >> 16 & 0xFFFFFF], own[row >> 8 & 0xFF]
+            lowest[lot] = min(lowest[lot], price if price < current_to else np.inf)
+    return lowest
 
 
 class _Distinct(NamedTuple):
@@ -32,10 +82,15 @@ class _Distinct(NamedTuple):
     bounds: Integers
     slots: Integers  # a place in `values`, plus 1. One of an earlier lot marks the slot as free.
 
+    def lists(self) -> pa.ListArray:
+        return as_lists(self.values[: self.bounds[-1]].copy(), self.bounds)
 
-def _no_values(lots: int, most: int, most_of_a_lot: int) -> _Distinct:
-    size = 2 ** max(10, int(most_of_a_lot).bit_length())
-    return _Distinct(np.empty(most), np.zeros(lots + 1, np.int64), np.zeros(size, np.int64))
+
+def _no_values(row_bounds: Integers, a_row: int) -> _Distinct:
+    """With room for so many new values in each row."""
+    size = 2 ** max(10, int(a_row * np.diff(row_bounds).max(initial=0)).bit_length())
+    values = np.empty(a_row * row_bounds[-1])
+    return _Distinct(values, np.zeros(len(row_bounds), np.int64), np.zeros(size, np.int64))
 
 
 @inline
@@ -60,40 +115,45 @@ def _pack_choices(
     for lot in range(len(bounds) - 1):
         prices.bounds[lot + 1] = prices.bounds[lot]
         for i in range(np.uint64(bounds[lot]), np.uint64(bounds[lot + 1])):
-            shelf = _place(prices, lot, rows.current_from[i])
-            shelf |= _place(prices, lot, rows.current_to[i]) << 8
-            period = rows.period[i] - first_periods[lot]
-            out[i] = shelf | _place(prices, lot, rows.price[i]) << 16 | period << 40
+            out[i] = choice(
+                rows.period[i] - first_periods[lot],
+                _place(prices, lot, rows.current_from[i]),
+                _place(prices, lot, rows.current_to[i]),
+                _place(prices, lot, rows.price[i]),
+            )
 
 
 @kernel_no_alloc
-def _pack_stocks(rows: PolicyRows, bounds: Integers, weights: _Distinct, out: Integers) -> None:
+def _pack_stocks(
+    stock_from: Floats, stock_to: Floats, bounds: Integers, weights: _Distinct, out: Integers
+) -> None:
     for lot in range(len(bounds) - 1):
         weights.bounds[lot + 1], are_counts = weights.bounds[lot], True
         for i in range(np.uint64(bounds[lot]), np.uint64(bounds[lot + 1])):
-            low, high = np.int32(min(rows.stock_from[i], 2e9)), np.int32(min(rows.stock_to[i], 2e9))
-            are_counts &= (low == rows.stock_from[i]) & (high == rows.stock_to[i])
-            out[i] = np.int64(low) | np.int64(high) << 32
+            low, high = int(min(stock_from[i], 2e9)), int(min(stock_to[i], 2e9))
+            are_counts &= (low == stock_from[i]) & (high == stock_to[i])
+            out[i] = stock_range(low, high)
         for i in range(bounds[lot], bounds[lot] if are_counts else bounds[lot + 1]):
-            lightest = _place(weights, lot, rows.stock_from[i])
-            out[i] = lightest | _place(weights, lot, rows.stock_to[i]) << 32
+            lightest = _place(weights, lot, stock_from[i])
+            out[i] = stock_range(lightest, _place(weights, lot, stock_to[i]))
 
 
-def _pack_rows(rows: PolicyRows, bounds: Integers, first_periods: Integers) -> Packed:
-    """Lot i has the rows from `bounds[i]` up to `bounds[i + 1]`."""
-    count, lots, largest = len(rows.period), len(bounds) - 1, np.diff(bounds).max(initial=0)
-    prices, weights = (_no_values(lots, each * count, each * largest) for each in (3, 2))
-    stocks, choices = np.empty((2, count), np.int64)
+def _packed_stocks(
+    stock_from: Floats, stock_to: Floats, bounds: Integers
+) -> tuple[pa.ListArray, pa.ListArray]:
+    """The lists `weights` and `stocks`."""
+    weights, stocks = _no_values(bounds, 2), np.empty(bounds[-1], np.int64)
+    _pack_stocks(stock_from, stock_to, bounds, weights, stocks)
+    return weights.lists(), as_lists(stocks, bounds)
+
+
+def packed_rows(rows: PolicyRows, first_periods: Integers) -> PackedRows:
+    """`first_periods` says where `rows.period` reaches each lot."""
+    bounds = np.append(np.searchsorted(rows.period, first_periods), len(rows.period))
+    prices, choices = _no_values(bounds, 3), np.empty(bounds[-1], np.int64)
     _pack_choices(rows, bounds, first_periods, prices, choices)
-    _pack_stocks(rows, bounds, weights, stocks)
-    return Packed(
-        stocks,
-        choices,
-        prices.values[: prices.bounds[-1]].copy(),
-        prices.bounds,
-        weights.values[: weights.bounds[-1]].copy(),
-        weights.bounds,
-    )
+    weights, stocks = _packed_stocks(rows.stock_from, rows.stock_to, bounds)
+    return PackedRows(prices.lists(), weights, stocks, as_lists(choices, bounds))
 
 
 class PolicyPeriods(NamedTuple):
@@ -104,26 +164,15 @@ class PolicyPeriods(NamedTuple):
     ends_at: np.ndarray
 
 
-def _lists(values: np.ndarray, bounds: Integers) -> pa.ListArray:
-    items = pa.array(values)
-    return pa.ListArray.from_arrays(pa.array(bounds.astype(np.int32)), items, list_of(items.type))
-
-
-def packed(keys: pl.DataFrame, periods: PolicyPeriods, rows: PolicyRows) -> pa.Table:
-    """`rows.period` counts through the periods, and `periods.lot` through the keys."""
-    period_bounds = np.searchsorted(periods.lot, np.arange(keys.height + 1))
-    row_bounds = np.searchsorted(rows.period, period_bounds)
-    found = _pack_rows(rows, row_bounds, period_bounds)
-    lists = {
-        "period_starts": _lists(periods.starts_at, period_bounds),
-        "period_ends": _lists(periods.ends_at, period_bounds),
-        "prices": _lists(found.prices, found.price_bounds),
-        "weights": _lists(found.weights, found.weight_bounds),
-        "stocks": _lists(found.stocks, row_bounds),
-        "choices": _lists(found.choices, row_bounds),
+def packed(keys: pl.DataFrame, periods: PolicyPeriods, rows: PackedRows) -> pa.Table:
+    """As it is stored. `periods.lot` counts through the keys."""
+    bounds = np.searchsorted(periods.lot, np.arange(keys.height + 1))
+    names = dict(zip(LOT_KEY, as_arrow(keys.select(LOT_KEY)).columns, strict=True))
+    times = {
+        "period_starts": as_lists(periods.starts_at, bounds),
+        "period_ends": as_lists(periods.ends_at, bounds),
     }
-    names = as_arrow(keys.select(LOT_KEY))
-    return pa.table(dict(zip(LOT_KEY, names.columns, strict=True)) | lists)
+    return pa.table(names | times | rows._asdict())
 
 
 def packed_frame(policy: pl.DataFrame) -> pa.Table:
@@ -136,4 +185,6 @@ def packed_frame(policy: pl.DataFrame) -> pa.Table:
     periods = PolicyPeriods(*(firsts[name].to_numpy() for name in PolicyPeriods._fields))
     figures = policy.with_columns(period=period).select(PolicyRows._fields)
     rows = PolicyRows._make(column.to_numpy(writable=True) for column in figures)
-    return packed(policy.filter(lot.is_first_distinct()), periods, rows)
+    starts_lot = lot.is_first_distinct()
+    lists = packed_rows(rows, period.filter(starts_lot).to_numpy(writable=True))
+    return packed(policy.filter(starts_lot), periods, lists)

@@ -18,6 +18,7 @@ from perish_solver.runs.disk import sync_tree
 from perish_solver.runs.schemas import LOTS, PARTED, SCHEDULE, Priced
 
 ROW_GROUP = 131_072  # rows, or for a policy the rows that it unpacks to: one price reads so many
+_SAMPLE_ROWS = 8000
 # Figures that seldom recur. Split into their bytes, at least their exponents compress. DuckDB 1.3
 # cannot read integers that are split so.
 _ESTIMATES = (
@@ -43,19 +44,27 @@ def _column_paths(schema: pa.Schema) -> list[str]:
     return [field.name + ".list.element" * pa.types.is_nested(field.type) for field in schema]
 
 
+def _seldom_recur(lists: pa.ChunkedArray) -> bool:
+    """Judged by the first entries. A continuous policy's choices would overflow a dictionary."""
+    sample = pc.list_flatten(lists)[:_SAMPLE_ROWS]
+    return pc.count_distinct(sample).as_py() > _SAMPLE_ROWS / 4
+
+
 def open_table(path: Path, name: str, table: pa.Table) -> pq.ParquetWriter:
     """Each choice here was the fastest to write of those that keep the files small."""
     schema, paths = table.schema, _column_paths(table.schema)
     if name != "lots":
         schema = pa.schema(field.with_nullable(False) for field in schema)
-    split = [column for column in paths if column in _ESTIMATES]
+    encodings = {column: "BYTE_STREAM_SPLIT" for column in paths if column in _ESTIMATES}
+    if "choices" in schema.names and _seldom_recur(table["choices"]):
+        encodings["choices.list.element"] = "DELTA_BINARY_PACKED"
     return pq.ParquetWriter(
         path,
         schema,
         compression="zstd",
         store_schema=False,  # so that keys read back as plain text
-        use_dictionary=[column for column in paths if column not in split],
-        column_encoding=dict.fromkeys(split, "BYTE_STREAM_SPLIT"),
+        use_dictionary=[column for column in paths if column not in encodings],
+        column_encoding=encodings,
         write_statistics=["store_id"],
         write_batch_size=2**16,
         max_rows_per_page=ROW_GROUP,

@@ -4,12 +4,13 @@ import datetime as dt
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 
-from perish_solver.engines.results import PolicyRows
 from perish_solver.inputs.chain import Chain
 from perish_solver.numerics.arrays import Flags, Integers
 from perish_solver.planning.calendar import DayPeriods, Periods
 from perish_solver.planning.screening import WorkLimit
+from perish_solver.runs.packing import PackedRows
 from perish_solver.solving.protocol import Engine, EngineResult, LotState, PriceOption, Solver
 
 
@@ -71,14 +72,10 @@ def _interleaved(
     first: EngineResult, second: EngineResult, is_first: Flags, periods: Periods
 ) -> EngineResult:
     """Two results as one, in the order of the lots."""
-    period_places = _places(is_first[periods.lot])
-    by_lot, by_period = np.argsort(_places(is_first)), np.argsort(period_places)
-    later = second.rows._replace(period=second.rows.period + len(first.path))
-    rows = PolicyRows._make(map(np.concatenate, zip(first.rows, later, strict=True)))
-    rows = rows._replace(period=period_places[rows.period])
-    by_row = np.argsort(rows.period, kind="stable")
+    by_lot, by_period = (np.argsort(_places(own)) for own in (is_first, is_first[periods.lot]))
+    lists = zip(first.rows, second.rows, strict=True)
     return EngineResult(
-        rows=PolicyRows._make(column[by_row] for column in rows),
+        rows=PackedRows._make(pa.concat_arrays(both).take(by_lot) for both in lists),
         path=np.append(first.path, second.path)[by_period],
         stock=np.append(first.stock, second.stock)[by_period],
         outcomes=np.append(first.outcomes, second.outcomes)[by_lot],

@@ -24,6 +24,7 @@ from perish_solver.planning.columns import column, joined_notes, lots_behind, no
 from perish_solver.planning.rules import in_sale_units, with_rules
 from perish_solver.planning.rungs import daily_sales
 from perish_solver.planning.screening import WorkLimit
+from perish_solver.runs.packing import packed_rows
 from perish_solver.solving.protocol import EngineResult, LotState, PriceOption, ranked
 
 Lot = dict[str, Any]
@@ -84,7 +85,9 @@ class ContinuousEngine:
                 stocks.append(stock)
         is_capped = _at_regular(lots) * np.maximum.reduceat(periods.traffic, periods.first) > 1
         return EngineResult(
-            rows=PolicyRows(*map(np.concatenate, zip(*rows, strict=True))),
+            rows=packed_rows(
+                PolicyRows(*map(np.concatenate, zip(*rows, strict=True))), periods.first
+            ),
             path=np.concatenate(paths),
             stock=np.concatenate(stocks),
             outcomes=outcomes,

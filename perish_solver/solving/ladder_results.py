@@ -1,22 +1,31 @@
 """What the ladder kernels found, as the protocol wants it."""
 
+import numpy as np
 import polars as pl
+import pyarrow as pa
 
 from perish_solver.engines.ladder.backward import tie_slack
 from perish_solver.engines.ladder.batch import Solved
 from perish_solver.engines.ladder.layout import in_queue
-from perish_solver.engines.ladder.policy_rows import unpack_rows
-from perish_solver.numerics.arrays import Floats, Record, Records
+from perish_solver.engines.ladder.policy_rows import unpack_row
+from perish_solver.numerics.arrays import Floats, Integers, Record, Records
+from perish_solver.numerics.jit import kernel_no_alloc
 from perish_solver.planning.calendar import Periods
 from perish_solver.planning.columns import joined_notes, note_where
 from perish_solver.planning.rungs import Ladders
+from perish_solver.runs.packing import PackedRows, as_lists, choice, stock_range
 from perish_solver.solving.protocol import EngineResult, LotState, PriceOption, ranked
 
 COARSE = "too large to solve exactly, so solved on a coarser grid of stock"
 
 
+def _ladder_lists(ladders: Ladders) -> pa.ListArray:
+    prices = ladders.prices[np.isfinite(ladders.prices)]
+    return as_lists(prices, np.append(0, ladders.count.cumsum()))
+
+
 def shelf_prices(ladders: Ladders) -> pl.Series:
-    return pl.Series(ladders.prices).arr.to_list().list.eval(pl.element().drop_nans())
+    return pl.Series(_ladder_lists(ladders))
 
 
 def net_of_unavoidable(outcomes: Records, baseline: Records) -> None:
@@ -25,6 +34,34 @@ def net_of_unavoidable(outcomes: Records, baseline: Records) -> None:
     for own in (outcomes, baseline):
         own["displaced"] -= unavoidable
         own["value"] += unavoidable
+
+
+@kernel_no_alloc
+def _repack(lots: Records, solved: Solved, stocks: Integers, choices: Integers) -> None:
+    """From the kernels' packing to the stored one, lot by lot."""
+    i = np.uint64(0)
+    for lot in lots:
+        for t in range(lot.published):
+            extent = solved.extents[lot.first_period + t]
+            for at in range(np.uint64(extent.start), np.uint64(extent.stop)):
+                row = unpack_row(lot, solved.rows[at])
+                stocks[i] = stock_range(row.stock_from, row.stock_to)
+                choices[i] = choice(t, row.last_shelf, row.first_shelf, row.chosen)
+                i += np.uint64(1)
+
+
+def _packed_rows(lots: Records, ladders: Ladders, solved: Solved) -> PackedRows:
+    """A lot's list of prices is its ladder, so a rung is a place in it."""
+    counts = np.add.reduceat(solved.extents["stop"] - solved.extents["start"], lots["first_period"])
+    bounds = np.append(0, counts.cumsum())
+    stocks, choices = np.empty((2, bounds[-1]), np.int64)
+    _repack(lots, solved, stocks, choices)
+    return PackedRows(
+        prices=_ladder_lists(ladders),
+        weights=as_lists(np.zeros(0), np.zeros_like(bounds)),
+        stocks=as_lists(stocks, bounds),
+        choices=as_lists(choices, bounds),
+    )
 
 
 def ladder_result(
@@ -37,7 +74,7 @@ def ladder_result(
 ) -> EngineResult:
     is_coarse = records["stock_levels"] < records["stock"]
     return EngineResult(
-        rows=unpack_rows(records, ladders.prices, solved.rows, solved.extents),
+        rows=_packed_rows(records, ladders, solved),
         path=ladders.prices[periods.lot, solved.path],
         stock=solved.stock,
         outcomes=solved.outcomes,

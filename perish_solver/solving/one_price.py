@@ -14,6 +14,7 @@ from perish_solver.planning.calendar import Periods
 from perish_solver.planning.columns import column, joined_notes, note_where
 from perish_solver.planning.rules import SALE_UNIT, in_sale_units
 from perish_solver.planning.rungs import Ladders, ladders_of
+from perish_solver.runs.packing import packed_rows
 from perish_solver.runs.profit import COST
 from perish_solver.solving.ladder_batch import lot_records, over_queue
 from perish_solver.solving.ladder_results import COARSE, net_of_unavoidable, shelf_prices
@@ -37,7 +38,7 @@ class OnePrice:
         path = ladders.prices[periods.lot, solved.path]
         is_coarse = shelves.lots["stock_levels"] < shelves.lots["stock"]
         return EngineResult(
-            rows=_policy_rows(lots, periods, ladders, path),
+            rows=packed_rows(_policy_rows(lots, periods, ladders, path), periods.first),
             path=path,
             stock=solved.stock,
             outcomes=solved.outcomes,

@@ -5,17 +5,17 @@ from typing import Protocol
 
 import polars as pl
 
-from perish_solver.engines.results import PolicyRows
 from perish_solver.numerics.arrays import Flags, Floats, Records
 from perish_solver.planning.calendar import DayPeriods, Periods
 from perish_solver.planning.plan import EngineLimits
+from perish_solver.runs.packing import PackedRows
 
 
 @dataclass(frozen=True)
 class EngineResult:
     """An engine's answer for a frame of lots."""
 
-    rows: PolicyRows
+    rows: PackedRows  # with stock in sale units
     # One for each period:
     path: Floats  # the likely price
     stock: Floats  # the sale units expected at its start

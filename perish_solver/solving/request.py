@@ -62,7 +62,7 @@ class PricingRequest:
             result = self.engine.solve(lots, periods)
             yield Priced(
                 lots=as_arrow(self._with_override_costs(lots_table(lots, periods, result))),
-                policy=policy_table(lots, periods, result.rows),
+                policy=policy_table(lots, periods, result),
                 schedule=schedule_table(lots, periods, result),
             )
 

@@ -4,13 +4,12 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from perish_solver.engines.results import PolicyRows
 from perish_solver.names import LOT_KEY
-from perish_solver.numerics.arrays import Floats, Integers, group_and_place
+from perish_solver.numerics.arrays import Floats, Integers
 from perish_solver.planning.calendar import Periods
 from perish_solver.planning.columns import joined_notes, note_where
 from perish_solver.planning.rules import SALE_UNIT
-from perish_solver.runs.packing import PolicyPeriods, packed
+from perish_solver.runs.packing import PackedRows, PolicyPeriods, packed
 from perish_solver.runs.profit import PROFITS
 from perish_solver.runs.schemas import GRAIN, LOTS
 from perish_solver.runs.summary import IS_ELASTICITY_ASSUMED, IS_RESPONSE_ASSUMED
@@ -72,16 +71,10 @@ def _first_day_cuts(
     }
 
 
-def _first_day_lowest(periods: Periods, rows: PolicyRows) -> pl.Series:
+def _first_day_lowest(periods: Periods, rows: PackedRows) -> pl.Series:
     """The lowest price that each lot's policy can cut to on its first day, if any."""
     in_first_day = np.add.reduceat(periods.is_first_day, periods.first)
-    starts, stops = (np.searchsorted(rows.period, periods.first + n) for n in (0, in_first_day))
-    lot, place = group_and_place(stops - starts)
-    price, lowest = rows.price[starts[lot] + place], np.full(len(periods.count), np.inf)
-    np.minimum.at(
-        lowest, lot, np.where(price < rows.current_to[starts[lot] + place], price, np.inf)
-    )
-    return pl.Series(lowest).replace(np.inf, None)
+    return pl.Series(rows.lowest_cuts(in_first_day)).replace(np.inf, None)
 
 
 def _check_value() -> pl.Expr:
@@ -126,9 +119,10 @@ def lots_table(lots: pl.DataFrame, periods: Periods, result: EngineResult) -> pl
     return table.select(LOTS.names()).cast(LOTS)
 
 
-def _as_weights(lots: pl.DataFrame, lot: Integers, rows: PolicyRows) -> tuple[Floats, Floats]:
-    """The stock ranges, where each count of a weighed product takes the weights nearest to it."""
-    low, high = rows.stock_from.copy(), rows.stock_to.copy()
+def _as_weights(lots: pl.DataFrame, rows: PackedRows) -> PackedRows:
+    """Each count of a weighed product takes the weights nearest to it."""
+    low, high = rows.stock_ranges()
+    lot = np.repeat(np.arange(lots.height), np.diff(rows.row_bounds))
     sale_unit = lots["sale_unit"].to_numpy()[lot]
     weighed = np.isfinite(sale_unit)
     sale_unit, lot, first, last = sale_unit[weighed], lot[weighed], low[weighed], high[weighed]
@@ -139,18 +133,15 @@ def _as_weights(lots: pl.DataFrame, lot: Integers, rows: PolicyRows) -> tuple[Fl
     is_full, on_hand = last == lots["stock"].to_numpy()[lot], lots["most_on_hand"].to_numpy()[lot]
     low[weighed] = np.where(first == 1, 1, first_grain(first)) / GRAIN
     high[weighed] = np.where(is_full, on_hand, (first_grain(last + 1) - 1) / GRAIN)
-    return low, high
+    return rows.with_stock_ranges(low, high)
 
 
-def policy_table(lots: pl.DataFrame, periods: Periods, rows: PolicyRows) -> pa.Table:
-    if lots["sale_unit"].is_not_null().any():
-        low, high = _as_weights(lots, periods.lot[rows.period], rows)
-        rows = rows._replace(stock_from=low, stock_to=high)
-    shown = periods.is_published
+def policy_table(lots: pl.DataFrame, periods: Periods, result: EngineResult) -> pa.Table:
+    is_any_weighed, shown = lots["sale_unit"].is_not_null().any(), periods.is_published
     published = PolicyPeriods(periods.lot[shown], periods.starts_at[shown], periods.ends_at[shown])
-    if not shown.all():
-        rows = rows._replace(period=(shown.cumsum() - 1)[rows.period])
-    return packed(lots, published, rows)
+    return packed(
+        lots, published, _as_weights(lots, result.rows) if is_any_weighed else result.rows
+    )
 
 
 def _repeated(texts: pl.Series, rows: Integers) -> pa.DictionaryArray:

@@ -32,7 +32,7 @@ class Batch(NamedTuple):
 
 class Solved(NamedTuple):
     outcomes: Records  # OUTCOME [lot]
-    rows: Integers  # for `unpack_rows`
+    rows: Integers  # for `unpack_row`
     # Laid out like `Batch.traffic`:
     extents: Records  # EXTENT
     stock: Floats  # expected at the period's start

@@ -15,14 +15,18 @@ Its rows, as (start, stop, chosen rung, first shelf rung, last shelf rung), are
 
 A large chain has a hundred million rows, so until they are published those five fields are packed
 into one integer, in that order from the highest bits. Comparing two rows then sorts them by stock.
+
+Where a change of price costs nothing, nearly every period is a staircase, like the one above. That
+is checked, and its rows then follow from its thresholds with no search.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from perish_solver.engines.ladder.layout import Scratch, choice_row
-from perish_solver.engines.results import PolicyRows
 from perish_solver.numerics.arrays import Floats, Integers, Record, Records
-from perish_solver.numerics.jit import inline, kernel, kernel_no_alloc
+from perish_solver.numerics.jit import inline, kernel_no_alloc
 from perish_solver.numerics.vector import BYTE_LANES, match_length, run_length
 
 # Where one period's rows are, among all the packed rows of a batch.
@@ -164,33 +168,30 @@ def write_rows(lot: Record, work: Scratch, rows: Integers, used: int, extents: R
 @inline
 def _last_unit(lot: Record, levels: int) -> int:
     """The largest stock that is nearest to one of the first so many levels."""
-    if levels == 0 or lot.stock_levels == lot.stock:
+    if lot.stock_levels == lot.stock or levels == 0:
         return levels
     return min(lot.stock, int((levels + 0.5) * lot.stock / lot.stock_levels))
 
 
-@kernel
-def unpack_rows(lots: Records, prices: Floats, rows: Integers, extents: Records) -> PolicyRows:
-    """The rows as columns, lot by lot, with `prices[lot, rung]` in place of rungs."""
-    count = (extents["stop"] - extents["start"]).sum()
-    figures = np.empty((5, count))
-    out = PolicyRows(
-        np.empty(count, np.int64), figures[0], figures[1], figures[2], figures[3], figures[4]
+class Row(NamedTuple):
+    """With stock in sale units."""
+
+    stock_from: int
+    stock_to: int
+    chosen: int
+    first_shelf: int
+    last_shelf: int
+
+
+@inline
+def unpack_row(lot: Record, row: int) -> Row:
+    return Row(
+        stock_from=_last_unit(lot, _level_at(row, _START_BIT)) + 1,
+        stock_to=_last_unit(lot, _level_at(row, _STOP_BIT)),
+        chosen=_rung_at(row, _CHOSEN_BIT),
+        first_shelf=_rung_at(row, _FIRST_SHELF_BIT),
+        last_shelf=_rung_at(row, _LAST_SHELF_BIT),
     )
-    i = np.uint64(0)
-    for index, lot in enumerate(lots):
-        ladder = prices[index]
-        for t in range(lot.first_period, lot.first_period + lot.published):
-            for at in range(extents[t].start, extents[t].stop):
-                row = rows[np.uint64(at)]
-                out.period[i] = t
-                out.stock_from[i] = _last_unit(lot, _level_at(row, _START_BIT)) + 1
-                out.stock_to[i] = _last_unit(lot, _level_at(row, _STOP_BIT))
-                out.current_from[i] = ladder[_rung_at(row, _LAST_SHELF_BIT)]
-                out.current_to[i] = ladder[_rung_at(row, _FIRST_SHELF_BIT)]
-                out.price[i] = ladder[_rung_at(row, _CHOSEN_BIT)]
-                i += np.uint64(1)
-    return out
 
 
 @kernel_no_alloc
