@@ -8,7 +8,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import wait
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import IO
 
 from flows.background import in_background
@@ -55,8 +55,8 @@ def _await_server(process: subprocess.Popen[bytes], port: int, log: IO[bytes]) -
 
 
 @contextmanager
-def own_server(port: int, embedded: bool, meanwhile: Callable[[], object]) -> Iterator[str]:
-    """Start a server, do something while it loads, and yield the address of its API."""
+def _starting_server(port: int, embedded: bool) -> Iterator[Callable[[], str]]:
+    """Yield a function that waits for the server, and gives the address of its API."""
     port = _free_port(port)
     url = f"http://127.0.0.1:{port}/api"
     command = [
@@ -78,9 +78,47 @@ def own_server(port: int, embedded: bool, meanwhile: Callable[[], object]) -> It
             start_new_session=True,  # Ctrl-C reaches the parent first, which still needs the server
         ) as process,
     ):
+
+        def address() -> str:
+            _await_server(process, port, log)
+            return url
+
+        yield address
+
+
+@contextmanager
+def own_server(port: int, embedded: bool, meanwhile: Callable[[], object]) -> Iterator[str]:
+    """Start a server, do something while it loads, and yield the address of its API."""
+    with _starting_server(port, embedded) as address:
         meanwhile()
-        _await_server(process, port, log)
+        yield address()
+
+
+@contextmanager
+def _using_configured(url: str) -> Iterator[str]:
+    _check_reachable(url)
+    try:
         yield url
+    finally:
+        wait([in_background(_drain)], _DRAIN_SECONDS)
+
+
+@contextmanager
+def _using_own(address: Callable[[], str], meanwhile: Callable[[], object]) -> Iterator[str]:
+    for name in ("no_proxy", "NO_PROXY"):
+        os.environ[name] = ",".join(filter(None, [os.environ.get(name), "127.0.0.1"]))
+    with lasting_objects():
+        from prefect.settings import temporary_settings
+
+        __import__("flows.nightly")
+    meanwhile()
+    url = address()
+    with temporary_settings({"api.url": url}):
+        try:
+            yield url
+        finally:
+            if wait([in_background(_drain)], _DRAIN_SECONDS).done:
+                time.sleep(1)  # one flush of the server's task recorder
 
 
 @contextmanager
@@ -92,33 +130,18 @@ def prefect_server(
     loud = not embedded or "PREFECT_LOGGING_LEVEL" in os.environ
     for name, value in (NO_TELEMETRY | ({} if loud else _QUIET)).items():
         os.environ.setdefault(name, value)
-    with lasting_objects():
-        from prefect.settings import get_current_settings, temporary_settings
-
-    if url := get_current_settings().api.url:
-        _check_reachable(url)
-        try:
-            yield url
-        finally:
-            wait([in_background(_drain)], _DRAIN_SECONDS)
-        return
-    for name in ("no_proxy", "NO_PROXY"):
-        os.environ[name] = ",".join(filter(None, [os.environ.get(name), "127.0.0.1"]))
-
-    def get_ready() -> None:
+    with ExitStack() as stack:
+        # Prefect's settings take a second to load. If they name a server, this one ends itself.
+        starts_early = embedded and not os.environ.get("PREFECT_API_URL")
+        address = stack.enter_context(_starting_server(0, embedded)) if starts_early else None
         with lasting_objects():
-            __import__("flows.nightly")
-        meanwhile()
+            from prefect.settings import get_current_settings
 
-    with (
-        own_server(port or 0, embedded, get_ready) as url,
-        temporary_settings({"api.url": url}),
-    ):
-        try:
-            yield url
-        finally:
-            if wait([in_background(_drain)], _DRAIN_SECONDS).done:
-                time.sleep(1)  # one flush of the server's task recorder
+        if url := get_current_settings().api.url:
+            yield stack.enter_context(_using_configured(url))
+        else:
+            address = address or stack.enter_context(_starting_server(port or 0, embedded))
+            yield stack.enter_context(_using_own(address, meanwhile))
 
 
 @contextmanager

@@ -13,11 +13,15 @@ from flows.hosting.imports import lasting_objects
 
 def main(port: int, embedded: bool) -> None:
     with lasting_objects():
+        from prefect.settings import get_current_settings
+
+        if embedded and get_current_settings().api.url:  # by a profile or a file
+            return
+
         import uvicorn
         from filelock import FileLock
         from prefect.server.api.server import create_app
         from prefect.server.database import provide_database_interface
-        from prefect.settings import get_current_settings
 
     async def serve() -> None:
         home = get_current_settings().home

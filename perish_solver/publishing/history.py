@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from perish_solver.names import LOT_KEY, SHELF_KEY, WEEKDAYS
+from perish_solver.overlap import overlapped
 from perish_solver.planning.columns import column
 from perish_solver.planning.plan import Plan
 from perish_solver.planning.rules import SALE_UNIT
@@ -14,11 +15,16 @@ from perish_solver.planning.rungs import daily_sales
 from perish_solver.runs import archive
 from perish_solver.runs.likely_paths import LikelyPaths, midnight
 from perish_solver.runs.reading import Run
-from perish_solver.runs.schemas import HISTORY
+from perish_solver.runs.schemas import HISTORY, Priced
 from perish_solver.runs.summary import IS_CUT_REMEMBERED
 
 _EXPECTED = ("day_sold", "day_waste", "delivery_sales", "expected_sold", "expected_waste")
 _EXPECTED_MONEY = ("expected_revenue", "expected_profit", "baseline_profit")
+# The columns of `lots` that are slowest to read, of those that the history has no use for.
+_UNUSED = (
+    *("value", "marginal_value", "expected_penalty", "expected_displaced_margin"),
+    *("expected_relabel_cost", "baseline_revenue", "baseline_waste", "first_day_markdown"),
+)
 
 
 def _price_lists(changes: pl.DataFrame, key: list[str]) -> pl.DataFrame:
@@ -97,9 +103,12 @@ def _as_history(lots: pl.DataFrame, date: dt.date) -> pl.DataFrame:
 def day_of(run: Run, date: dt.date) -> Iterator[pl.DataFrame]:
     """What the run's own tables say of the date, a part at a time."""
     stores = run.table("stores").select("store_id", run_id="priced_by")
-    for part in run.parts():
-        lots = part.lots.join(stores, on="store_id", maintain_order="left").collect()
-        yield _as_history(_on_the_day(LikelyPaths.of(lots, part.schedule), date), date)
+
+    def of_part(part: Priced) -> pl.DataFrame:
+        lots = part.lots.drop(_UNUSED).join(stores, on="store_id", maintain_order="left").collect()
+        return _as_history(_on_the_day(LikelyPaths.of(lots, part.schedule), date), date)
+
+    return overlapped(of_part, run.parts())
 
 
 def _continued(earlier: pl.DataFrame, later: pl.DataFrame, starts: pl.DataFrame) -> pl.DataFrame:

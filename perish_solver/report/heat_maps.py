@@ -1,10 +1,12 @@
 """Each lot's policy as a heat map of time × stock, with its likely path drawn through it."""
 
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 
 from perish_solver.names import LOT_KEY, SHELF_KEY
+from perish_solver.overlap import overlapped
 from perish_solver.runs.parts import part_files, scan_table
 from perish_solver.runs.reading import Run
 
@@ -48,17 +50,19 @@ def _rectangles(policy: Path, lots: pl.DataFrame, paths: pl.DataFrame) -> pl.Dat
     )
 
 
+def _of_part(run: Run, lots: pl.DataFrame) -> pl.DataFrame:
+    files = part_files(run.folder, lots["part"][0])
+    paths = _paths(files["schedule"], lots)
+    drawn = paths.group_by(LOT_KEY).agg(
+        times=pl.col("starts_at").dt.strftime("%a %d %H:%M"),
+        path="price",
+        is_thinned=pl.col("is_thinned").first(),
+        stock=pl.col("expected_stock").round(2),
+    )
+    return drawn.join(_rectangles(files["policy"], lots, paths), on=LOT_KEY)
+
+
 def heat_maps(run: Run, lots: pl.DataFrame, stores: pl.DataFrame) -> pl.DataFrame:
     """A row for each lot that has a published period."""
-    maps, placed = [], lots.join(stores.select("store_id", "part"), on="store_id")
-    for (part,), own in placed.group_by("part"):
-        files = part_files(run.folder, part)
-        paths = _paths(files["schedule"], own)
-        drawn = paths.group_by(LOT_KEY).agg(
-            times=pl.col("starts_at").dt.strftime("%a %d %H:%M"),
-            path="price",
-            is_thinned=pl.col("is_thinned").first(),
-            stock=pl.col("expected_stock").round(2),
-        )
-        maps.append(drawn.join(_rectangles(files["policy"], own, paths), on=LOT_KEY))
-    return pl.concat(maps)
+    placed = lots.join(stores.select("store_id", "part"), on="store_id")
+    return pl.concat(overlapped(partial(_of_part, run), placed.partition_by("part")))

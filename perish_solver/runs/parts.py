@@ -11,6 +11,7 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from perish_solver.overlap import overlapped
 from perish_solver.runs.disk import link_or_copy
 from perish_solver.runs.formats import lots_of_today
 from perish_solver.runs.likely_paths import LikelyPaths, midnight
@@ -88,17 +89,19 @@ def write_parts(run_folder: Path, sources: Mapping[str, Shard]) -> dict[str, str
     """Write each store's rows from its shard. Return the part that holds each store."""
     for name in PARTED:
         (run_folder / name).mkdir()
-    parts: dict[str, str] = {}
-    for number, group in enumerate(_groups(sources)):
-        part = f"part-{number:05}"
-        files = part_files(run_folder, part)
-        if len(group) == 1 and group[0].is_whole_shard:
-            for name in PARTED:
-                link_or_copy(group[0].shard.files[name], files[name])
-        else:
-            write_tables(files, _buffered(group))
-        parts |= {store: part for _, stores in group for store in stores}
-    return parts
+    groups = {f"part-{number:05}": group for number, group in enumerate(_groups(sources))}
+    list(overlapped(lambda part: _write_part(part_files(run_folder, part), groups[part]), groups))
+    return {
+        store: part for part, group in groups.items() for _, stores in group for store in stores
+    }
+
+
+def _write_part(files: Mapping[str, Path], group: list[Stretch]) -> None:
+    if len(group) == 1 and group[0].is_whole_shard:
+        for name in PARTED:
+            link_or_copy(group[0].shard.files[name], files[name])
+    else:
+        write_tables(files, _buffered(group))
 
 
 def _policy_rows(path: Path) -> int:
