@@ -230,6 +230,17 @@ def total(typing: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def is_any_less(typing: Any, a: Any, b: Any) -> Any:
+    """Whether a < b in any lane."""
+
+    def emit(builder: Any, x: Any, y: Any) -> Any:
+        lanes = builder.bitcast(builder.fcmp_ordered("<", x, y), ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", lanes, ir.IntType(LANES)(0))
+
+    return _lanewise(emit, a, b, returns=types.boolean)
+
+
+@intrinsic
 def exp(typing: Any, vector: Any) -> Any:
     """e^x to within two units in the last place, for x from −700 to 700."""
 

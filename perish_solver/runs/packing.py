@@ -10,6 +10,7 @@ from perish_solver.engines.results import PolicyRows
 from perish_solver.names import LOT_KEY
 from perish_solver.numerics.arrays import Floats, Integers
 from perish_solver.numerics.jit import inline, kernel, kernel_no_alloc
+from perish_solver.runs.distinct import Distinct, no_values, place_of
 from perish_solver.runs.packed_policy import list_of
 from perish_solver.runs.shards import as_arrow
 
@@ -39,6 +40,10 @@ class PackedRows(NamedTuple):
     weights: pa.ListArray
     stocks: pa.ListArray
     choices: pa.ListArray
+
+    @classmethod
+    def in_counts(cls, prices: pa.ListArray, stocks: pa.ListArray, choices: pa.ListArray) -> Self:
+        return cls(prices, as_lists(np.zeros(0), np.zeros(len(prices) + 1, int)), stocks, choices)
 
     @property
     def row_bounds(self) -> Integers:
@@ -75,57 +80,34 @@ def _lowest_cuts(
     return lowest
 
 
-class _Distinct(NamedTuple):
-    """Each lot's distinct values, with an open-addressed hash table for the lot in hand."""
-
-    values: Floats
-    bounds: Integers
-    slots: Integers  # a place in `values`, plus 1. One of an earlier lot marks the slot as free.
-
-    def lists(self) -> pa.ListArray:
-        return as_lists(self.values[: self.bounds[-1]].copy(), self.bounds)
-
-
-def _no_values(row_bounds: Integers, a_row: int) -> _Distinct:
+def _no_values(row_bounds: Integers, a_row: int) -> Distinct:
     """With room for so many new values in each row."""
-    size = 2 ** max(10, int(a_row * np.diff(row_bounds).max(initial=0)).bit_length())
-    values = np.empty(a_row * row_bounds[-1])
-    return _Distinct(values, np.zeros(len(row_bounds), np.int64), np.zeros(size, np.int64))
+    most_rows = np.diff(row_bounds).max(initial=0)
+    return no_values(len(row_bounds) - 1, a_row * row_bounds[-1], a_row * most_rows)
 
 
-@inline
-def _place(distinct: _Distinct, lot: int, value: float) -> int:
-    """In the lot's list, to which it is added if it is new."""
-    first, last_slot = distinct.bounds[lot], np.uint64(len(distinct.slots) - 1)
-    slot = np.uint64(np.int64(value * 101.0)) & last_slot
-    while distinct.slots[slot] > first:
-        if distinct.values[np.uint64(distinct.slots[slot] - 1)] == value:
-            return distinct.slots[slot] - 1 - first
-        slot = (slot + np.uint64(1)) & last_slot
-    place = distinct.bounds[lot + 1]
-    distinct.values[place] = value
-    distinct.slots[slot] = distinct.bounds[lot + 1] = place + 1
-    return place - first
+def _as_lists(distinct: Distinct) -> pa.ListArray:
+    return as_lists(distinct.values[: distinct.bounds[-1]].copy(), distinct.bounds)
 
 
 @kernel_no_alloc
 def _pack_choices(
-    rows: PolicyRows, bounds: Integers, first_periods: Integers, prices: _Distinct, out: Integers
+    rows: PolicyRows, bounds: Integers, first_periods: Integers, prices: Distinct, out: Integers
 ) -> None:
     for lot in range(len(bounds) - 1):
         prices.bounds[lot + 1] = prices.bounds[lot]
         for i in range(np.uint64(bounds[lot]), np.uint64(bounds[lot + 1])):
             out[i] = choice(
                 rows.period[i] - first_periods[lot],
-                _place(prices, lot, rows.current_from[i]),
-                _place(prices, lot, rows.current_to[i]),
-                _place(prices, lot, rows.price[i]),
+                place_of(prices, lot, rows.current_from[i]),
+                place_of(prices, lot, rows.current_to[i]),
+                place_of(prices, lot, rows.price[i]),
             )
 
 
 @kernel_no_alloc
 def _pack_stocks(
-    stock_from: Floats, stock_to: Floats, bounds: Integers, weights: _Distinct, out: Integers
+    stock_from: Floats, stock_to: Floats, bounds: Integers, weights: Distinct, out: Integers
 ) -> None:
     for lot in range(len(bounds) - 1):
         weights.bounds[lot + 1], are_counts = weights.bounds[lot], True
@@ -134,8 +116,8 @@ def _pack_stocks(
             are_counts &= (low == stock_from[i]) & (high == stock_to[i])
             out[i] = stock_range(low, high)
         for i in range(bounds[lot], bounds[lot] if are_counts else bounds[lot + 1]):
-            lightest = _place(weights, lot, stock_from[i])
-            out[i] = stock_range(lightest, _place(weights, lot, stock_to[i]))
+            lightest = place_of(weights, lot, stock_from[i])
+            out[i] = stock_range(lightest, place_of(weights, lot, stock_to[i]))
 
 
 def _packed_stocks(
@@ -144,7 +126,7 @@ def _packed_stocks(
     """The lists `weights` and `stocks`."""
     weights, stocks = _no_values(bounds, 2), np.empty(bounds[-1], np.int64)
     _pack_stocks(stock_from, stock_to, bounds, weights, stocks)
-    return weights.lists(), as_lists(stocks, bounds)
+    return _as_lists(weights), as_lists(stocks, bounds)
 
 
 def packed_rows(rows: PolicyRows, first_periods: Integers) -> PackedRows:
@@ -153,7 +135,7 @@ def packed_rows(rows: PolicyRows, first_periods: Integers) -> PackedRows:
     prices, choices = _no_values(bounds, 3), np.empty(bounds[-1], np.int64)
     _pack_choices(rows, bounds, first_periods, prices, choices)
     weights, stocks = _packed_stocks(rows.stock_from, rows.stock_to, bounds)
-    return PackedRows(prices.lists(), weights, stocks, as_lists(choices, bounds))
+    return PackedRows(_as_lists(prices), weights, stocks, as_lists(choices, bounds))
 
 
 class PolicyPeriods(NamedTuple):

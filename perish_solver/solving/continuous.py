@@ -9,12 +9,11 @@ import numpy as np
 import polars as pl
 
 from perish_solver import limits
-from perish_solver.engines.continuous.kernels import price_runs
 from perish_solver.engines.continuous.lot_queue import ContinuousLot, follow_queue, solve_queue
 from perish_solver.engines.continuous.offers import SEGMENT
 from perish_solver.engines.curves import CURVES, EXPONENTIAL
 from perish_solver.engines.queues import queue_spans
-from perish_solver.engines.results import OUTCOME, PolicyRows
+from perish_solver.engines.results import OUTCOME
 from perish_solver.inputs.chain import Chain
 from perish_solver.inputs.settings import ROUNDINGS, Settings
 from perish_solver.names import SHELF_KEY
@@ -24,7 +23,7 @@ from perish_solver.planning.columns import column, joined_notes, lots_behind, no
 from perish_solver.planning.rules import in_sale_units, with_rules
 from perish_solver.planning.rungs import daily_sales
 from perish_solver.planning.screening import WorkLimit
-from perish_solver.runs.packing import packed_rows
+from perish_solver.solving.continuous_rows import joined_rows, rows_of_lot
 from perish_solver.solving.protocol import EngineResult, LotState, PriceOption, ranked
 
 Lot = dict[str, Any]
@@ -73,6 +72,9 @@ class ContinuousEngine:
         problems = _problems(lots, periods)
         outcomes, baseline = np.zeros((2, lots.height), OUTCOME)
         rows, paths, stocks = [], [], []
+        shown = "regular_price", "current_price"
+        lowest = column(lots, pl.min_horizontal("floor_price", *shown))[:, 0]
+        highest = column(lots, pl.max_horizontal(shown))[:, 0]
         for span in queue_spans(lots_behind(lots)):
             queue, held = problems[span], [_never_cut(lot) for lot in problems[span]]
             follow_queue(held, solve_queue(held), baseline[span])
@@ -80,14 +82,12 @@ class ContinuousEngine:
             expected = follow_queue(queue, solved, outcomes[span])
             for i, (tables, stock) in enumerate(zip(solved, expected, strict=True), span.start):
                 published = tables.prices[: periods.published[i]]
-                rows.append(_policy_rows(lots.row(i, named=True), published, periods.first[i]))
+                rows.append(rows_of_lot(published, lowest[i], highest[i]))
                 paths.append(_likely_prices(tables.prices, stock))
                 stocks.append(stock)
         is_capped = _at_regular(lots) * np.maximum.reduceat(periods.traffic, periods.first) > 1
         return EngineResult(
-            rows=packed_rows(
-                PolicyRows(*map(np.concatenate, zip(*rows, strict=True))), periods.first
-            ),
+            rows=joined_rows(rows),
             path=np.concatenate(paths),
             stock=np.concatenate(stocks),
             outcomes=outcomes,
@@ -185,20 +185,6 @@ def _never_cut(lot: ContinuousLot) -> ContinuousLot:
 def _likely_prices(prices: Floats, expected_stock: Floats) -> Floats:
     stock = np.maximum(1, np.floor(expected_stock + 0.5).astype(int))
     return prices[np.arange(len(stock)), stock]
-
-
-def _policy_rows(lot: Lot, prices: Floats, first_period: int) -> PolicyRows:
-    """A row for each run of stock levels with one price. The shelf price plays no part."""
-    period, first, last, price = price_runs(prices)
-    shelf_prices = lot["regular_price"], lot["current_price"]
-    return PolicyRows(
-        period=period + first_period,
-        stock_from=first,
-        stock_to=last,
-        current_from=np.broadcast_to(min(lot["floor_price"], *shelf_prices), len(period)),
-        current_to=np.broadcast_to(max(shelf_prices), len(period)),
-        price=price,
-    )
 
 
 def _tenths_off(lot: ContinuousLot, regular: float, t: int) -> Floats:

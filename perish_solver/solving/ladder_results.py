@@ -56,11 +56,8 @@ def _packed_rows(lots: Records, ladders: Ladders, solved: Solved) -> PackedRows:
     bounds = np.append(0, counts.cumsum())
     stocks, choices = np.empty((2, bounds[-1]), np.int64)
     _repack(lots, solved, stocks, choices)
-    return PackedRows(
-        prices=_ladder_lists(ladders),
-        weights=as_lists(np.zeros(0), np.zeros_like(bounds)),
-        stocks=as_lists(stocks, bounds),
-        choices=as_lists(choices, bounds),
+    return PackedRows.in_counts(
+        _ladder_lists(ladders), as_lists(stocks, bounds), as_lists(choices, bounds)
     )
 
 

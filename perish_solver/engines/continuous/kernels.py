@@ -10,14 +10,39 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from perish_solver.engines.continuous.offers import Period, best_offers, price_of_certain_sale
-from perish_solver.numerics.arrays import Floats, Integers, Record, Records
-from perish_solver.numerics.jit import kernel, kernel_no_alloc
-from perish_solver.numerics.vector import LANES, exp, larger, load, smaller, store, total
+from perish_solver.engines.continuous.offers import (
+    SPAN,
+    best_offer,
+    fill_spans,
+    price_of_certain_sale,
+)
+from perish_solver.numerics.arrays import Floats, Record, Records
+from perish_solver.numerics.jit import inline, kernel_no_alloc
+from perish_solver.numerics.vector import (
+    LANES,
+    Vector,
+    count_from,
+    exp,
+    fma,
+    if_at_least,
+    larger,
+    load,
+    one_above,
+    repeat,
+    smaller,
+    store,
+    total,
+)
+
+_VANISHING = 1e-100
+
+
+def _table(periods: int, size: int) -> Floats:
+    return np.empty(periods * size + LANES)[:-LANES].reshape(periods, size)
 
 
 class Tables(NamedTuple):
-    """One lot's solution, as [period, stock]."""
+    """One lot's solution, as [period, stock]. Each has a vector's room past its end."""
 
     values: Floats  # with one more row, for expiry
     prices: Floats
@@ -27,9 +52,9 @@ class Tables(NamedTuple):
     def ending_in(cls, terminal: Floats, when_empty: Floats) -> Self:
         """Unsolved tables, from h(0 … stock) and what an empty shelf is worth at each time."""
         periods, size = len(when_empty) - 1, len(terminal)
-        values = np.empty((periods + 1, size))
+        values = _table(periods + 1, size)
         values[:, 0], values[-1] = when_empty, when_empty[-1] + terminal
-        return cls(values, np.empty((periods, size)), np.empty((periods, size)))
+        return cls(values, _table(periods, size), _table(periods, size))
 
 
 class Followed(NamedTuple):
@@ -48,32 +73,39 @@ def _fill_values(continuation: Floats, prices: Floats, chances: Floats, values: 
         values[n] = continuation[n] + chances[n] * (prices[n] - marginal)
 
 
-@kernel
+@inline
+def _put(table: Floats, t: int, n: int, vector: Vector) -> None:
+    """From stock n on. The lanes past the last stock fall in later periods, and are left alone."""
+    past_end = if_at_least(count_from(n), table.shape[1], load(table, (t, n)), vector)
+    store(table, (t, n), past_end)
+
+
+@kernel_no_alloc
+def _solve_curve(
+    segments: Records, rates: Floats, floors: Floats, ticks: float, tables: Tables, spans: Records
+) -> None:
+    values, prices, chances = tables
+    for t in range(len(rates) - 1, -1, -1):
+        fill_spans(segments, rates[t], floors[t], ticks, spans)
+        prices[t, 0], chances[t, 0] = math.nan, 0.0
+        for n in range(1, values.shape[1], LANES):
+            continuation = load(values, (t + 1, n))
+            marginal = continuation - load(values, (t + 1, n - 1))
+            marginal = if_at_least(count_from(n), values.shape[1], 0.0, marginal)
+            price, chance = best_offer(segments, spans, rates[t], ticks, marginal)
+            _put(prices, t, n, price)
+            _put(chances, t, n, chance)
+            _put(values, t, n, continuation + chance * (price - marginal))
+
+
 def solve_curve(
-    segments: Records,
-    rates: Floats,
-    floors: Floats,
-    ticks: float,
-    tables: Tables,
+    segments: Records, rates: Floats, floors: Floats, ticks: float, tables: Tables
 ) -> None:
     """Fill the tables, for each period's rate and lowest price.
 
     Prices lie on `ticks` steps to the unit of money, or anywhere if that is 0.
     """
-    size = tables.values.shape[1]
-    period = Period(np.zeros(size + LANES), np.zeros(size + LANES), np.zeros(size + LANES))
-    for t in range(len(rates) - 1, -1, -1):
-        continuation, prices, chances = tables.values[t + 1], tables.prices[t], tables.chances[t]
-        for n in range(np.uint64(size - 1)):
-            period.marginal[n] = continuation[n + np.uint64(1)] - continuation[n]
-        best_offers(segments, rates[t], floors[t], ticks, period, size - 1)
-        prices[0], chances[0] = math.nan, 0.0
-        for n in range(np.uint64(size - 1)):
-            prices[n + np.uint64(1)], chances[n + np.uint64(1)] = (
-                period.prices[n],
-                period.chances[n],
-            )
-        _fill_values(continuation, prices, chances, tables.values[t])
+    _solve_curve(segments, rates, floors, ticks, tables, np.full(len(segments), np.nan, SPAN))
 
 
 @kernel_no_alloc
@@ -113,35 +145,32 @@ def solve_period_on_grid(grid: Floats, demand: Floats, tables: Tables, t: int) -
     _fill_values(continuation, prices, chances, tables.values[t])
 
 
-@kernel
+@kernel_no_alloc
+def _carry(tables: Tables, entries: Floats, mass: Floats, sold: Floats, sells_out: Floats) -> float:
+    """Return the revenue. Stocks are taken from the top down, so each knows what flows into it."""
+    periods, size = tables.prices.shape
+    takings, top = repeat(0.0), (size - 1) // LANES * LANES
+    for t in range(periods):
+        mass[size - 1] += entries[t]
+        sells_out[t] = mass[1] * tables.chances[t, 1]
+        above = units = repeat(0.0)
+        for n in range(top, -1, -LANES):
+            here = load(mass, (n,))
+            # Vanishing mass stays put, which keeps the arithmetic out of slow subnormal numbers.
+            flow = here * if_at_least(here, _VANISHING, load(tables.chances, (t, n)), 0.0)
+            price = larger(load(tables.prices, (t, n)), 0.0)  # NaN with no stock
+            takings, units = (
+                fma(flow, if_at_least(here, _VANISHING, price, 0.0), takings),
+                units + flow,
+            )
+            store(mass, (n,), here + (one_above(flow, above) - flow))
+            above = flow
+        sold[t] = total(units)
+    return total(takings)
+
+
 def follow(tables: Tables, entries: Floats) -> Followed:
     """Carry the stock's distribution forward. The full lot comes on sale with chance entries[t]."""
     periods, size = tables.prices.shape
-    mass, flow = np.zeros(size), np.zeros(size + LANES)
-    takings, sold, sold_out = np.zeros(size), np.zeros(periods), np.zeros(periods)
-    for t in range(periods):
-        mass[-1] += entries[t]
-        price, chance = tables.prices[t], tables.chances[t]
-        for n in range(np.uint64(1), np.uint64(size)):
-            # Flushing vanishing mass keeps the arithmetic out of slow subnormal numbers.
-            flow[n] = (mass[n] if mass[n] > 1e-100 else 0.0) * chance[n]
-            takings[n] += flow[n] * price[n]
-        for n in range(size):
-            mass[n] += flow[n + 1] - flow[n]
-        for n in range(1, size, LANES):
-            sold[t] += total(load(flow, (n,)))
-        sold_out[t] = flow[1]
-    return Followed(takings.sum(), sold, sold_out, mass)
-
-
-@kernel
-def price_runs(prices: Floats) -> tuple[Integers, Floats, Floats, Floats]:
-    """Each run of stocks with one price: its period, first and last stock, and the price."""
-    period, figures, runs = np.empty(prices.size, np.int64), np.empty((3, prices.size)), 0
-    for t, row in enumerate(prices):
-        first = 1
-        for n in range(1, len(row)):
-            period[runs], figures[0, runs], figures[1, runs], figures[2, runs] = t, first, n, row[n]
-            is_last = n == len(row) - 1 or row[n + 1] != row[n]
-            runs, first = runs + is_last, n + 1 if is_last else first
-    return period[:runs], figures[0, :runs], figures[1, :runs], figures[2, :runs]
+    mass, (sold, sells_out) = np.zeros(size + LANES), np.empty((2, periods))
+    return Followed(_carry(tables, entries, mass, sold, sells_out), sold, sells_out, mass[:size])

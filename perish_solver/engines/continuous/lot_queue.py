@@ -36,7 +36,8 @@ def _solve_lot(lot: ContinuousLot, tables: Tables) -> None:
     free, pinned = slice(lot.pinned_periods, None), slice(lot.pinned_periods)
     later = Tables._make(table[free] for table in tables)
     solve_curve(lot.segments, lot.rates[free], lot.floors[free], lot.ticks, later)
-    solve_curve(lot.pinned, lot.rates[pinned], lot.floors[pinned], lot.ticks, tables)
+    if lot.pinned_periods:
+        solve_curve(lot.pinned, lot.rates[pinned], lot.floors[pinned], lot.ticks, tables)
 
 
 def solve_queue(queue: list[ContinuousLot]) -> list[Tables]:

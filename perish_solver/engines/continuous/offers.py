@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perish_solver.engines.curves import CONSTANT, CURVES, EXPONENTIAL, LINEAR, Curve
-from perish_solver.numerics.arrays import Floats, Record, Records
+from perish_solver.numerics.arrays import Record, Records
 from perish_solver.numerics.jit import inline, kernel_no_alloc
 from perish_solver.numerics.vector import (
     LANES,
@@ -19,12 +19,11 @@ from perish_solver.numerics.vector import (
     exp,
     floor,
     if_at_least,
+    is_any_less,
     larger,
-    load,
     log,
     repeat,
     smaller,
-    store,
     total,
 )
 
@@ -32,18 +31,16 @@ from perish_solver.numerics.vector import (
 SEGMENT = np.dtype(
     [(name, "f8") for name in ("low", "high", "scale", "price", "elasticity")] + [("curve", "i8")]
 )
+# The prices of a segment that one period offers, and demand at the two ends for a rate of 1.
+SPAN = np.dtype(
+    [(name, "f8") for name in ("low", "high", "at_low", "at_high")] + [("is_offered", "?")],
+    align=True,
+)
 _TICK_NOISE = 1e-9
+_TIE = 1e-12
 
 
-class Period(NamedTuple):
-    """By stock, from one unit up. Each has a vector's room past its end."""
-
-    marginal: Floats
-    prices: Floats
-    chances: Floats
-
-
-class _Offer(NamedTuple):
+class Offer(NamedTuple):
     price: Vector
     chance: Vector
 
@@ -97,20 +94,31 @@ def _peak(segment: Record, marginal: Vector) -> Vector:
 
 
 @inline
-def _better(held: _Offer, new: _Offer, marginal: Vector) -> _Offer:
+def _better(held: Offer, new: Offer, marginal: Vector) -> Offer:
     """Ties go to the higher price. Anything beats a price of NaN."""
     gain, held_gain = new.chance * (new.price - marginal), held.chance * (held.price - marginal)
     if_tied = if_at_least(held.price, new.price, 1.0, 0.0)
     keeps = if_at_least(held_gain, gain, if_at_least(gain, held_gain, if_tied, 1.0), 0.0)
-    return _Offer(
+    return Offer(
         if_at_least(keeps, 1.0, held.price, new.price),
         if_at_least(keeps, 1.0, held.chance, new.chance),
     )
 
 
 @inline
-def _offer(segment: Record, rate: float, price: Vector) -> _Offer:
-    return _Offer(price, smaller(_shape(segment, price) * rate, 1.0))
+def _better_end(low: Offer, high: Offer, marginal: Vector) -> Offer:
+    """At an elasticity of −1 both can take the same, and rounding must not then cause a cut."""
+    gain = high.chance * (high.price * (1 + _TIE) - marginal)
+    gain_if_cut = low.chance * (low.price - marginal)
+    return Offer(
+        if_at_least(gain, gain_if_cut, high.price, low.price),
+        if_at_least(gain, gain_if_cut, high.chance, low.chance),
+    )
+
+
+@inline
+def _offer(segment: Record, rate: float, price: Vector) -> Offer:
+    return Offer(price, smaller(_shape(segment, price) * rate, 1.0))
 
 
 @kernel_no_alloc
@@ -118,7 +126,7 @@ def best_price(segment: Record, marginal: float) -> float:
     """On the segment, with no ticks and no cap on demand."""
     value, low = repeat(marginal), repeat(segment.low)
     peak = smaller(larger(_peak(segment, value), low), segment.high)
-    best = _better(_Offer(peak, _shape(segment, peak)), _Offer(low, _shape(segment, low)), value)
+    best = _better(Offer(peak, _shape(segment, peak)), Offer(low, _shape(segment, low)), value)
     return total(best.price) / LANES
 
 
@@ -131,40 +139,54 @@ def _on_tick(price: float, ticks: float, up: bool) -> float:
 
 
 @inline
-def _offer_segment(
-    segment: Record, rate: float, low: float, high: float, ticks: float, period: Period, stock: int
-) -> None:
-    """Take the best price from `low` to `high`, wherever it beats the one held."""
-    at_low, at_high = _offer(segment, rate, repeat(low)), _offer(segment, rate, repeat(high))
-    for n in range(0, stock, LANES):
-        marginal = load(period.marginal, (n,))
-        best = _Offer(load(period.prices, (n,)), load(period.chances, (n,)))
-        if low == high or rate == 0:
-            best = _better(best, at_high, marginal)
-        else:
-            peak = smaller(larger(_peak(segment, marginal), low), high)
-            if ticks:
-                below = larger(floor(peak * ticks + _TICK_NOISE) / ticks, low)
-                best = _better(best, _offer(segment, rate, below), marginal)
-                peak = smaller(floor(_TICK_NOISE - peak * ticks) / -ticks, high)
-            best = _better(best, _offer(segment, rate, peak), marginal)
-            if _has_no_peak(segment):
-                best = _better(best, at_low, marginal)
-        store(period.prices, (n,), best.price)
-        store(period.chances, (n,), best.chance)
+def _demand_at(segment: Record, price: float) -> float:
+    return total(_shape(segment, repeat(price))) / LANES
 
 
-@kernel_no_alloc
-def best_offers(
-    segments: Records, rate: float, least: float, ticks: float, period: Period, stock: int
-) -> None:
-    """Fill the period's price and chance of a sale, for every stock."""
-    for n in range(0, stock, LANES):
-        store(period.prices, (n,), math.nan)
-        store(period.chances, (n,), 0.0)
+@inline
+def fill_spans(segments: Records, rate: float, least: float, ticks: float, spans: Records) -> None:
+    """An end that has not moved since the last call keeps its demand. Start them at NaN."""
     for i, segment in enumerate(segments):
-        last = i == len(segments) - 1
+        span, last = spans[i], i == len(segments) - 1
         low = _on_tick(max(segment.low, least, price_of_certain_sale(segment, rate)), ticks, True)
         high = segment.high if last else _on_tick(segment.high, ticks, False)
-        if low <= high or last:  # the top price is always offered, with d capped at 1
-            _offer_segment(segment, rate, min(low, high), high, ticks, period, stock)
+        span.is_offered = low <= high or last  # the top price is always offered, with d capped at 1
+        low = min(low, high)
+        if low != span.low:
+            span.low, span.at_low = low, _demand_at(segment, low)
+        if high != span.high:
+            span.high, span.at_high = high, _demand_at(segment, high)
+
+
+@inline
+def _best_in_span(
+    segment: Record, span: Record, rate: float, ticks: float, marginal: Vector
+) -> Offer:
+    at_low = Offer(repeat(span.low), repeat(min(span.at_low * rate, 1.0)))
+    at_high = Offer(repeat(span.high), repeat(min(span.at_high * rate, 1.0)))
+    if span.low == span.high or (rate == 0 and span.high < math.inf):
+        return at_high
+    if _has_no_peak(segment):
+        return _better_end(at_low, at_high, marginal)
+    peak = smaller(larger(_peak(segment, marginal), span.low), span.high)
+    # Most stocks are far too small or too large for any price in between.
+    if not is_any_less(peak, span.high):
+        return at_high
+    if not is_any_less(span.low, peak):
+        return at_low
+    if not ticks:
+        return _offer(segment, rate, peak)
+    below = larger(floor(peak * ticks + _TICK_NOISE) / ticks, span.low)
+    above = smaller(floor(_TICK_NOISE - peak * ticks) / -ticks, span.high)
+    return _better(_offer(segment, rate, below), _offer(segment, rate, above), marginal)
+
+
+@inline
+def best_offer(
+    segments: Records, spans: Records, rate: float, ticks: float, marginal: Vector
+) -> Offer:
+    best = Offer(repeat(math.nan), repeat(0.0))
+    for i, segment in enumerate(segments):
+        if spans[i].is_offered:
+            best = _better(best, _best_in_span(segment, spans[i], rate, ticks, marginal), marginal)
+    return best

@@ -2,7 +2,7 @@
 
 Customers buy at the rate of whichever lot is in front. That is uniformised: they arrive at the
 fastest rate of any lot in the queue, and each one buys with chance rate ÷ fastest. If T is what one
-customer does, the period is Σ P(c customers) · T^c, which is summed by Horner's rule.
+customer does, the period is Σ P(c customers) · T^c, which is summed a customer at a time.
 
 Only a window of the positions is worked on: the front lot, and as much of the stock behind it as a
 period could reach. Slot `Window.front` is the front lot's last unit, with the others' below it.
@@ -20,6 +20,7 @@ from perish_solver.numerics.counts import fill_counts
 from perish_solver.numerics.jit import inline, kernel, kernel_no_alloc
 from perish_solver.numerics.vector import (
     LANES,
+    Vector,
     count_from,
     fma,
     if_at_least,
@@ -31,6 +32,7 @@ from perish_solver.numerics.vector import (
 )
 
 _VANISHING = 1e-100  # less is dropped, since subnormal numbers are slow
+_AT_ONCE = 4  # customers in one pass over the slots, between which the sums stay in registers
 
 
 class Room(NamedTuple):
@@ -118,9 +120,9 @@ def open_window(queue: LotQueue, policies: Policies, i: int, t: int, room: Room)
 
 
 @inline
-def _customers(queue: LotQueue, window: Window, t: int, k: int, room: Room) -> tuple[int, int]:
-    """Fill `room.buys` and `room.pmf`, for rung k in front. Return the counts that matter."""
-    lot, rate = queue.lots[window.lot], rate_of(queue, window.lot, t, k)
+def _customers(queue: LotQueue, window: Window, rate: float, room: Room) -> int:
+    """Fill `room.buys` and `room.pmf`, for this rate in front. Return how many counts matter."""
+    lot = queue.lots[window.lot]
     fastest, per_level = max(rate, window.fastest_behind), units_per_level(lot)
     per_customer = 1 / fastest if fastest else 0.0
     for slot in range(0, window.front, LANES):
@@ -131,35 +133,76 @@ def _customers(queue: LotQueue, window: Window, t: int, k: int, room: Room) -> t
     for slot in range(0, window.stop, LANES):
         store(room.found, (slot,), 0.0)
     size = _most_customers(fastest, _dispersion_in_levels(queue, window.lot))
-    return fill_counts(fastest * per_level, lot.dispersion, per_level, room.pmf, size)
+    fewest, stop = fill_counts(fastest * per_level, lot.dispersion, per_level, room.pmf, size)
+    room.pmf[:fewest] = 0
+    store(room.pmf, (stop,), 0.0)
+    return (stop + _AT_ONCE - 1) // _AT_ONCE * _AT_ONCE
+
+
+@inline
+def _weights(room: Room, first: int) -> tuple[float, float, float, float]:
+    """The chances of the counts of one pass."""
+    pmf, at = room.pmf, np.uint64(first)
+    return pmf[at], pmf[at + np.uint64(1)], pmf[at + np.uint64(2)], pmf[at + np.uint64(3)]
+
+
+@inline
+def _reach(window: Window, rate: float, first: int) -> tuple[int, int]:
+    """The slots that the counts of one pass can lead to, from the front lot's.
+
+    If no lot behind sells faster, every customer buys, and so the lot's upper slots are passed.
+    """
+    lowest = max(0, window.front - first - _AT_ONCE) // LANES * LANES
+    surely_sold = first if rate >= window.fastest_behind and rate > 0 else 0
+    return lowest, max(window.front, window.stop - surely_sold)
+
+
+@inline
+def _step_back(here: Vector, before: Vector, buys: Vector, given: Vector, weight: float) -> Vector:
+    """One customer, for the slots `here`. `before` has the eight below them."""
+    return fma(buys, one_below(before, here), fma(1 - buys, here, given * weight))
 
 
 @kernel_no_alloc
 def expect_back(queue: LotQueue, window: Window, t: int, k: int, room: Room) -> None:
-    """found[slot] = E[`given` where the period ends], from each slot in front."""
-    fewest, stop = _customers(queue, window, t, k, room)
-    buys, given, found = room.buys, room.given, room.found
-    for count in range(stop - 1, -1, -1):
-        weight, before = room.pmf[np.uint64(count)] if count >= fewest else 0.0, repeat(0.0)
-        # The customers still to be summed cannot take the front lot's slots any lower than this.
-        for slot in range(max(0, window.front - count - 1) // LANES * LANES, window.stop, LANES):
-            here = load(found, (slot,))
-            stays = fma(load(given, (slot,)), weight, here)
-            store(found, (slot,), fma(load(buys, (slot,)), one_below(before, here) - here, stays))
-            before = here
+    """found[slot] = E[`given` where the period ends], from each slot in front, by Horner's rule."""
+    rate, zero = rate_of(queue, window.lot, t, k), repeat(0.0)
+    for first in range(_customers(queue, window, rate, room) - _AT_ONCE, -1, -_AT_ONCE):
+        weights, before = _weights(room, first), (zero, zero, zero, zero)
+        lowest, stop = _reach(window, rate, first)
+        for slot in range(lowest, stop, LANES):
+            buys, given = load(room.buys, (slot,)), load(room.given, (slot,))
+            start = load(room.found, (slot,))
+            one = _step_back(start, before[0], buys, given, weights[3])
+            two = _step_back(one, before[1], buys, given, weights[2])
+            three = _step_back(two, before[2], buys, given, weights[1])
+            store(room.found, (slot,), _step_back(three, before[3], buys, given, weights[0]))
+            before = start, one, two, three
+
+
+@inline
+def _step_on(here: Vector, left_above: Vector, buys: Vector) -> tuple[Vector, Vector]:
+    """One customer: the chances after, and what left each slot."""
+    leaves = here * buys
+    return here - leaves + one_above(leaves, left_above), leaves
 
 
 @kernel_no_alloc
 def carry_forward(queue: LotQueue, window: Window, t: int, k: int, room: Room) -> None:
-    """found = where the chances in `given` are once the period is over."""
-    fewest, stop = _customers(queue, window, t, k, room)
-    buys, given, found = room.buys, room.given, room.found
-    for count in range(stop - 1, -1, -1):
-        weight, after = room.pmf[np.uint64(count)] if count >= fewest else 0.0, repeat(0.0)
-        lowest = max(0, window.front - (stop - count))  # that those summed so far can reach
-        for slot in range((window.stop - 1) // LANES * LANES, lowest - LANES, -LANES):
-            here = load(found, (slot,))
-            leaves = here * load(buys, (slot,))
-            chance = fma(load(given, (slot,)), weight, here - leaves) + one_above(leaves, after)
-            store(found, (slot,), if_at_least(chance, _VANISHING, chance, 0.0))
-            after = leaves
+    """found = where the front lot's chances in `given` are after the period. Uses `given` up."""
+    rate, zero = rate_of(queue, window.lot, t, k), repeat(0.0)
+    for slot in range(0, window.front, LANES):
+        store(room.given, (slot,), 0.0)
+    for first in range(0, _customers(queue, window, rate, room), _AT_ONCE):
+        weights, left = _weights(room, first), (zero, zero, zero, zero)
+        lowest, stop = _reach(window, rate, first)
+        for slot in range((stop - 1) // LANES * LANES, lowest - 1, -LANES):
+            buys, start = load(room.buys, (slot,)), load(room.given, (slot,))
+            one, left_one = _step_on(start, left[0], buys)
+            two, left_two = _step_on(one, left[1], buys)
+            three, left_three = _step_on(two, left[2], buys)
+            four, left_four = _step_on(three, left[3], buys)
+            store(room.given, (slot,), if_at_least(four, _VANISHING, four, 0.0))
+            found = fma(one, weights[1], fma(start, weights[0], load(room.found, (slot,))))
+            store(room.found, (slot,), fma(three, weights[3], fma(two, weights[2], found)))
+            left = left_one, left_two, left_three, left_four

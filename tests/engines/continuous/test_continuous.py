@@ -98,6 +98,23 @@ def test_closed_forms_match_a_search_of_every_cent(seed):
     assert value[-1] - 1e-9 <= free < value[-1] + 0.05 * stock
 
 
+@pytest.mark.parametrize("tick", [None, 0.01])
+def test_a_period_with_no_customers_changes_nothing_though_prices_have_no_bound(tick):
+    def solved(rates):
+        return solve_continuous(5, len(rates), Curve(rates, 4, 2, "exponential"), tick=tick)
+
+    shut, open_ = solved([0.1, 0, 0.2, 0]), solved([0.1, 0.2])
+    assert_allclose([shut.value, shut.expected_revenue], open_.value, rtol=1e-12)
+    assert np.isfinite(shut.policy[:, 1:]).all()
+
+
+def test_a_cut_that_gains_nothing_is_not_made():
+    """At an elasticity of 1, with more stock than periods, every price takes the same."""
+    rates = np.random.default_rng(0).uniform(0.01, 0.2, 30)
+    found = solve_continuous(60, 30, Curve(rates, 4, 1), min_price=1.013, max_price=4.567)
+    assert (found.policy[:, 31:] == 4.567).all()
+
+
 def test_any_demand_function_finds_the_higher_of_two_peaks():
     def demand(t, prices):
         return np.where(prices <= 1, 0.9, 0.4 if t == 0 else 0.1)
