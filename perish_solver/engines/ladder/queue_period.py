@@ -15,7 +15,7 @@ import numpy as np
 
 from perish_solver.engines.ladder.layout import PAD, units_per_level
 from perish_solver.engines.ladder.lot_queue import LotQueue, Policies, rate_of
-from perish_solver.numerics.arrays import Floats
+from perish_solver.numerics.arrays import Floats, Records
 from perish_solver.numerics.counts import fill_counts
 from perish_solver.numerics.jit import inline, kernel, kernel_no_alloc
 from perish_solver.numerics.vector import (
@@ -33,16 +33,20 @@ from perish_solver.numerics.vector import (
 
 _VANISHING = 1e-100  # less is dropped, since subnormal numbers are slow
 _AT_ONCE = 4  # customers in one pass over the slots, between which the sums stay in registers
+_KEPT = np.dtype([("lot", "i8"), ("fastest", "f8"), ("counts", "i8")])
 
 
 class Room(NamedTuple):
-    """Working arrays. All but the last are by slot."""
+    """Working arrays. The first four are by slot."""
 
     rates: Floats  # of the lots behind the front one
     buys: Floats  # the chance that a customer buys there
     given: Floats  # the values or chances that the period is applied to
     found: Floats
     pmf: Floats  # of the period's customers
+    kept: (
+        Records  # one _KEPT: what `pmf` is for. Rungs that sell slower than a lot behind share it.
+    )
 
 
 class Window(NamedTuple):
@@ -85,6 +89,7 @@ def room_for(queue: LotQueue) -> Room:
         given=slots[2 * width : 3 * width],
         found=slots[3 * width :],
         pmf=np.zeros(_most_customers(fastest, dispersion) + PAD),
+        kept=np.zeros(1, _KEPT),
     )
 
 
@@ -120,10 +125,20 @@ def open_window(queue: LotQueue, policies: Policies, i: int, t: int, room: Room)
 
 
 @inline
+def _fill_pmf(queue: LotQueue, i: int, fastest: float, pmf: Floats) -> int:
+    """Return how many counts matter, in whole passes."""
+    lot, size = queue.lots[i], _most_customers(fastest, _dispersion_in_levels(queue, i))
+    per_level = units_per_level(lot)
+    fewest, stop = fill_counts(fastest * per_level, lot.dispersion, per_level, pmf, size)
+    pmf[:fewest] = 0
+    store(pmf, (stop,), 0.0)
+    return (stop + _AT_ONCE - 1) // _AT_ONCE * _AT_ONCE
+
+
+@inline
 def _customers(queue: LotQueue, window: Window, rate: float, room: Room) -> int:
     """Fill `room.buys` and `room.pmf`, for this rate in front. Return how many counts matter."""
-    lot = queue.lots[window.lot]
-    fastest, per_level = max(rate, window.fastest_behind), units_per_level(lot)
+    fastest = max(rate, window.fastest_behind)
     per_customer = 1 / fastest if fastest else 0.0
     for slot in range(0, window.front, LANES):
         store(room.buys, (slot,), load(room.rates, (slot,)) * per_customer)
@@ -132,11 +147,11 @@ def _customers(queue: LotQueue, window: Window, rate: float, room: Room) -> int:
         store(room.buys, (slot,), buys)
     for slot in range(0, window.stop, LANES):
         store(room.found, (slot,), 0.0)
-    size = _most_customers(fastest, _dispersion_in_levels(queue, window.lot))
-    fewest, stop = fill_counts(fastest * per_level, lot.dispersion, per_level, room.pmf, size)
-    room.pmf[:fewest] = 0
-    store(room.pmf, (stop,), 0.0)
-    return (stop + _AT_ONCE - 1) // _AT_ONCE * _AT_ONCE
+    kept = room.kept[0]
+    if not kept.counts or kept.lot != window.lot or kept.fastest != fastest:
+        kept.lot, kept.fastest = window.lot, fastest
+        kept.counts = _fill_pmf(queue, window.lot, fastest, room.pmf)
+    return kept.counts
 
 
 @inline
@@ -163,7 +178,7 @@ def _step_back(here: Vector, before: Vector, buys: Vector, given: Vector, weight
     return fma(buys, one_below(before, here), fma(1 - buys, here, given * weight))
 
 
-@kernel_no_alloc
+@inline
 def expect_back(queue: LotQueue, window: Window, t: int, k: int, room: Room) -> None:
     """found[slot] = E[`given` where the period ends], from each slot in front, by Horner's rule."""
     rate, zero = rate_of(queue, window.lot, t, k), repeat(0.0)
@@ -187,7 +202,7 @@ def _step_on(here: Vector, left_above: Vector, buys: Vector) -> tuple[Vector, Ve
     return here - leaves + one_above(leaves, left_above), leaves
 
 
-@kernel_no_alloc
+@inline
 def carry_forward(queue: LotQueue, window: Window, t: int, k: int, room: Room) -> None:
     """found = where the front lot's chances in `given` are after the period. Uses `given` up."""
     rate, zero = rate_of(queue, window.lot, t, k), repeat(0.0)
