@@ -17,6 +17,29 @@ from testbed.chains import DATE
 
 RELEASE, STORES, ROOT = "a6b95e3", 2000, Path(__file__).parents[1]
 _MAIN = "import sys; from flows.cli import main; sys.exit(main())"
+# How each source turns a chain's lots into their three tables.
+_PRICING = {
+    "then": """
+from perish_solver.planning.plan import plan_chain
+from perish_solver.planning.pricing import price_lots
+plan = plan_chain(read_chain(folder), date)
+priced = lambda: price_lots(plan.facts(plan.lots), plan.settings, date)
+""",
+    "now": """
+from perish_solver.solving.offline import plan_chain
+from perish_solver.solving.request import PricingRequest
+plan = plan_chain(read_chain(folder, date=date), date)
+priced = lambda: PricingRequest.for_plan(plan).priced()
+""",
+}
+_TIMER = """
+import datetime, pathlib, sys, timeit
+from perish_solver.inputs.chain import read_chain
+folder, date = pathlib.Path(sys.argv[1]), datetime.date.fromisoformat(sys.argv[2])
+{}
+print(min(timeit.repeat(lambda: sum(1 for _ in priced()), number=1, repeat=3)))
+"""
+JUICE_DATE = "1992-10-08"
 SCANS = {
     "every column": "SELECT sum(hash(COLUMNS(*))) FROM policy",
     "one column": "SELECT sum(price) FROM policy",
@@ -68,6 +91,12 @@ def first_chain(sources, folder):
     queries([folder / name for name in sources])
 
 
+def engine_seconds(name, source, data):
+    """With no Prefect, and no files to write."""
+    command = sys.executable, "-P", "-c", _TIMER.format(_PRICING[name]), data, JUICE_DATE
+    return float(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(source)}))
+
+
 def continuous(sources, folder):
     if not (chain := os.environ.get("ORANGE_JUICE")):
         print("  the continuous engine: skipped, since ORANGE_JUICE is not set")
@@ -78,10 +107,15 @@ def continuous(sources, folder):
     found = []
     for name, source in sources.items():
         for attempt in ("compiling", "timed"):
-            cost, _, steps = night(source, data, folder / f"{name} {attempt}", "1992-10-08")
-        found.append((steps["solve"], cost.seconds))
-    for name, pair in zip(("solve step", "whole run"), np.transpose(found), strict=True):
-        show(f"the continuous engine's {name}", *pair, "s")
+            cost, run, steps = night(source, data, folder / f"{name} {attempt}", JUICE_DATE)
+        found.append((steps["solve"], cost.seconds, megabytes(run)))
+    solving, whole, stored = np.transpose(found)
+    # Taking turns, so that a busy spell on the machine hits both sides.
+    rounds = [[engine_seconds(*each, data) for each in sources.items()] for _ in range(3)]
+    show("the continuous engine, from lots to tables", *np.min(rounds, axis=0), "s")
+    show("its solve step", *solving, "s")
+    show("its whole run", *whole, "s")
+    show("its stored run", *stored, "MB")
 
 
 def main():
