@@ -35,7 +35,7 @@ def coarse_gaps(seed, largest=60_000):
     choice = choice_table(lots[0], work)
     for t, (start, stop) in enumerate(solved.extents):
         for packed in solved.rows[start:stop]:
-            first, last, rung, high, low = unpack_row(coarse[0], packed)
+            first, last, rung, high, low = unpack_row(coarse.view(np.recarray)[0], packed)
             choice[t, high : low + 1, first - 1 : last] = rung
     true = np.zeros(1, OUTCOME)[0]
     forward(lots[0], rungs, work, true, np.zeros(periods))

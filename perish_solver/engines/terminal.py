@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from perish_solver.engines.arguments import require, require_count
 from perish_solver.numerics.arrays import Floats, Integers
-from perish_solver.numerics.jit import formula
+from perish_solver.numerics.jit import inline
 from perish_solver.numerics.vector import positive_part
 
 
@@ -23,13 +23,13 @@ def allowance(alpha: ArrayLike, received: ArrayLike) -> Integers:
     return billionths * np.asarray(received, dtype=np.int64) // 10**9
 
 
-@formula
+@inline
 def penalised_units(left: Any, allowance: float) -> Any:
     """max(0, n − ⌊αM⌋), for a number, an array or a vector of n."""
     return positive_part(left - allowance)
 
 
-@formula
+@inline
 def terminal_value(left: Any, allowance: float, penalty: float, salvage: float) -> Any:
     """h(n), for a number, an array or a vector of n."""
     return left * salvage - penalised_units(left, allowance) * penalty

@@ -64,9 +64,10 @@ class _HealingCache(FunctionCache):
             super().save_overload(signature, compiled)
 
 
-def _compile(function: F, **options: Any) -> F:
+def _compile(function: F, may_allocate: bool) -> F:
     function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename)):x}"
-    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    options = {"nogil": True, "no_cfunc_wrapper": True, "_nrt": may_allocate}
+    compiled = numba.njit(error_model="numpy", **options)(function)
     # Numba caches beside the source or, if that is read-only, in the user's cache folder.
     with suppress(RuntimeError):  # neither can be written
         compiled._cache = _HealingCache(function)
@@ -75,19 +76,19 @@ def _compile(function: F, **options: Any) -> F:
 
 def kernel(function: F) -> F:
     """Compile a function that may allocate arrays."""
-    return _compile(function, _nrt=True)
+    return _compile(function, may_allocate=True)
 
 
 def kernel_no_alloc(function: F) -> F:
     """Compile a function that allocates nothing, so that it need not count references."""
-    return _compile(function, _nrt=False)
+    return _compile(function, may_allocate=False)
 
 
 def inline(function: F) -> F:
-    """Compile a small `kernel_no_alloc` function into each of its callers."""
-    return _compile(function, _nrt=False, forceinline=True)
+    """Compile a small function that allocates nothing into each kernel that calls it.
 
-
-def formula(function: F) -> F:
-    """Leave a function as it is for Python to call, and let kernels inline it as well."""
-    return register_jitable(forceinline=True, error_model="numpy", _nrt=False)(function)
+    From Python it runs as it is written, so there it must use no vectors, and read a record's
+    fields by key.
+    """
+    options = {"forceinline": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return register_jitable(error_model="numpy", **options)(function)

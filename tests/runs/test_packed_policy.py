@@ -8,7 +8,9 @@ import pytest
 
 from perish_solver.runs.packed_policy import unpacked
 from perish_solver.runs.packing import packed_frame
+from perish_solver.runs.parts import scan_policy
 from perish_solver.runs.schemas import POLICY
+from perish_solver.runs.shards import open_table, write_rows
 from testbed.chains import DATE, sql, write_chain
 from testbed.nights import publish
 
@@ -44,6 +46,25 @@ def test_plain_duckdb_unpacks_the_same_rows(tmp_path):
     pq.write_table(packed_frame(policy), file)
     found = sql(tmp_path / "out", "FROM policy")
     assert found.sort(pl.all()).equals(policy.sort(pl.all()))
+
+
+def test_a_policy_whose_choices_seldom_recur_is_stored_by_their_differences(tmp_path):
+    write_chain(tmp_path / "data")
+    publish(tmp_path / "data", tmp_path / "out", DATE)
+    (file,) = tmp_path.glob("out/runs/*/policy/*.parquet")
+    slot, stock = np.indices((200, 100)).reshape(2, -1)
+    starts = np.datetime64(OPENS, "us") + slot * np.timedelta64(5, "m")
+    figures = (starts, starts + np.timedelta64(5, "m"), stock + 1.0, stock + 1.0)
+    columns = dict(
+        zip(POLICY, ("A", "milk", "1", *figures, 0.5, 9.0, 9 - stock / 100), strict=True)
+    )
+    policy = pl.DataFrame(columns).cast(POLICY)
+    table = packed_frame(policy)
+    with open_table(file, "policy", table) as writer:
+        write_rows(writer, "policy", table)
+    assert pq.read_metadata(file).row_group(0).column(8).total_compressed_size < policy.height / 2
+    assert sql(tmp_path / "out", "FROM policy ORDER BY ALL").equals(policy)
+    assert scan_policy(file).collect().equals(policy)
 
 
 def test_the_flat_export_is_the_view_in_a_form_that_old_readers_take(demo, perish, tmp_path):

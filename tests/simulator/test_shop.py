@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numba
 import numpy as np
 import polars as pl
 import pytest
@@ -38,7 +39,8 @@ def takers(kind, packs, prices, visitors=40_000):
     for name in TASTE.names:
         taste[name] = getattr(kind, name)
     shelf = np.array(packs), np.array(prices, float)
-    names = (np.uint64(named(np.uint64(1), i)) for i in range(visitors))
+    compiled = numba.njit(named)  # in Python its sums would warn that they wrap round
+    names = (np.uint64(compiled(np.uint64(1), i)) for i in range(visitors))
     taken = np.array([pack_taken(taste, name, *shelf, 0) for name in names])
     return np.bincount(taken[taken != NOTHING], minlength=len(packs)) / (visitors / 4)
 

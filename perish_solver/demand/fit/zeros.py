@@ -160,18 +160,21 @@ def _fill_series(rows: Records, open_before: Integers, out: Records, used: int) 
 @kernel
 def _filled(series: Series, open_before: Integers) -> tuple[Records, Integers]:
     """A store that lists its zeros does not omit them: its gaps are days when nothing is known."""
-    sizes, nowhere = np.diff(series.starts), np.empty(0, ROW)
-    extra, omits = np.zeros_like(sizes), np.zeros(len(open_before))
+    extra, omits = np.zeros(len(series.store), np.int64), np.zeros(len(open_before))
+    nowhere = np.empty(0, ROW)
     for s, store in enumerate(series.store):
         rows = series.rows[series.starts[s] : series.starts[s + 1]]
         extra[s] = _fill_series(rows, open_before[store], nowhere, 0) - len(rows)
         omits[store] += extra[s]
         for row in rows:
             omits[store] -= 4 * (row.units == 0 and row.in_stock == 1 and not row.sold_out)
-    extra *= omits[series.store] > 0
-    if not extra.any():
+    starts, added = series.starts.copy(), 0
+    for s, store in enumerate(series.store):
+        extra[s] *= omits[store] > 0
+        added += extra[s]
+        starts[s + 1] += added
+    if not added:
         return series.rows, series.starts
-    starts = np.append(0, (sizes + extra).cumsum())
     out = np.empty(starts[-1], ROW)
     for s, store in enumerate(series.store):
         rows = series.rows[series.starts[s] : series.starts[s + 1]]

@@ -23,7 +23,7 @@ from perish_solver.engines.ladder.layout import (
 from perish_solver.engines.terminal import terminal_value
 from perish_solver.numerics.arrays import Floats, Record, Records
 from perish_solver.numerics.convolution import add_from_below
-from perish_solver.numerics.jit import formula, inline, kernel_no_alloc
+from perish_solver.numerics.jit import inline, kernel_no_alloc
 from perish_solver.numerics.vector import (
     LANES,
     Vector,
@@ -57,7 +57,7 @@ class _Move(NamedTuple):
     rung: Vector
 
 
-@formula
+@inline
 def tie_slack(lot: Record, rungs: Records) -> float:
     """For each unit in stock, how close two values must be to tie: far below any money."""
     return _TIE * (rungs[0]["price"] + lot["penalty"] + abs(lot["salvage"]))

@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from perish_solver.numerics.arrays import Flags, Floats, Integers, Record, Records
 from perish_solver.numerics.counts import EXACT_TAIL
-from perish_solver.numerics.jit import formula, inline
+from perish_solver.numerics.jit import inline
 from perish_solver.numerics.vector import BYTE_LANES, LANES, multiply_add
 
 MAX_RUNGS = 64
@@ -86,13 +86,13 @@ def units_per_level(lot: Record) -> float:
     return lot.stock / lot.stock_levels
 
 
-@formula
+@inline
 def relabel_cost(lot: Record, units: Any) -> Any:
     """The cost of one change of price, for a number or a vector of units in stock."""
     return multiply_add(lot["sticker_cost"], units, lot["change_cost"])
 
 
-@formula
+@inline
 def choice_row(lot: Record, t: int, j: int) -> int:
     """Where the choices for period t and shelf rung j start. Each row fills whole vectors."""
     return (t * lot["rungs"] + j) * ((lot["stock_levels"] + LANES - 1) // LANES * LANES)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from perish_solver.engines.ladder.layout import choice_row, relabel_cost, units_per_level
 from perish_solver.numerics.arrays import Floats, Integers, Record, Records
-from perish_solver.numerics.jit import formula, inline, kernel
+from perish_solver.numerics.jit import inline, kernel
 
 
 class LotQueue(NamedTuple):
@@ -66,7 +66,7 @@ def untouched_cost(queue: LotQueue, policies: Policies, i: int, t: int) -> float
     return move_cost(lot, path[t], path[t + 1], lot.stock_levels)
 
 
-@formula
+@inline
 def fastest_rate(levels: Any) -> Any:
     """Demand far past the levels of the whole queue is capped."""
     return 20.0 * levels + 2000

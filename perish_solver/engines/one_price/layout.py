@@ -111,4 +111,4 @@ def regular_rung(shelf: Shelf) -> int:
 
 @inline
 def rung_before(shelf: Shelf, path: Integers, t: int) -> int:
-    return path[t - 1] if t else shelf.lots[0].shelf
+    return path[t - 1] if t else shelf.lots[0]["shelf"]

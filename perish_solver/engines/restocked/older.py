@@ -5,7 +5,7 @@ from perish_solver.numerics.arrays import Floats, Record
 from perish_solver.numerics.jit import inline, kernel_no_alloc
 
 
-@inline
+@kernel_no_alloc
 def start_shelf(forecast: Forecast) -> None:
     """No lot is older than the first."""
     for older in forecast.older:

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from perish_solver.numerics.jit import formula
+from perish_solver.numerics.jit import inline
 
 USUAL_AGE = 3
 _MOST_ODDS = 50
@@ -36,7 +36,7 @@ def pull_at_age(age: Any, ageing: Any) -> Any:
     return (np.maximum(age, 1) / USUAL_AGE) ** -ageing
 
 
-@formula
+@inline
 def won_over(pull: Any, odds: Any) -> Any:
     """s."""
     unmoved = np.exp(-pull)
