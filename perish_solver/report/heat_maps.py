@@ -7,16 +7,16 @@ import polars as pl
 
 from perish_solver.names import LOT_KEY, SHELF_KEY
 from perish_solver.overlap import overlapped
-from perish_solver.runs.parts import part_files, scan_table
+from perish_solver.runs.parts import EVERY_LOT, part_files, scan_table
 from perish_solver.runs.reading import Run
 
 _MOST_COLUMNS = 42  # a lot with more periods is thinned to this
 
 
-def _near(name: str, file: Path, lots: pl.DataFrame) -> pl.LazyFrame:
+def _near(name: str, file: Path, lots: pl.DataFrame, also: pl.Expr = EVERY_LOT) -> pl.LazyFrame:
     """Naming the stores and products lets the scan skip most of the file."""
     stores, skus = (pl.col(key).is_in(lots[key].unique().to_list()) for key in SHELF_KEY)
-    return scan_table(name, [file], stores & skus)
+    return scan_table(name, [file], stores & skus & also)
 
 
 def _paths(schedule: Path, lots: pl.DataFrame) -> pl.DataFrame:
@@ -39,8 +39,9 @@ def _paths(schedule: Path, lots: pl.DataFrame) -> pl.DataFrame:
 def _rectangles(policy: Path, lots: pl.DataFrame, paths: pl.DataFrame) -> pl.DataFrame:
     """The policy's rows for the shelf price along each path."""
     period = [*LOT_KEY, "starts_at"]
+    is_wanted = pl.struct(LOT_KEY).is_in(lots.select(LOT_KEY).to_struct().implode())
     return (
-        _near("policy", policy, lots)
+        _near("policy", policy, lots, is_wanted)
         .join(paths.lazy().select(*period, "shelf", "column"), on=period)
         .filter(pl.col("shelf").is_between("current_from", "current_to"))
         .sort("column", "stock_from")

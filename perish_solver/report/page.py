@@ -58,9 +58,8 @@ def _detailed(
         at_stake=AT_STAKE, demand_source=source.replace_strict(DEMAND_SOURCES, default="a forecast")
     ).with_columns(pl.col(pl.Float64).round(4))
     detailed, size = [], 0
-    for lot in chosen.join(maps, on=LOT_KEY, how="left", maintain_order="left").iter_rows(
-        named=True
-    ):
+    mapped = chosen.join(maps, on=LOT_KEY, how="left", maintain_order="left")
+    for lot in mapped.iter_rows(named=True, buffer_size=8):
         size += len(json.dumps(lot, default=str))
         if size > _LOT_BYTES and not whole:
             break

@@ -48,6 +48,18 @@ def test_the_demo_needs_no_server_and_ignores_the_users_own_modules(tmp_path, se
     assert prices["xining"] <= 0.9 * prices["shanghai"]
 
 
+def test_a_server_that_a_profile_names_is_used_and_no_other_is_set_up(server, tmp_path):
+    data, home = write_chain(tmp_path / "data"), tmp_path / "home"
+    home.mkdir()
+    (home / "profiles.toml").write_text(f'active = "a"\n[profiles.a]\nPREFECT_API_URL = "{server}"')
+    env = os.environ | {"PREFECT_HOME": str(home)}
+    del env["PREFECT_API_URL"]
+    command = [PERISH, "run", "--data", data, "--out", tmp_path / "out", "--date", str(DATE)]
+    done = subprocess.run(command, env=env, capture_output=True, text=True, timeout=300)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert not [*home.glob("prefect.db*")]
+
+
 def test_the_demo_leaves_a_users_files_alone(perish, tmp_path):
     before = (write_chain(tmp_path / "data") / "inventory.csv").read_text()
     assert "not the demo's own" in perish("demo", tmp_path).err
