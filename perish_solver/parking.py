@@ -7,7 +7,6 @@ import os
 import tempfile
 import threading
 from collections.abc import Callable
-from typing import IO
 
 import numpy as np
 import polars as pl
@@ -27,11 +26,10 @@ class Parking:
     def __del__(self) -> None:
         self._file.close()
 
-    def _park(self, write: Callable[[IO[bytes]], object]) -> Callable[[], bytes]:
+    def _park(self, content: memoryview) -> Callable[[], bytes]:
         with self._lock:
-            start = self._file.seek(0, os.SEEK_END)
-            write(self._file)
-            size = self._file.seek(0, os.SEEK_END) - start
+            start, size = self._file.seek(0, os.SEEK_END), self._file.write(content)
+            self._file.flush()
 
         def fetch() -> bytes:
             found = b""
@@ -42,11 +40,12 @@ class Parking:
         return fetch
 
     def park_array(self, values: np.ndarray) -> Callable[[], np.ndarray]:
-        dtype, fetch = values.dtype, self._park(lambda file: file.write(values.view(np.uint8).data))
+        dtype, fetch = values.dtype, self._park(values.view(np.uint8).data)
         return lambda: np.frombuffer(fetch(), dtype).copy()  # kernels want it writable
 
     def park_frame(self, frame: pl.DataFrame) -> Callable[[], pl.DataFrame]:
         """A column that has one value throughout takes no room."""
         same = {c.name: pl.lit(c.first(), c.dtype) for c in frame[:, 1:] if _is_constant(c)}
-        names, fetch = frame.columns, self._park(frame.drop(*same).write_ipc)
+        packed = frame.drop(*same).write_ipc(None, compression="lz4")
+        names, fetch = frame.columns, self._park(packed.getbuffer())
         return lambda: pl.read_ipc(fetch()).with_columns(**same).select(names)

@@ -49,7 +49,9 @@ def pytest_collection_finish():
 
 def _server_url():
     if "TESTS_SERVER" not in os.environ:
-        os.environ["TESTS_SERVER"] = _CLEANUP.enter_context(own_server(0, False, _warm_up))
+        address = _CLEANUP.enter_context(own_server(0, embedded=False))
+        _warm_up()
+        os.environ["TESTS_SERVER"] = address()
     return os.environ["TESTS_SERVER"]
 
 

@@ -55,8 +55,8 @@ def _await_server(process: subprocess.Popen[bytes], port: int, log: IO[bytes]) -
 
 
 @contextmanager
-def _starting_server(port: int, embedded: bool) -> Iterator[Callable[[], str]]:
-    """Yield a function that waits for the server, and gives the address of its API."""
+def own_server(port: int, embedded: bool) -> Iterator[Callable[[], str]]:
+    """Start one. Yield a function that waits for it, and gives the address of its API."""
     port = _free_port(port)
     url = f"http://127.0.0.1:{port}/api"
     command = [
@@ -84,14 +84,6 @@ def _starting_server(port: int, embedded: bool) -> Iterator[Callable[[], str]]:
             return url
 
         yield address
-
-
-@contextmanager
-def own_server(port: int, embedded: bool, meanwhile: Callable[[], object]) -> Iterator[str]:
-    """Start a server, do something while it loads, and yield the address of its API."""
-    with _starting_server(port, embedded) as address:
-        meanwhile()
-        yield address()
 
 
 @contextmanager
@@ -133,14 +125,14 @@ def prefect_server(
     with ExitStack() as stack:
         # Prefect's settings take a second to load. If they name a server, this one ends itself.
         starts_early = embedded and not os.environ.get("PREFECT_API_URL")
-        address = stack.enter_context(_starting_server(0, embedded)) if starts_early else None
+        address = stack.enter_context(own_server(0, embedded)) if starts_early else None
         with lasting_objects():
             from prefect.settings import get_current_settings
 
         if url := get_current_settings().api.url:
             yield stack.enter_context(_using_configured(url))
         else:
-            address = address or stack.enter_context(_starting_server(port or 0, embedded))
+            address = address or stack.enter_context(own_server(port or 0, embedded))
             yield stack.enter_context(_using_own(address, meanwhile))
 
 

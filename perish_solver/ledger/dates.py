@@ -71,10 +71,11 @@ def _usual_selling_days(chain: Chain) -> pl.DataFrame:
     return tally.sort("days").group_by("sku").agg(dated=(lower + upper) / 2)
 
 
-def _last_deliveries(chain: Chain, date: dt.date) -> pl.DataFrame:
-    """Each shelf's last `date` of a delivery, up to its count."""
-    come = chain.deliveries.lazy().join(count_dates(chain, date).lazy(), on="store_id")
-    come = come.filter(pl.col("units") > 0, pl.col("date") <= pl.col("counted_on"))
+def _last_deliveries(chain: Chain, date: dt.date, skus: pl.Series) -> pl.DataFrame:
+    """For each shelf of these products, the last `date` of a delivery, up to its count."""
+    counted_on = pl.col("store_id").replace_strict(*count_dates(chain, date), default=None)
+    come = chain.deliveries.lazy().filter(pl.col("sku").is_in(skus.implode()))
+    come = come.filter(pl.col("units") > 0, pl.col("date") <= counted_on)
     return come.group_by(SHELF_KEY).agg(pl.col("date").max()).collect(engine="streaming")
 
 
@@ -88,15 +89,18 @@ def shelf_lives(chain: Chain, date: dt.date) -> pl.DataFrame:
         totals_of(chain), on=SHELF_KEY, how="anti"
     )
     freshest = lots.group_by(SHELF_KEY).agg(pl.col("expiry_date").max())
-    dated, last = _usual_selling_days(chain), _last_deliveries(chain, date)
+    products = chain.products.select("sku", "shelf_life")
+    products = products.join(
+        _usual_selling_days(chain), on="sku", how="left", maintain_order="left"
+    )
+    unknown = products.filter(pl.coalesce("shelf_life", "dated").is_null())["sku"]
     matched = (
-        freshest.join(last, on=SHELF_KEY)
+        freshest.join(_last_deliveries(chain, date, unknown), on=SHELF_KEY)
         .group_by("sku")
         .agg(matched=_selling_days(pl.col("date")).max())
     )
     counted = freshest.group_by("sku").agg(counted=_selling_days(date).max())
-    products = chain.products.select("sku", "shelf_life")
-    for found in (dated, matched, counted):
+    for found in (matched, counted):
         products = products.join(found, on="sku", how="left", maintain_order="left")
     life = pl.coalesce("shelf_life", "dated", "matched", "counted")
     return products.select("sku", shelf_life=life.round().clip(1).cast(pl.Int64))

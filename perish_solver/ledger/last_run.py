@@ -10,6 +10,7 @@ import polars as pl
 from perish_solver.inputs.chain import Chain
 from perish_solver.ledger.shelf_prices import Tonight, prices_reached
 from perish_solver.names import LOT_KEY, SHELF_KEY
+from perish_solver.overlap import overlapped
 from perish_solver.runs.likely_paths import LikelyPaths, midnight
 from perish_solver.runs.reading import Run
 from perish_solver.runs.schemas import COUNTS, LEDGER, Priced
@@ -57,7 +58,7 @@ class LastRun:
         shelf_price    the price that it has reached
         """
         starts, tonight = starts.rename({"priced_from": "now"}), Tonight(chain)
-        return pl.concat(_by_now(part, starts, tonight) for part in self.parts)
+        return pl.concat(overlapped(lambda part: _by_now(part, starts, tonight), self.parts))
 
 
 def _by_now(part: Priced, starts: pl.DataFrame, tonight: Tonight) -> pl.DataFrame:

@@ -8,6 +8,7 @@ that price. The lower of the two ends is the answer, so that neither kind of she
 """
 
 import datetime as dt
+import threading
 
 import polars as pl
 
@@ -24,14 +25,16 @@ class Tonight:
 
     def __init__(self, chain: Chain) -> None:
         self._chain, self._paid = chain, dict[dt.date, pl.DataFrame]()
+        self._lock = threading.Lock()
 
     def counts(self, lots: pl.DataFrame) -> pl.DataFrame:
         return self._chain.inventory.filter(_in_stores_of(lots))
 
     def prices_paid(self, lots: pl.DataFrame, since: dt.date) -> pl.DataFrame:
-        if since not in self._paid:
-            sold = self._chain.sales.rows(pl.col("date") >= since, pl.col("units") > 0)
-            self._paid[since] = sold.select(_SALE_KEY).unique()
+        with self._lock:
+            if since not in self._paid:
+                sold = self._chain.sales.rows(pl.col("date") >= since, pl.col("units") > 0)
+                self._paid[since] = sold.select(_SALE_KEY).unique()
         return self._paid[since].filter(_in_stores_of(lots))
 
 

@@ -85,7 +85,7 @@ def test_a_store_past_its_deadline_is_carried(night, run, monkeypatch):
     ]
 
 
-def test_when_the_server_dies_the_status_is_still_that_of_the_prices(night, tmp_path):
+def test_when_the_server_dies_the_status_is_still_that_of_the_prices(night, tmp_path, monkeypatch):
     pause = """
 import pathlib, time, flows.cli.running, perish_solver.solving.jobs as jobs
 flows.cli.running._PREFECT_SECONDS, real = 2, jobs.write_shard
@@ -97,10 +97,10 @@ def paused(*given):
 jobs.write_shard = paused
 sys.stderr = open("errors", "w")
 """
-    server = own_server(0, True, lambda: None)
-    with started(
-        *command(pause, *night), cwd=tmp_path, PREFECT_API_URL=server.__enter__()
-    ) as running:
+    monkeypatch.setenv("PREFECT_API_URL", "")
+    server = own_server(0, embedded=True)
+    address = server.__enter__()
+    with started(*command(pause, *night), cwd=tmp_path, PREFECT_API_URL=address()) as running:
         try:
             until((tmp_path / "busy").exists)
         finally:

@@ -162,8 +162,13 @@ def history_before(
 
     parking = Parking() if len(chain.sales.pieces) > 1 else None
 
+    # Numbers are far quicker to join on than text.
+    keys = {"store_id": pl.Enum(chain.stores["store_id"]), "sku": pl.Enum(chain.products["sku"])}
+    products = chain.products.cast({"sku": keys["sku"]})
+
     def prepared(rows: pl.DataFrame) -> _Piece | None:
-        if (sales := sales_to_regulars(rows.filter(is_used), chain.products, habits)).is_empty():
+        rows = rows.with_columns(pl.col(key).cast(kind) for key, kind in keys.items())
+        if (sales := sales_to_regulars(rows.filter(is_used), products, habits)).is_empty():
             return None
         series, price = (
             with_true_zeros(_series_of(sales, chain, first, end), trading),
@@ -192,7 +197,7 @@ def history_before(
         .agg(pl.col("units").sum())
         .top_k(1, by=["units", "days"])["days"]
         .item(),
-        seen=_prices_seen([piece.seen for piece in pieces], chain.products),
+        seen=_prices_seen([piece.seen for piece in pieces], products),
         sample=some_of(sample, order),
         sampled=np.flatnonzero(_is_sampled(product, store, share))[order],
     )
