@@ -19,6 +19,7 @@ from numba.extending import intrinsic, models, overload, register_model
 LANES = 8
 BYTE_LANES = 64
 Vector = Any
+VANISHING = 1e-100  # kernels pass over a smaller chance, since subnormal numbers are slow
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _WORDS = ir.VectorType(ir.IntType(64), LANES)

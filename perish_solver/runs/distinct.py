@@ -7,6 +7,8 @@ import numpy as np
 from perish_solver.numerics.arrays import Floats, Integers
 from perish_solver.numerics.jit import inline
 
+_GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)  # as a multiplier, it scatters close values
+
 
 class Distinct(NamedTuple):
     """With an open-addressed hash table for the lot in hand."""
@@ -25,7 +27,7 @@ def no_values(lots: int, most: int, most_of_a_lot: int) -> Distinct:
 def place_of(distinct: Distinct, lot: int, value: float) -> int:
     """In the lot's list, to which it is added if it is new."""
     first, last_slot = distinct.bounds[lot], np.uint64(len(distinct.slots) - 1)
-    slot = np.uint64(np.int64(value * 101.0)) & last_slot
+    slot = (np.float64(value).view(np.uint64) * _GOLDEN_RATIO >> np.uint64(32)) & last_slot
     while distinct.slots[slot] > first:
         if distinct.values[np.uint64(distinct.slots[slot] - 1)] == value:
             return distinct.slots[slot] - 1 - first

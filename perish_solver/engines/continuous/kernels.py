@@ -20,6 +20,7 @@ from perish_solver.numerics.arrays import Floats, Record, Records
 from perish_solver.numerics.jit import inline, kernel_no_alloc
 from perish_solver.numerics.vector import (
     LANES,
+    VANISHING,
     Vector,
     count_from,
     exp,
@@ -33,8 +34,6 @@ from perish_solver.numerics.vector import (
     store,
     total,
 )
-
-_VANISHING = 1e-100
 
 
 def _table(periods: int, size: int) -> Floats:
@@ -76,8 +75,8 @@ def _fill_values(continuation: Floats, prices: Floats, chances: Floats, values: 
 @inline
 def _put(table: Floats, t: int, n: int, vector: Vector) -> None:
     """From stock n on. The lanes past the last stock fall in later periods, and are left alone."""
-    past_end = if_at_least(count_from(n), table.shape[1], load(table, (t, n)), vector)
-    store(table, (t, n), past_end)
+    blended = if_at_least(count_from(n), table.shape[1], load(table, (t, n)), vector)
+    store(table, (t, n), blended)
 
 
 @kernel_no_alloc
@@ -156,13 +155,10 @@ def _carry(tables: Tables, entries: Floats, mass: Floats, sold: Floats, sells_ou
         above = units = repeat(0.0)
         for n in range(top, -1, -LANES):
             here = load(mass, (n,))
-            # Vanishing mass stays put, which keeps the arithmetic out of slow subnormal numbers.
-            flow = here * if_at_least(here, _VANISHING, load(tables.chances, (t, n)), 0.0)
-            price = larger(load(tables.prices, (t, n)), 0.0)  # NaN with no stock
-            takings, units = (
-                fma(flow, if_at_least(here, _VANISHING, price, 0.0), takings),
-                units + flow,
-            )
+            # Masking also keeps out the lanes past the last stock, and the NaN price of none.
+            flow = here * if_at_least(here, VANISHING, load(tables.chances, (t, n)), 0.0)
+            price = if_at_least(flow, VANISHING, load(tables.prices, (t, n)), 0.0)
+            takings, units = fma(flow, price, takings), units + flow
             store(mass, (n,), here + (one_above(flow, above) - flow))
             above = flow
         sold[t] = total(units)

@@ -20,6 +20,7 @@ from perish_solver.numerics.counts import fill_counts
 from perish_solver.numerics.jit import inline, kernel, kernel_no_alloc
 from perish_solver.numerics.vector import (
     LANES,
+    VANISHING,
     Vector,
     count_from,
     fma,
@@ -31,7 +32,6 @@ from perish_solver.numerics.vector import (
     store,
 )
 
-_VANISHING = 1e-100  # less is dropped, since subnormal numbers are slow
 _AT_ONCE = 4  # customers in one pass over the slots, between which the sums stay in registers
 _KEPT = np.dtype([("lot", "i8"), ("fastest", "f8"), ("counts", "i8")])
 
@@ -44,9 +44,7 @@ class Room(NamedTuple):
     given: Floats  # the values or chances that the period is applied to
     found: Floats
     pmf: Floats  # of the period's customers
-    kept: (
-        Records  # one _KEPT: what `pmf` is for. Rungs that sell slower than a lot behind share it.
-    )
+    kept: Records  # one _KEPT: what `pmf` is for, since the slowest rungs share it
 
 
 class Window(NamedTuple):
@@ -217,7 +215,7 @@ def carry_forward(queue: LotQueue, window: Window, t: int, k: int, room: Room) -
             two, left_two = _step_on(one, left[1], buys)
             three, left_three = _step_on(two, left[2], buys)
             four, left_four = _step_on(three, left[3], buys)
-            store(room.given, (slot,), if_at_least(four, _VANISHING, four, 0.0))
+            store(room.given, (slot,), if_at_least(four, VANISHING, four, 0.0))
             found = fma(one, weights[1], fma(start, weights[0], load(room.found, (slot,))))
             store(room.found, (slot,), fma(three, weights[3], fma(two, weights[2], found)))
             left = left_one, left_two, left_three, left_four
