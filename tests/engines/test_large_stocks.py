@@ -90,3 +90,8 @@ def test_only_identical_problems_share_their_work(tmp_path):
             .drop("store_id")
             .equals(table.filter(store_id="C").drop("store_id"))
         )
+
+
+def test_a_quote_breaks_a_tie_between_the_bounds_as_the_engine_does():
+    """This seed's demand is inelastic, and its best policy mixes the lowest and highest price."""
+    assert quote_gaps(66, 1000)[1] < 1e-9

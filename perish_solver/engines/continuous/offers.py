@@ -107,7 +107,7 @@ def _better(held: Offer, new: Offer, marginal: Vector) -> Offer:
 
 @inline
 def _better_end(low: Offer, high: Offer, marginal: Vector) -> Offer:
-    """At an elasticity of −1 both can take the same, and rounding must not then cause a cut."""
+    """A curve with no peak often leaves them tied, and rounding must not then cause a cut."""
     gain = high.chance * (high.price * (1 + _TIE) - marginal)
     gain_if_cut = low.chance * (low.price - marginal)
     return Offer(
@@ -126,7 +126,7 @@ def best_price(segment: Record, marginal: float) -> float:
     """On the segment, with no ticks and no cap on demand."""
     value, low = repeat(marginal), repeat(segment.low)
     peak = smaller(larger(_peak(segment, value), low), segment.high)
-    best = _better(Offer(peak, _shape(segment, peak)), Offer(low, _shape(segment, low)), value)
+    best = _better_end(Offer(low, _shape(segment, low)), Offer(peak, _shape(segment, peak)), value)
     return total(best.price) / LANES
 
 
