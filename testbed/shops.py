@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from perish_solver.inputs.markdown_calendar import Markdown
 from perish_solver.inputs.settings import Prices
+from perish_solver.simulator.flaws import NO_FLAWS, Flaws
 from perish_solver.simulator.kinds import SHOPPERS, Shoppers, Supply
 from perish_solver.simulator.made_up import SETTINGS, Range, made_up_shop
 from perish_solver.simulator.scores import scores, summary_of
@@ -30,6 +31,7 @@ class Scenario:
     history: tuple = LAST_DAY
     without: tuple = ()
     count_error: float = 0.0
+    flaws: Flaws = NO_FLAWS
 
 
 def _each_kind(**changes):
@@ -70,15 +72,16 @@ GROUPS = {
 }
 
 
-def _after_history(group, name, **changes):
+def after_history(group, name, **changes):
     scenario, seed = replace(GROUPS[group][name], **changes), zlib.crc32(f"{group} {name}".encode())
     shop = made_up_shop(scenario.shoppers, scenario.supply, scenario.products, DATE, seed)
-    return play_history(shop, scenario.history, 16 * 7, scenario.without, scenario.count_error)
+    records = scenario.without, scenario.count_error, scenario.flaws
+    return play_history(shop, scenario.history, 16 * 7, *records)
 
 
 def judge(group, name, weeks=6, refit_days=7, **changes):
     """The chain's scores by policy, and our expected ÷ actual waste."""
-    start = _after_history(group, name, **changes)
+    start = after_history(group, name, **changes)
     found = summary_of(play_trial(start, LAST_DAY, 7 * weeks, refit_days))
     by_policy = {row["policy"]: row for row in found["scores"] if row["by"] == "chain"}
     return by_policy, found["expected_over_actual_waste"]
@@ -88,7 +91,7 @@ def judge_one_price(group, name, weeks=6, refit_days=7):
     """The chain's scores with no markdown, and with one price a product."""
     settings = SETTINGS.model_copy(update={"prices": Prices(one_price=True)})
     products = replace(GROUPS[group][name].products, settings=settings)
-    start = _after_history(group, name, products=products)
+    start = after_history(group, name, products=products)
     ours, expectations = play_ours(start, 7 * weeks, refit_days)
     policies = {NO_MARKDOWN: play_calendar(start, [], 7 * weeks), OURS: ours}
     found = scores(Trial(start.records.shop, policies, [], expectations))

@@ -46,6 +46,7 @@ def simulate(
     never_marked_down: Flag = False,
     without: Several[Record] = (),
     count_error: float = 0.0,
+    flaws: Several[str] = (),
     refit_days: int = 7,
     stores: int = 6,
     products: int = 50,
@@ -69,6 +70,8 @@ def simulate(
         never_marked_down: Make those records with no markdown.
         without: What the shop does not record. With no expiry_date, it knows only its totals.
         count_error: How wrong each night's counts are, as a share: 0.1 is a deviation of 10%.
+        flaws: What goes wrong in the shop or its records, each NAME or NAME=SIZE, as in theft
+            deliveries_missing=10%. `all` is every one.
         refit_days: How often demand is fitted again. The nightly run does it every day.
         stores: In the made-up chain.
         products: In each of its stores.
@@ -79,6 +82,7 @@ def simulate(
     """
     from perish_solver.exports.files import check_format
     from perish_solver.inputs.markdown_calendar import parse_calendar
+    from perish_solver.simulator.flaws import parse_flaws
     from perish_solver.simulator.folder import check_free
     from perish_solver.simulator.scores import summary_of
     from perish_solver.simulator.trial import play_history, play_trial
@@ -94,6 +98,7 @@ def simulate(
         without
     ):
         raise Refusal("--without expiry_date needs deliveries and shelf_life, to tell the dates.")
+    wanted_flaws = parse_flaws(flaws)
     if to:
         check_format(to, CHART_FORMATS)
     if write:
@@ -108,7 +113,7 @@ def simulate(
         shop = shop_for(kind)
         steps = parse_calendar(calendar, shop.settings.day)
         past = [] if never_marked_down else steps
-        start = play_history(shop, past, 7 * history_weeks, without, count_error)
+        start = play_history(shop, past, 7 * history_weeks, without, count_error, wanted_flaws)
         if write and not results:
             _write_folder(start, write)
         if not weeks:

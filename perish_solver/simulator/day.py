@@ -10,10 +10,17 @@ from perish_solver.numerics.jit import inline, kernel, kernel_no_alloc
 from perish_solver.simulator.chance import Name, factor, named, normal, uniform
 from perish_solver.simulator.ordering import order, remember_sales
 from perish_solver.simulator.shop import Shop, State
-from perish_solver.simulator.shoppers import NOTHING, is_regular_buyer, pack_taken, visitors_for
+from perish_solver.simulator.shoppers import (
+    NOTHING,
+    is_regular_buyer,
+    is_thief,
+    pack_taken,
+    visitors_for,
+)
 
 _DRIFT_KEPT = 0.93  # from one day to the next: a half-life of ten days
 _DRIFT, _BUSY, _ORDER, _FIRST_REVIEW = range(4)  # what is asked of each shelf and day
+_SKIPPED, _DAYS_SHORT = -2, -3  # and these
 
 # With such a stock and shelf price, show this price.
 INSTRUCTION = np.dtype(
@@ -24,6 +31,7 @@ TALLY = np.dtype(
         ("revenue", "f8"),
         ("sold", "i8"),
         ("wasted", "i8"),
+        ("stolen", "i8"),
         ("stickers", "i8"),  # one for each pack, each time that its price changes
         ("price_changes", "i8"),
         ("regular_buyers", "i8"),
@@ -63,13 +71,17 @@ class Till(NamedTuple):
 
 
 @kernel_no_alloc
-def take_deliveries(shelves: Records, state: State) -> None:
+def take_deliveries(shelves: Records, state: State, seed: int, day: int) -> None:
     """The morning's packs go on the shelf."""
     for i, shelf in enumerate(shelves):
-        fresh = shelf.shelf_life - 1
-        state.packs[i, fresh] += state.on_order[i, 0]
-        state.received[i, fresh] += state.on_order[i, 0]
+        luck = uniform(named(named(np.uint64(seed), i), day), _DAYS_SHORT)
+        days_left = shelf.shelf_life - 1 - int(luck * (shelf.days_short + 1))
+        state.came[i], state.came_days_left[i] = state.on_order[i, 0], days_left
+        state.packs[i, days_left] += state.came[i]
+        state.received[i, days_left] += state.came[i]
         state.on_order[i, 0] = 0
+        if state.packs[i, days_left] == state.came[i]:  # no sticker of an earlier lot is left
+            state.prices[i, days_left] = shelf.regular_price
 
 
 @inline
@@ -84,11 +96,11 @@ def _review(state: State, told: Instructions, till: Till, i: int, review: int) -
                 state.prices[i, days_left] = row.price
                 till.tally[i].stickers += packs
                 till.tally[i].price_changes += 1
-        till.prices[i, days_left, review] = state.prices[i, days_left]
 
 
 @inline
 def _serve(
+    shelf: Record,
     taste: Record,
     visitor: Name,
     day: int,
@@ -103,8 +115,10 @@ def _serve(
         tally.found_nothing += taken == NOTHING and not packs.any()
     if taken != NOTHING:
         packs[taken] -= 1
-        sold[taken] += 1
-        tally.sold += 1
+        pays = not is_thief(visitor, shelf.theft)
+        sold[taken] += pays
+        tally.sold += pays
+        tally.stolen += not pays
 
 
 @inline
@@ -149,16 +163,19 @@ def trade(
         visitors = visitors_for(_todays_buyers(shelf, state, i, weekday, today))
         packs = state.packs[i, : shelf.shelf_life]
         for review, share in enumerate(traffic):
-            _review(state, told, till, i, review)
+            if uniform(today, _SKIPPED) >= shelf.skipped:
+                _review(state, told, till, i, review)
             prices, sold = state.prices[i] / shelf.regular_price, till.sold[i, :, review]
             # Visitors are a Poisson process: the gaps between them are exponential.
             period, count = named(today, _FIRST_REVIEW + review), 0
             clock = -math.log(uniform(period, 0))
             while clock < visitors * share:
-                _serve(tastes[i], named(period, 2 * count + 1), day, packs, prices, sold, tally)
+                visitor = named(period, 2 * count + 1)
+                _serve(shelf, tastes[i], visitor, day, packs, prices, sold, tally)
                 count += 1
                 clock -= math.log(uniform(period, 2 * count))
             for days_left in range(len(packs)):
+                till.prices[i, days_left, review] = state.prices[i, days_left]
                 tally.revenue += sold[days_left] * state.prices[i, days_left]
         _close(shelf, state, i, tally)
         remember_sales(shelf, state, i, weekday, tally.sold)

@@ -13,6 +13,7 @@ from perish_solver.inputs.schemas import SCHEMAS
 from perish_solver.names import SHELF_KEY
 from perish_solver.numerics.arrays import Integers
 from perish_solver.simulator.day import Till
+from perish_solver.simulator.flaws import NO_FLAWS, Clerk, Flaws
 from perish_solver.simulator.shop import Shop, State
 
 # What a shop may fail to record: two tables, and some columns.
@@ -41,10 +42,10 @@ def _price(name: str) -> pl.Expr:
     return (pl.col(name) / pl.col("sale_unit")).round(6)
 
 
-def _movements(shop: Shop, packs: Integers, date: dt.date) -> pl.DataFrame:
+def _movements(shop: Shop, packs: Integers, date: dt.date, days_left: Integers) -> pl.DataFrame:
     shelf = np.flatnonzero(packs)
-    rows = _rows(shop, shelf, units=packs[shelf], life=shop.shelves["shelf_life"][shelf])
-    expiry = date + pl.duration(days=pl.col("life") - 1)
+    rows = _rows(shop, shelf, units=packs[shelf], days_left=days_left[shelf])
+    expiry = date + pl.duration(days="days_left")
     return rows.select(pl.lit(date).alias("date"), *SHELF_KEY, _amount("units"), expiry_date=expiry)
 
 
@@ -79,6 +80,7 @@ class Recorder:
     shop: Shop
     left_out: tuple[str, ...] = ()  # keys of OPTIONAL
     count_error: float = 0.0  # the standard deviation of each count, as a share of the truth
+    flaws: Flaws = NO_FLAWS
     sales: list[pl.DataFrame] = field(default_factory=list)
     deliveries: list[pl.DataFrame] = field(default_factory=list)
     waste: list[pl.DataFrame] = field(default_factory=list)
@@ -88,26 +90,32 @@ class Recorder:
             self, sales=[*self.sales], deliveries=[*self.deliveries], waste=[*self.waste]
         )
 
+    @property
+    def _clerk(self) -> Clerk:
+        return Clerk(self.shop, self.flaws)
+
     def note_deliveries(self, state: State, day: int) -> None:
-        """Once they are on the shelves, where they are the only packs with their whole life."""
-        shelves = self.shop.shelves
-        packs = state.received[np.arange(len(shelves)), shelves["shelf_life"] - 1]
-        self.deliveries.append(_movements(self.shop, packs, self.shop.date(day)))
+        packs = self._clerk.delivered(state.came, day)
+        rows = _movements(self.shop, packs, self.shop.date(day), state.came_days_left)
+        is_late = self._clerk.strikes("deliveries_booked_late", day)[packs > 0]
+        date = pl.col("date") + pl.duration(days=pl.Series(is_late.astype(int)))
+        self.deliveries.append(rows.with_columns(date=pl.min_horizontal(date, "expiry_date")))
 
     def note_closing(self, state: State, till: Till, day: int) -> None:
         date, wasted = self.shop.date(day), till.tally["wasted"]
         sold_out = (state.packs.sum(axis=1) == 0) & (wasted == 0)
         is_open = self.shop.shelves["weekday"][:, date.weekday()] > 0
-        open_stores = self.shop.labels["store_id"].filter(is_open).implode()
+        reporting = self.shop.labels["store_id"].filter(is_open & ~self._clerk.loses_sales(day))
         sales = _sales(self.shop, till, sold_out, date)
-        self.sales.append(sales.filter(pl.col("store_id").is_in(open_stores)))
-        self.waste.append(_movements(self.shop, wasted, date).drop("expiry_date"))
+        self.sales.append(sales.filter(pl.col("store_id").is_in(reporting.implode())))
+        booked = self._clerk.wasted(wasted, day)
+        self.waste.append(_movements(self.shop, booked, date, 0 * booked).drop("expiry_date"))
 
     def _counted(self, packs: Integers, day: int) -> Integers:
         """The same errors under every policy."""
         rng = np.random.default_rng([self.shop.seed, 3, day % 2**32])
         errors = self.count_error * rng.standard_normal(packs.shape)
-        return np.rint(packs * (1 + errors)).clip(0).astype(np.int64)
+        return self._clerk.counted(np.rint(packs * (1 + errors)).clip(0).astype(np.int64), day)
 
     def _totals(self, state: State, day: int) -> pl.DataFrame:
         packs = self._counted(state.packs.sum(axis=1), day)
@@ -137,10 +145,10 @@ class Recorder:
 
     def tables(self, state: State, day: int) -> dict[str, pl.DataFrame]:
         """The export on this morning, with the day's deliveries in, and later ones as ordered."""
-        shop = self.shop
+        shop, when_new = self.shop, self.shop.shelves["shelf_life"] - 1
         ordered = [
-            _movements(shop, state.on_order[:, later], shop.date(day + later))
-            for later in range(1, state.on_order.shape[1])
+            _movements(shop, self._clerk.in_listed_units(packs), shop.date(day + later), when_new)
+            for later, packs in enumerate(state.on_order.T[1:], start=1)
         ]
         tables = {
             "regions": shop.regions,

@@ -33,6 +33,9 @@ SHELF = np.dtype(
         ("safety", "f8"),  # spare stock, in days of demand
         ("forecast_bias", "f8"),  # a factor on the demand that orders are made for
         ("order_spread", "f8"),  # the standard deviation of its logarithm from day to day
+        ("days_short", "i8"),  # a delivery has up to so many days fewer than the shelf life
+        ("theft", "f8"),  # the chance that a shopper does not pay
+        ("skipped", "f8"),  # the chance that staff pass the shelf by all day
     ],
     align=True,
 )
@@ -66,6 +69,8 @@ class State(NamedTuple):
     received: Integers  # what each lot began with
     prices: Floats
     on_order: Integers  # [shelf, days until it comes]; 0 is the coming morning
+    came: Integers  # this morning
+    came_days_left: Integers
     drift: Floats  # the logarithm of demand over its long-run mean
     usual_sales: Floats  # a day, as the ordering clerk remembers them
     owed: Floats  # what a standing order has yet to make up to a whole case
@@ -78,6 +83,8 @@ class State(NamedTuple):
             received=np.zeros(shape, np.int64),
             prices=np.zeros(shape) + shelves["regular_price"][:, None],
             on_order=np.zeros((count, MOST_LEAD_DAYS), np.int64),
+            came=np.zeros(count, np.int64),
+            came_days_left=shelves["shelf_life"] - 1,
             drift=np.zeros(count),
             usual_sales=shelves["buyers"] * shelves["forecast_bias"],
             owed=np.zeros(count),

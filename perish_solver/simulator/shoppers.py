@@ -32,7 +32,7 @@ TASTE = np.dtype(
 
 # The share of visitors who would pay the regular price. The others need a cut.
 _WILLING = 0.25
-_PRICE, _HABIT, _SWITCH, _WHIMS = range(4)  # what is asked of each visitor
+_PRICE, _HABIT, _SWITCH, _WHIMS, _HONESTY = range(5)  # what is asked of each visitor
 
 
 @inline
@@ -108,3 +108,8 @@ def visitors_for(buyers: float) -> float:
 @inline
 def is_regular_buyer(visitor: Name) -> bool:
     return uniform(visitor, _PRICE) < _WILLING
+
+
+@inline
+def is_thief(visitor: Name, share: float) -> bool:
+    return share > 0 and uniform(visitor, _HONESTY) < share

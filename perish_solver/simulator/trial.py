@@ -9,6 +9,7 @@ import polars as pl
 from perish_solver.numerics.arrays import Floats, Records
 from perish_solver.simulator.calendars import Calendar, calendar_grid, calendar_instructions
 from perish_solver.simulator.day import Instructions, play_day, take_deliveries
+from perish_solver.simulator.flaws import NO_FLAWS, Flaws, with_floor_flaws
 from perish_solver.simulator.our_prices import OurPrices
 from perish_solver.simulator.records import Recorder
 from perish_solver.simulator.shop import Shop, State
@@ -42,12 +43,13 @@ class Played:
 
     @property
     def profit(self) -> Floats:
-        """[day, shelf]: the takings, less the cost of every pack sold or wasted, and stickers."""
+        """[day, shelf]: the takings, less the cost of every pack that went, and stickers."""
         shelves, tallies = self.shop.shelves, self.tallies
         takings = tallies["revenue"] + shelves["salvage"] * tallies["wasted"]
         relabelling = shelves["sticker_cost"] * tallies["stickers"]
         relabelling += shelves["change_cost"] * tallies["price_changes"]
-        return takings - shelves["unit_cost"] * (tallies["sold"] + tallies["wasted"]) - relabelling
+        gone = tallies["sold"] + tallies["wasted"] + tallies["stolen"]
+        return takings - shelves["unit_cost"] * gone - relabelling
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ def play_days(
         tallies.append(till.tally)
         if records:
             records.note_closing(state, till, day)
-        take_deliveries(shop.shelves, state)
+        take_deliveries(shop.shelves, state, shop.seed, day + 1)
         if records:
             records.note_deliveries(state, day + 1)
     return Played(shop, np.array(tallies))
@@ -85,13 +87,12 @@ def play_history(
     days: int,
     left_out: tuple[str, ...] = (),
     count_error: float = 0.0,
+    flaws: Flaws = NO_FLAWS,
 ) -> Morning:
     """The days before `shop.first_day`, which is day 0."""
-    state, pricer, records = (
-        State.empty(shop.shelves),
-        by_calendar(shop, calendar),
-        Recorder(shop, left_out, count_error),
-    )
+    shop = with_floor_flaws(shop, flaws)
+    state, pricer = State.empty(shop.shelves), by_calendar(shop, calendar)
+    records = Recorder(shop, left_out, count_error, flaws)
     play_days(shop, state, range(-days - _WARM_UP_DAYS, -days), pricer)
     records.note_deliveries(state, -days)
     play_days(shop, state, range(-days, 0), pricer, records)
