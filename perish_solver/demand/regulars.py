@@ -4,6 +4,7 @@ import polars as pl
 
 from perish_solver.demand.shoppers.habits import PRIOR_HABITS, Habits
 from perish_solver.engines.restocked.response import USUAL_AGE
+from perish_solver.inputs.till import CLEARANCE
 from perish_solver.names import DAY_KEY
 
 _OF_THE_DAY = ("days", "promo", "sold_out", "in_stock")
@@ -27,6 +28,8 @@ def sales_to_regulars(
     stickers = (
         sales.filter("marked_down")
         .join(products, on="sku")
+        # One giveaway, or a mistyped price, says nothing of what regulars would have bought.
+        .filter(~(pl.col("price") < CLEARANCE * pl.col("regular_price")).fill_null(False))
         .join(plain.select(*DAY_KEY, beside="price"), on=DAY_KEY, how="left")
         .sort(*DAY_KEY, "price")
     )

@@ -11,6 +11,7 @@ from perish_solver.inputs.stickers import with_stickers_marked
 from perish_solver.names import DAY_KEY, LOT_KEY
 
 _MUST_AGREE = ["expiry_date", "expires_at", "current_price", "regular_price"]
+CLEARANCE = 0.15  # of the regular price. A sale below it is a sticker, whatever the till calls it.
 
 
 def without_empty_lots(inventory: Rows, on_hand: pl.Expr) -> Rows:
@@ -55,18 +56,22 @@ def one_row_a_lot(inventory: Rows) -> tuple[Rows, list[str]]:
 
 
 def at_likely_prices(sales: Rows, products: pl.DataFrame) -> Rows:
+    """Each row also says whether it `is_clearance`."""
     if sales.good.is_empty():
-        return sales
+        return sales.having(sales.good.with_columns(is_clearance=False))
     units, price = pl.col("units"), pl.col("price")
     sales = sales.reject(
         (units > 0) & (price.fill_null(0) == 0),
         "missing_value",
         "units were sold, but price is empty or 0. Fill it in.",
     )
-    # One mistyped price, or a giveaway, would outweigh years of ordinary ones in the fit.
     regular = pl.col("sku").replace_strict(products["sku"], products["regular_price"])
+    is_low = (price > 0) & (price < CLEARANCE * regular)
+    # Nearly all of a product's sales are never cleared. Then its prices are in another unit.
+    is_other_unit = is_low & (is_low.filter(price > 0).mean().over("sku") > 0.9)
+    sales = sales.having(sales.good.with_columns(is_clearance=is_low.fill_null(False)))
     return sales.reject(
-        (price > 0) & ~(price / regular).is_between(0.15, 5),
+        (is_other_unit & ~pl.col("marked_down").fill_null(False)) | (price > 5 * regular),
         "extreme_price",
         pl.format(
             "price is {}, under 15% or over 500% of the product's regular price.", figure("price")
@@ -82,6 +87,8 @@ def one_row_a_day(sales: pl.DataFrame) -> tuple[pl.DataFrame, Counter[str]]:
     """
     units, price = pl.col("units"), pl.col("price")
     rows, inferred = with_stickers_marked(sales)
+    rows = rows.with_columns(pl.col("marked_down") | pl.col("is_clearance")).drop("is_clearance")
+    columns = rows.columns
     counts = Counter(stickers=inferred, returns=rows.select((units < 0).sum()).item())
     key = [*DAY_KEY]
     if rows["marked_down"].any():
@@ -103,7 +110,7 @@ def one_row_a_day(sales: pl.DataFrame) -> tuple[pl.DataFrame, Counter[str]]:
         )
         counts["added"] = int(again.sum()) - merged.height
         rows = pl.concat([rows.filter(~again), merged.select(rows.columns)])
-    return rows.select(sales.columns).with_columns(units.clip(0), price.replace(0, None)), counts
+    return rows.select(columns).with_columns(units.clip(0), price.replace(0, None)), counts
 
 
 def dated_in_order(deliveries: Rows) -> Rows:
