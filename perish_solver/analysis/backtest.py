@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from perish_solver.demand.estimate import Demand, fitted_curves
+from perish_solver.demand.estimate import fitted_curves
 from perish_solver.demand.table import fit_demand
 from perish_solver.engines.ladder import replay
 from perish_solver.engines.ladder.batch import Batch
@@ -19,11 +19,11 @@ from perish_solver.names import SHELF_KEY
 from perish_solver.numerics.arrays import Integers, Records
 from perish_solver.planning.calendar import periods_of, review_periods
 from perish_solver.planning.overrides import NO_PIN
-from perish_solver.planning.plan import Plan, plan_lots
+from perish_solver.planning.plan import Plan
 from perish_solver.planning.rules import SALE_UNIT, in_sample, with_rules
 from perish_solver.planning.rungs import ladders_of
-from perish_solver.solving.choice import engine_for
 from perish_solver.solving.ladder_batch import as_batch
+from perish_solver.solving.night import plan_chain
 
 MOST_LOTS = 3000
 
@@ -133,8 +133,10 @@ def _refitted(chain: Chain, plan: Plan, keys: pl.DataFrame, days: int) -> list[p
     for source, date in ((chain, split), (later, plan.date)):
         if (fit := fit_demand(source, date, keys)) is None:
             return []
-        curves = Demand(Rows("demand", fitted_curves(fit.table)))
-        refit = plan_lots(chain, plan.regions, curves, plan.date, engine_for(plan.settings))
+        demand = replace(
+            plan.demand, curves=Rows("demand", fitted_curves(fit.table)), day_factors=None
+        )
+        refit = plan_chain(chain, plan.date, demand=demand)
         found.append(_as_if_counted(refit.lot_inputs(refit.lots)))
     return found
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from perish_solver.numerics.jit import inline
 
 
-class Demand(NamedTuple):
+class RowDemand(NamedTuple):
     """What is known of one row's demand."""
 
     units: float  # its mean
@@ -15,7 +15,7 @@ class Demand(NamedTuple):
 
 
 @inline
-def at_least(units: float, mean: float, noise: float, with_loss: bool) -> Demand:
+def at_least(units: float, mean: float, noise: float, with_loss: bool) -> RowDemand:
     """A negative binomial demand, given that it reached `units`: its upper tail, term by term."""
     # Large counts are summed in bundles that have the same relative spread.
     bundle = max(1.0, min(units / 100, 1 + 0.5 * noise * units))
@@ -32,12 +32,12 @@ def at_least(units: float, mean: float, noise: float, with_loss: bool) -> Demand
         first_moment += term * beyond
         second_moment += term * beyond * beyond
         if tail > 1e9 or beyond > 5000:  # the bound says nothing
-            return Demand(max(mean, count) * bundle, (mean + noise * mean**2) * bundle**2, 0.0)
+            return RowDemand(max(mean, count) * bundle, (mean + noise * mean**2) * bundle**2, 0.0)
     extra = first_moment / tail
     variance = (second_moment / tail - extra**2) * bundle**2
     if not with_loss:
-        return Demand((count + extra) * bundle, variance, 0.0)
+        return RowDemand((count + extra) * bundle, variance, 0.0)
     size = 1 / noise
     log_first = math.lgamma(count + size) - math.lgamma(size) - math.lgamma(count + 1)
     log_first += count * math.log(b) - size * math.log1p(noise * mean)
-    return Demand((count + extra) * bundle, variance, -log_first - math.log(tail))
+    return RowDemand((count + extra) * bundle, variance, -log_first - math.log(tail))

@@ -23,7 +23,7 @@ from perish_solver.demand.fit.level import (
     fading_for,
     starting_sums,
 )
-from perish_solver.demand.fit.sell_outs import Demand, at_least
+from perish_solver.demand.fit.sell_outs import RowDemand, at_least
 from perish_solver.demand.fit.series import Series
 from perish_solver.numerics.arrays import Floats, Integers, Record, Records
 from perish_solver.numerics.jit import inline, kernel, kernel_no_alloc
@@ -84,7 +84,7 @@ class _Price(NamedTuple):
 class _Residual(NamedTuple):
     """One row's demand against its prediction."""
 
-    demand: Demand
+    demand: RowDemand
     mean: float
     weight: float  # mean ÷ variance
     known: float  # the share of its information that the row keeps: all, unless it sold out
@@ -106,7 +106,7 @@ def _residual(row: Record, mean: float, noise: float, model: Record, with_loss: 
         if with_loss:
             size = 1 / (model.noise + 1e-6)
             loss = (units + size) * math.log1p(mean / size) - units * math.log(mean)
-        demand = Demand(units, 0.0, loss)
+        demand = RowDemand(units, 0.0, loss)
     weight = 1 / (1 + noise * mean)
     return _Residual(demand, mean, weight, max(0.0, 1 - demand.variance * weight / mean))
 

@@ -20,7 +20,7 @@ _LEAST_NOISE = 0.05
 _MOST_SURPRISE = 6  # times its mean: more than that in a day is a series' own affair
 
 
-class Sales(NamedTuple):
+class DailySales(NamedTuple):
     """[row, day], for series or for groups of them. Their ratio is the level on that day."""
 
     units: Floats
@@ -34,8 +34,10 @@ class Sales(NamedTuple):
 
 
 @kernel
-def summed(sales: Sales, group: Integers, count: int) -> Sales:
-    sums = Sales(np.zeros((count, sales.units.shape[1])), np.zeros((count, sales.units.shape[1])))
+def summed(sales: DailySales, group: Integers, count: int) -> DailySales:
+    sums = DailySales(
+        np.zeros((count, sales.units.shape[1])), np.zeros((count, sales.units.shape[1]))
+    )
     for row, own in enumerate(group):
         for day in range(sales.units.shape[1]):
             sums.units[own, day] += sales.units[row, day]
@@ -47,10 +49,10 @@ def summed(sales: Sales, group: Integers, count: int) -> Sales:
 class Block:
     series: Series
     numbers: slice  # of its series, in the history
-    sales: Sales
+    sales: DailySales
     products: Integers  # their rows in `products`
     product: Integers  # of each series, counted within the block
-    by_product: Sales  # where each series has a usual level of 1
+    by_product: DailySales  # where each series has a usual level of 1
 
 
 @kernel_no_alloc
@@ -78,11 +80,11 @@ def _mean_level(evidence: Records) -> float:
 @kernel
 def _laid_out(
     series: Series, evidence: Records, noise: Floats, product: Integers
-) -> tuple[Sales, Sales]:
+) -> tuple[DailySales, DailySales]:
     """By series, and by product. A noisy series or a wild day has little say in its product's."""
     shape, count = (len(product), series.end), product[-1] + 1
-    own = Sales(np.zeros(shape), np.zeros(shape))
-    shared = Sales(np.zeros((count, series.end)), np.zeros((count, series.end)))
+    own = DailySales(np.zeros(shape), np.zeros(shape))
+    shared = DailySales(np.zeros((count, series.end)), np.zeros((count, series.end)))
     for s in range(len(product)):
         start, stop = series.starts[s], series.starts[s + 1]
         _spread(

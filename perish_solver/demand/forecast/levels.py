@@ -8,7 +8,7 @@ import numpy as np
 
 from perish_solver.demand.fit.fitting import Fitted
 from perish_solver.demand.fit.history import History
-from perish_solver.demand.forecast.blocks import Block, Blocks, Sales, summed
+from perish_solver.demand.forecast.blocks import Block, Blocks, DailySales, summed
 from perish_solver.demand.forecast.occasions import Occasions, by_day, factors_of, occasions_of
 from perish_solver.demand.forecast.own_sales import OWN_SALES, own_sales
 from perish_solver.demand.forecast.seasons import earlier_years
@@ -47,13 +47,13 @@ class Levels:
 class _Groups(NamedTuple):
     """The chain, its categories or some products."""
 
-    sales: Sales  # with the holidays in their exposure
+    sales: DailySales  # with the holidays in their exposure
     holidays: Floats  # [group, occasion's day]
     candidates: Candidates
 
 
-def _with_holidays(sales: Sales, factors: Floats) -> Sales:
-    return Sales(sales.units, sales.exposure * factors[:, : sales.units.shape[1]])
+def _with_holidays(sales: DailySales, factors: Floats) -> DailySales:
+    return DailySales(sales.units, sales.exposure * factors[:, : sales.units.shape[1]])
 
 
 class _Calendar(NamedTuple):
@@ -66,7 +66,7 @@ class _Calendar(NamedTuple):
 
 
 def _groups(
-    sales: Sales, inherited: Floats, spread: float, above: list[Guide], calendar: _Calendar
+    sales: DailySales, inherited: Floats, spread: float, above: list[Guide], calendar: _Calendar
 ) -> _Groups:
     """`inherited` are the holiday factors of each group's parent."""
     holidays = factors_of(sales, calendar.occasions, inherited, spread)
@@ -75,15 +75,15 @@ def _groups(
     return _Groups(sales, holidays, candidates_for(sales, guides, calendar.pace))
 
 
-def _by_category(blocks: Blocks, category: Integers, days: int) -> Sales:
+def _by_category(blocks: Blocks, category: Integers, days: int) -> DailySales:
     totals = np.zeros((2, category.max() + 1, days))
     for block in blocks:
         own, group = np.unique(category[block.products], return_inverse=True)
         totals[:, own] += summed(block.by_product, group, len(own))
-    return Sales(*totals)
+    return DailySales(*totals)
 
 
-def _categories(sales: Sales, calendar: _Calendar) -> tuple[_Groups, Blend]:
+def _categories(sales: DailySales, calendar: _Calendar) -> tuple[_Groups, Blend]:
     parent, none = np.zeros(len(sales.units), np.int64), np.ones((1, len(calendar.occasions.days)))
     chain = _groups(summed(sales, parent, 1), none, _CHAIN_SPREAD, [], calendar)
     guide = blended(chain.candidates, parent[:1], calendar.pace).as_guide(chain.sales, parent)
@@ -111,7 +111,7 @@ class _Forecaster:
         )
         return _groups(block.by_product, inherited, _PRODUCT_SPREAD, [guide], self.calendar)
 
-    def series(self, block: Block, products: _Groups) -> tuple[Sales, Candidates]:
+    def series(self, block: Block, products: _Groups) -> tuple[DailySales, Candidates]:
         pace, parent = self.calendar.pace, self.category[block.products]
         blend = blended(products.candidates, parent, pace, self.product_regrets)
         sales = _with_holidays(block.sales, self.calendar.by_day(products.holidays)[block.product])

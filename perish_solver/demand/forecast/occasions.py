@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perish_solver.demand.forecast.blocks import Sales
+from perish_solver.demand.forecast.blocks import DailySales
 from perish_solver.demand.forecast.seasons import around
 from perish_solver.inputs.settings import Settings
 from perish_solver.numerics.arrays import Floats, Integers
@@ -63,17 +63,19 @@ def occasions_of(settings: Settings, first: dt.date, days: int) -> Occasions:
     return Occasions(*np.array(rows, np.int64).reshape(-1, 3).T)
 
 
-def _against_ordinary_days(sales: Sales, days: Integers) -> tuple[Sales, Floats]:
+def _against_ordinary_days(sales: DailySales, days: Integers) -> tuple[DailySales, Floats]:
     """On these days, the sales and those of an ordinary one. Then each row's relative variance."""
     is_ordinary = np.ones(sales.units.shape[1], bool)
     is_ordinary[days] = False
-    ordinary = Sales(*(around(values * is_ordinary, _NEAR_DAYS) for values in sales))
+    ordinary = DailySales(*(around(values * is_ordinary, _NEAR_DAYS) for values in sales))
     usual = ordinary.levels * sales.exposure
     variance = ((sales.units - usual) ** 2 @ is_ordinary + 1) / (usual**2 @ is_ordinary + 1e-9)
-    return Sales(sales.units[:, days] * (usual[:, days] > 0), usual[:, days]), variance[:, None]
+    return DailySales(sales.units[:, days] * (usual[:, days] > 0), usual[:, days]), variance[
+        :, None
+    ]
 
 
-def factors_of(sales: Sales, occasions: Occasions, inherited: Floats, spread: float) -> Floats:
+def factors_of(sales: DailySales, occasions: Occasions, inherited: Floats, spread: float) -> Floats:
     """[row, occasion's day]. `spread` is how far they are thought to be from those inherited."""
     is_past = occasions.days < sales.units.shape[1]
     if not is_past.any():
@@ -83,7 +85,7 @@ def factors_of(sales: Sales, occasions: Occasions, inherited: Floats, spread: fl
     for group in (occasions.kind, occasions.occasion):
         members = (group[is_past, None] == np.arange(group.max() + 1)).astype(float)
         expected = seen.exposure * factors[:, is_past]
-        ratio = Sales(seen.units @ members, expected @ members).levels
+        ratio = DailySales(seen.units @ members, expected @ members).levels
         information = ((expected > 0) @ members) / (variance + _LUCK**2)
         trust = information / (information + spread**-2)
         factors = factors * (1 + trust * (ratio - 1))[:, group]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from perish_solver.demand.forecast.blocks import Sales
+from perish_solver.demand.forecast.blocks import DailySales
 from perish_solver.demand.forecast.smoothing import DAYS_AHEAD, Guide, weeks_in
 from perish_solver.numerics.arrays import Floats
 
@@ -18,17 +18,19 @@ def around(values: Floats, days: int) -> Floats:
     return np.maximum(0, so_far[:, 2 * days + 1 :] - so_far[:, : -2 * days - 1])
 
 
-def earlier_years(sales: Sales, weeks_ahead: int) -> list[Guide]:
+def earlier_years(sales: DailySales, weeks_ahead: int) -> list[Guide]:
     """One guide for each row, or no guide if the history is too short."""
     rows, days = sales.units.shape
     if days < _YEAR + 7:
         return []
-    near = Sales(*(around(around(v, _NEAR_DAYS), _NEAR_DAYS) / (2 * _NEAR_DAYS + 1) for v in sales))
+    near = DailySales(
+        *(around(around(v, _NEAR_DAYS), _NEAR_DAYS) / (2 * _NEAR_DAYS + 1) for v in sales)
+    )
     wide, is_known = (
-        Sales(*(around(values, _FAR_DAYS) for values in sales)).levels,
+        DailySales(*(around(values, _FAR_DAYS) for values in sales)).levels,
         near.exposure > 1e-6,
     )
-    earlier = Sales(*np.zeros((2, rows, days + DAYS_AHEAD)))
+    earlier = DailySales(*np.zeros((2, rows, days + DAYS_AHEAD)))
     for older, lag in enumerate(range(_YEAR, days + DAYS_AHEAD, _YEAR)):
         then, weight = slice(days + DAYS_AHEAD - lag), is_known * _OLDER_YEAR**older
         earlier.units[:, lag:] += ((near.units + _LEAN * wide) * weight)[:, then]

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perish_solver.demand.forecast.blocks import Sales
+from perish_solver.demand.forecast.blocks import DailySales
 from perish_solver.numerics.arrays import Floats, Integers, sum_by
 from perish_solver.numerics.jit import kernel
 
@@ -69,7 +69,7 @@ class Blend(NamedTuple):
     forecasts: Floats  # [row, week]; NaN before the row's first day
     shape: Floats  # [row, day ahead]
 
-    def as_guide(self, sales: Sales, of_row: Integers) -> Guide:
+    def as_guide(self, sales: DailySales, of_row: Integers) -> Guide:
         return Guide(sales.levels, self.forecasts, self.shape, of_row)
 
 
@@ -86,7 +86,7 @@ def by_week(values: Floats) -> Floats:
 
 
 @kernel
-def _lump_sizes(sales: Sales) -> Floats:
+def _lump_sizes(sales: DailySales) -> Floats:
     """How many units make one piece of evidence: 1 for steady sales, and a bulk order for those."""
     sizes = np.empty(len(sales.units))
     for row in range(len(sizes)):
@@ -100,7 +100,7 @@ def _lump_sizes(sales: Sales) -> Floats:
 
 @kernel
 def _smoothed(
-    sales: Sales, lumps: Floats, guides: Floats, guide_of_row: Integers, weeks: int
+    sales: DailySales, lumps: Floats, guides: Floats, guide_of_row: Integers, weeks: int
 ) -> Floats:
     """[row, week, half-life]: the level over its guide. Each leans a little on the next slower."""
     (rows, days), count = sales.units.shape, len(_HALF_LIVES)
@@ -145,7 +145,7 @@ def _regrets(forecasts: Floats, units: Floats, exposure: Floats, ahead: int) -> 
     return regrets
 
 
-def candidates_for(sales: Sales, guides: Sequence[Guide], pace: Pace) -> Candidates:
+def candidates_for(sales: DailySales, guides: Sequence[Guide], pace: Pace) -> Candidates:
     (rows, days), weeks = sales.units.shape, weeks_in(sales.units.shape[1])
     lumps = _lump_sizes(sales)
     plain = _smoothed(sales, lumps, np.ones((1, days)), np.zeros(rows, np.int64), weeks)

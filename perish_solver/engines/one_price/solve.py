@@ -15,7 +15,7 @@ from perish_solver.numerics.arrays import Floats, Integers, Records
 from perish_solver.numerics.jit import kernel
 
 
-class Shelves(NamedTuple):
+class OnePriceShelves(NamedTuple):
     """Whole shelves of lots, each shelf's oldest first."""
 
     lots: Records  # LOT [lot]
@@ -26,13 +26,13 @@ class Shelves(NamedTuple):
 
 class Followed(NamedTuple):
     outcomes: Records  # OUTCOME [lot]
-    # Laid out like `Shelves.periods`:
+    # Laid out like `OnePriceShelves.periods`:
     stock: Floats  # expected at the period's start
     path: Integers
 
 
 @kernel
-def _shelf_at(shelves: Shelves, front: int) -> Shelf:
+def _shelf_at(shelves: OnePriceShelves, front: int) -> Shelf:
     stop = front + shelves.lots[front].lots_behind + 1
     own = shelves.lots[front:stop], shelves.rungs[front], shelves.trades[front:stop]
     return shelf_of(own[0], own[1], own[2], shelves.periods)
@@ -80,13 +80,15 @@ def _record(shelf: Shelf, path: Integers, front: int, followed: Followed) -> Non
 
 
 @kernel
-def _follow_shelves(shelves: Shelves, fronts: Integers, may_cut: bool, followed: Followed) -> None:
+def _follow_shelves(
+    shelves: OnePriceShelves, fronts: Integers, may_cut: bool, followed: Followed
+) -> None:
     for front in fronts:
         shelf = _shelf_at(shelves, front)
         _record(shelf, best_path(shelf) if may_cut else without_markdowns(shelf), front, followed)
 
 
-def solve_shelves(shelves: Shelves, *, may_cut: bool = True) -> Followed:
+def solve_shelves(shelves: OnePriceShelves, *, may_cut: bool = True) -> Followed:
     count = len(shelves.periods)
     followed = Followed(
         np.zeros(len(shelves.lots), OUTCOME), np.zeros(count), np.zeros(count, np.int64)
@@ -103,7 +105,7 @@ class Weighed(NamedTuple):
     pays: bool
 
 
-def weigh_rungs(one_shelf: Shelves, t: int) -> Iterator[Weighed]:
+def weigh_rungs(one_shelf: OnePriceShelves, t: int) -> Iterator[Weighed]:
     """Each rung in period t. The rest of the best path stays, as far as the rules then allow."""
     shelf = _shelf_at(one_shelf, 0)
     best, least = best_path(shelf), least_money(shelf)

@@ -49,27 +49,33 @@ def _cycle_ending(last: int, forecast: Forecast) -> _Cycle:
 
 
 @inline
+def _spared_for_good(market: Market, end: Record, switchers: float, short: float) -> float:
+    """Each who switches leaves a fresher pack, less any that then go to meet a shortage."""
+    if not short:
+        return switchers
+    variance = end.balance_variance - switchers * dispersion_of(market, market.freshest_share)
+    still_short = positive(-end.balance - switchers, max(0.0, variance)).mean
+    return switchers - (short - still_short)
+
+
+@inline
 def _fill_won(this: ShelfLot, cycle: _Cycle, k: int, short: float, forecast: Forecast) -> None:
     """What rung k wins in a period: what it spares from then on, less what it spares after it.
 
     `short` is what the fresher stock would fall short by in this cycle, with no cut.
     """
     market, periods, end = this.market, this.periods, forecast.fresher[cycle.last]
-    share = tempted = spared_later = 0.0
+    tempted = 0.0  # s: a share
+    switchers = spared_later = 0.0  # counts, from the period to the end of the cycle
     for t in range(cycle.last, cycle.first - 1, -1):
-        if this.cuts[k].pull and (
-            t == cycle.last or periods[t].pull_at_age != periods[t + 1].pull_at_age
-        ):
-            share = won_over(this.cuts[k].pull * periods[t].pull_at_age, market.odds)
-        forecast.tempted[t, k], forecast.won[t, k] = share, 0.0
-        if share and not end.empty:
+        is_new_age = t == cycle.last or periods[t].pull_at_age != periods[t + 1].pull_at_age
+        if this.cuts[k].pull and is_new_age:
+            tempted = won_over(this.cuts[k].pull * periods[t].pull_at_age, market.odds)
+        forecast.tempted[t, k], forecast.won[t, k] = tempted, 0.0
+        if tempted and not end.empty:
             wanting = market.buyers * periods[t].footfall * market.freshest_share
-            spared = tempted = tempted + wanting * forecast.older[t].gone * share
-            if short:
-                variance = end.balance_variance - tempted * dispersion_of(
-                    market, market.freshest_share
-                )
-                spared -= short - positive(-end.balance - tempted, max(0.0, variance)).mean
+            switchers += wanting * forecast.older[t].gone * tempted
+            spared = _spared_for_good(market, end, switchers, short)
             forecast.won[t, k], spared_later = max(0.0, spared - spared_later), spared
 
 
