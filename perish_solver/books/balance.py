@@ -1,0 +1,115 @@
+"""Whether each shelf's records add up: what came, less what sold, was wasted and is still there."""
+
+import datetime as dt
+
+import polars as pl
+
+from perish_solver.books.count import Count
+from perish_solver.books.journal import IS_DAILY, days_without_sales
+from perish_solver.inputs.chain import Chain
+from perish_solver.names import SHELF_KEY
+
+# Long enough for the unknown stock at its start to be about 2% of a shelf's trade.
+BALANCE_DAYS = 84
+# Records that are out by this share are in other units, or lack most of their lines. The learning
+# was tried with errors of up to a third of it, and takes those in its stride.
+_UNFIT_SHARE = 0.3
+_UNFIT_PACKS = 10  # or else one lost case would rule out a shelf that sells little
+
+
+def _store_spans(chain: Chain, date: dt.date) -> pl.DataFrame:
+    """For each store: the `first_day` with both sales and deliveries on record, and gaps since."""
+    earliest = date - dt.timedelta(BALANCE_DAYS)
+    firsts = [
+        table.group_by("store_id").agg(first_day=pl.col("date").min())
+        for table in (chain.sales.store_days.filter(IS_DAILY), chain.deliveries)
+    ]
+    firsts.append(chain.stores.select("store_id", first_day=earliest))
+    is_past = pl.col("first_day") < date
+    spans = pl.concat(firsts).filter(is_past).group_by("store_id").agg(pl.col("first_day").max())
+    gaps = days_without_sales(chain, earliest, date).join(spans, on="store_id")
+    gaps = gaps.filter(pl.col("date") >= pl.col("first_day"))
+    spans = spans.join(gaps.group_by("store_id").len("days_without_sales"), "store_id", "left")
+    return spans.with_columns(
+        pl.col("days_without_sales").fill_null(0).cast(pl.Int64),
+        days=(date - pl.col("first_day")).dt.total_days(),
+    )
+
+
+def _totals(
+    table: pl.DataFrame, spans: pl.DataFrame, date: dt.date, **figures: pl.Expr
+) -> pl.DataFrame:
+    """Each shelf's, from its store's first day to the eve of the run."""
+    rows = table.lazy().join(spans.lazy().select("store_id", "first_day"), on="store_id")
+    rows = rows.filter(pl.col("date") >= pl.col("first_day"), pl.col("date") < date)
+    return rows.group_by(SHELF_KEY).agg(**figures).collect(engine="streaming")
+
+
+def _movements(chain: Chain, count: Count, spans: pl.DataFrame) -> pl.DataFrame:
+    """Every shelf that has stock or a record, with its count."""
+    date, units = count.date, pl.col("units")
+    today = chain.deliveries.filter(date=date).group_by(SHELF_KEY).agg(came_today=units.sum())
+    tables = [
+        _totals(chain.deliveries, spans, date, delivered=units.sum(), largest=units.max()),
+        chain.sales.gathered(
+            lambda rows: _totals(rows.filter(IS_DAILY), spans, date, sold=units.sum())
+        ),
+        _totals(chain.waste, spans, date, wasted=units.sum(), last_waste=pl.col("date").max()),
+    ]
+    shelves = pl.concat(table.select(SHELF_KEY) for table in (*tables, count.shelves)).unique()
+    rows = count.of_shelves(shelves.sort(SHELF_KEY))
+    for table in (*tables, today):
+        rows = rows.join(table, on=SHELF_KEY, how="left", maintain_order="left")
+    return rows.join(spans, on="store_id", maintain_order="left")
+
+
+def _with_zeros(rows: pl.DataFrame, date: dt.date) -> pl.DataFrame:
+    """No row means 0 only where the record is being kept. Elsewhere the figure stays null."""
+    is_counted_today = pl.col("delivered_until") == date
+    books_waste = pl.col("wasted").count().over("store_id", "category") > 0
+    has_sales = pl.col("sold").count().over("store_id") > 0
+    return rows.with_columns(
+        pl.col("delivered") + (pl.col("came_today") * is_counted_today).fill_null(0),
+        pl.when(books_waste).then(pl.col("wasted").fill_null(0)),
+        pl.when(has_sales).then(pl.col("sold").fill_null(0)),
+    )
+
+
+def _unexplained() -> pl.Expr:
+    """What no likely stock on the first day accounts for. Below 0, more went than came.
+
+    Days with no sales on record are taken to have sold the usual, unless they are most days.
+    """
+    days, known = pl.col("days"), pl.col("days") - pl.col("days_without_sales")
+    daily = pl.when(2 * known > days).then(pl.col("sold") / known)
+    stock = pl.col("on_hand").fill_null(0)
+    needed = daily * days + pl.col("wasted").fill_null(0) + stock - pl.col("delivered")
+    most = pl.max_horizontal("largest", stock) + daily
+    least = pl.when(pl.col("on_hand").is_null()).then(-most).otherwise(0)
+    return needed.clip(least, most) - needed
+
+
+def _problem() -> pl.Expr:
+    """Why a shelf's records are not fit to learn from, or null."""
+    unexplained, delivered = pl.col("unexplained"), pl.col("delivered")
+    # With no waste on record, as much again may well have been thrown out.
+    share = _UNFIT_SHARE * (1 + ((unexplained > 0) & pl.col("wasted").is_null()))
+    is_far_out = unexplained.abs() > pl.max_horizontal(
+        share * pl.max_horizontal(delivered, "sold"), _UNFIT_PACKS * pl.col("sale_unit")
+    )
+    return (
+        pl.when(delivered.is_null())
+        .then(pl.lit("no_deliveries"))
+        .when(unexplained.is_null())
+        .then(pl.lit("no_sales"))
+        .when(is_far_out & (unexplained < 0))
+        .then(pl.lit("too_few_deliveries"))
+        .when(is_far_out)
+        .then(pl.lit("too_many_deliveries"))
+    )
+
+
+def balance_shelves(chain: Chain, count: Count) -> pl.DataFrame:
+    """A row for each shelf, with the columns of `Count.of_shelves` and nearly all of BOOKS."""
+    rows = _with_zeros(_movements(chain, count, _store_spans(chain, count.date)), count.date)
+    return rows.with_columns(unexplained=_unexplained()).with_columns(problem=_problem())
