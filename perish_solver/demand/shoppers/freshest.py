@@ -1,144 +1,121 @@
 """Evidence of φ, the share of shoppers who take the freshest pack.
 
-Two things show it. The more who do, the more old stock is left beside fresher stock, to be
-stickered or thrown out. And tonight's count shows who has been at yesterday's delivery. A shop
-that records neither waste nor dates still has its totals, which are lower for what has expired.
-"""
+The books are kept under each φ in turn, and the right one leaves the right lots over. How much is
+left over in all says nothing, since that is fixed by deliveries less sales. Three things show which
+lots they were:
 
-import datetime as dt
-import math
-from dataclasses import replace
+    stickers   sell on the days when the books have old stock
+    waste      is booked on those days
+    the count  shows who has been at a lot while an older one stood beside it
+
+Only the days of the stickers and the waste are used, given how much there was of each. So it does
+not matter how many stickers staff skip, or how much waste goes unbooked.
+"""
 
 import numpy as np
 import polars as pl
 
+from perish_solver.books.bookkeeper import draw_down
+from perish_solver.books.journal import Journal
 from perish_solver.demand.shoppers.evidence import Evidence
-from perish_solver.demand.shoppers.habits import Habits
-from perish_solver.inputs.chain import Chain
-from perish_solver.ledger.ageing import aged_stock, unchecked_stock
-from perish_solver.ledger.books import Books
-from perish_solver.ledger.dates import totals_of
-from perish_solver.names import SHELF_KEY
-from perish_solver.numerics.arrays import Floats
-from perish_solver.numerics.jit import kernel
+from perish_solver.numerics.arrays import Flags, Floats
 
-_NUDGE, _WIDE_NUDGE = 0.04, 0.1
-# Shoppers of one day and shelf are not as independent as a binomial count would have them.
-_COUNT_DISPERSION = 2.0
+_SHARES = np.linspace(0, 1, 11)
+_ROUNDS = 25
+# Of the rates, the least that is for "any day": a pack may be damaged, or its delivery unlisted.
+_ANY_DAY = 0.005
 
 
-def freshest_share_at_full_price(books: Books, habits: Habits) -> Floats:
-    """[shelf, day]. Those who want the oldest pack take a stickered one, while it lasts."""
-    own = habits[books.product[:, None]]
-    buyers = own.sticker_buyers(books.cut, books.shelf_life[:, None] - 1)
-    regulars = books.full_price + books.stickered * (1 - buyers.new)
-    oldest = (1 - own.freshest_share) * regulars - books.stickered * buyers.oldest
-    return 1 - np.clip(oldest / np.maximum(books.full_price, 1e-9), 0, 1)
+def _steadied(packs: Floats) -> Floats:
+    """A root makes the noise in a count about the same at any size, and tames a wrong one."""
+    return np.sqrt(packs + 0.25) - 0.5
 
 
-def _excess_waste(books: Books, habits: Habits, freshest_share: Floats) -> Floats:
-    """[shelf, day]: what the bookkeeping would throw out under this φ, less what was thrown out."""
-    share = freshest_share_at_full_price(books, replace(habits, freshest_share=freshest_share))
-    return np.nan_to_num(aged_stock(books, share).expired - books.wasted)
+def _fit_of_days(seen: Floats, old_stock: Floats, used: Flags) -> Floats:
+    """Each shelf's log likelihood of the days on which these packs were seen.
 
-
-def evidence_of_waste(books: Books, habits: Habits) -> Evidence:
-    """φ is right where the excess adds up to nothing."""
-    now = habits.freshest_share
-    low = np.clip(now - _NUDGE, 0, 1 - 2 * _NUDGE)
-    below, above = (_excess_waste(books, habits, share) for share in (low, low + 2 * _NUDGE))
-    slope = np.maximum(0, (above - below).sum(axis=1)) / (2 * _NUDGE)
-    excess = below.sum(axis=1) + slope * (now - low)[books.product]
-    # Each pack that may go either way adds about 1 to the variance.
-    variance = ((below**2 + above**2) / 2).sum(axis=1) + books.wasted.sum(axis=1)
-    slope, excess, variance = (
-        np.bincount(books.product, values, len(now)) for values in (slope, excess, variance)
-    )
-    weight = slope / (variance + 1)
-    return Evidence((-weight * excess)[:, None], (weight * slope)[:, None, None])
-
-
-def evidence_of_stock(books: Books, habits: Habits) -> Evidence:
-    """φ is right where bookkeeping leaves as much as was counted. The more who take the freshest,
-    the more expires, and the less is left.
+    A day's share of them is in proportion to Σ rate · `old_stock` [shelf, day, age], plus a rate
+    for any day. EM fits the rates, so stickers may go on at any age, or waste be booked late.
     """
-    now = habits.freshest_share
-    is_long_enough = books.has_deliveries.sum(axis=1) >= 3 * books.shelf_life
-    used = np.isfinite(books.last_total) & ~books.has_waste[:, -1] & is_long_enough
-    low = np.clip(now - _WIDE_NUDGE, 0, 1 - 2 * _WIDE_NUDGE)
-
-    def excess(share: Floats) -> Floats:
-        at_full_price = freshest_share_at_full_price(books, replace(habits, freshest_share=share))
-        return (unchecked_stock(books, at_full_price) - books.last_total)[used]
-
-    below, above = (excess(low), excess(low + 2 * _WIDE_NUDGE)) if used.any() else np.zeros((2, 0))
-    product, daily = books.product[used], books.full_price[used].mean(axis=1) + 1
-    slope = np.maximum(0, below - above) / (2 * _WIDE_NUDGE)
-    left_over = below - slope * (now - low)[product]
-    # One shelf's own slope goes with its luck, so each is weighed by the slope that is usual.
-    weight = (
-        slope.sum() / max(1.0, daily.sum()) / (1 + (left_over**2).sum() / max(1.0, daily.sum()))
-    )
-    return Evidence.summed(weight * left_over, weight * slope, product, len(now))
+    shelf, day = np.nonzero((seen > 0) & used)
+    if not len(shelf):
+        return np.zeros(len(seen))
+    signs = np.dstack([_steadied(old_stock), np.ones(seen.shape)])
+    events, on_the_day = _steadied(seen[shelf, day]), signs[shelf, day]
+    all_events, on_all_days = np.bincount(shelf, events, len(seen)), (used[:, None] @ signs)[:, 0]
+    rates = np.ones(signs.shape[-1])
+    for _ in range(_ROUNDS):
+        found = (events / (on_the_day @ rates)) @ on_the_day
+        expected = (all_events / (on_all_days @ rates + 1e-9)) @ on_all_days
+        rates *= found / (expected + 1e-9)
+        rates /= rates.sum()
+        rates[-1] = max(rates[-1], _ANY_DAY)
+    fit = np.bincount(shelf, events * np.log(on_the_day @ rates), len(seen))
+    return fit - all_events * np.log(on_all_days @ rates + 1e-9)
 
 
-def yesterdays_lots(chain: Chain, books: Books, date: dt.date) -> pl.DataFrame:
-    """The lots that came yesterday and still have older stock beside them, which sold no sticker.
+def _fit_of_count(expected: Floats, lots: pl.DataFrame, shelves: int) -> Floats:
+    """By Student's t with 3 degrees of freedom, so that a wrong count says little."""
+    misfit = 2 * np.log1p((expected - lots["counted"].to_numpy()) ** 2 / 3)
+    return -np.bincount(lots["shelf"].to_numpy(), misfit, shelves).astype(float)
 
-    Whoever took one of these passed over an older pack.
+
+def _passed_over(journal: Journal) -> pl.DataFrame:
+    """The dates that are fresher than the oldest one in the count, each with its `deliveries`.
+
+    Those who take the oldest pack have not reached them, so no earlier error has either.
     """
-    shelves = books.shelves.with_columns(
-        product=books.product,
-        shelf_life=books.shelf_life,
-        shoppers=books.full_price[:, -1],
-        stickered=books.stickered[:, -1],
-        delivered=np.where(books.has_deliveries[:, -1], books.delivered[:, -1], np.nan),
-        sale_unit=chain.products["sale_unit"].fill_null(1.0).gather(books.product),
+    counted = journal.counted_lots
+    dates = journal.lots.with_row_index("row").group_by("shelf", "expires").agg(deliveries="row")
+    is_sure = pl.lit(pl.Series(journal.is_sure[:, -2])).gather("shelf")
+    dates = dates.join(counted.group_by("shelf").agg(oldest=pl.min("expires")), on="shelf")
+    dates = dates.filter(is_sure, pl.col("expires") > pl.col("oldest"))
+    dates = dates.join(counted, on=["shelf", "expires"], how="left")
+    return dates.with_columns(pl.col("counted").fill_null(0)).sort("shelf", "expires")
+
+
+def _yesterdays(journal: Journal) -> pl.DataFrame:
+    """Where no deliveries are listed, a lot that came yesterday shows the same by its `received`.
+
+    One that could have sold out is left out, since it would then be missing from the count.
+    """
+    yesterday = journal.shape[1] - 2
+    is_telling = ~journal.delivered.any(axis=1) & ~journal.lacks_sales[:, yesterday]
+    shelves = journal.shelves.select(
+        "shelf_life", is_telling=is_telling, shoppers=journal.full_price[:, yesterday]
     )
-    expiry = pl.col("expiry_date")
-    lots = chain.inventory.filter(expiry >= date).join(shelves, on=SHELF_KEY)
-    lots = lots.join(totals_of(chain), on=SHELF_KEY, how="anti")  # where only some dates are known
-    came_yesterday = (expiry - date).dt.total_days() + 2 == pl.col("shelf_life")
-    # Without `received`, which then equals `on_hand` throughout, only deliveries can tell.
-    has_received = (lots["received"] > lots["on_hand"]).any()
-    received = pl.col("received") / pl.col("sale_unit") if has_received else None
-    found = lots.filter(came_yesterday & (expiry > expiry.min().over(SHELF_KEY))).select(
-        "product",
-        pl.col("shoppers").round(),
-        "stickered",
-        packs=pl.col("delivered").fill_nan(None).fill_null(received if has_received else 0).round(),
-        left=(pl.col("on_hand") / pl.col("sale_unit")).round(),
+    return journal.counted_lots.hstack(shelves[journal.counted_lots["shelf"]]).filter(
+        "is_telling",
+        pl.col("expires") == yesterday + pl.col("shelf_life") - 1,
+        pl.col("expires") > pl.min("expires").over("shelf"),
+        pl.col("received") > pl.col("shoppers"),
     )
-    taken = pl.col("packs") - pl.col("left")
-    is_telling = taken.is_between(0, "shoppers") & (pl.col("left") >= 1)
-    return found.with_columns(taken=taken).filter(is_telling, stickered=0).sort(pl.all())
 
 
-@kernel
-def _truncated_moments(shoppers: Floats, packs: Floats, share: Floats) -> tuple[Floats, Floats]:
-    """The mean and variance of a binomial count, given that it left some of the packs."""
-    mean, variance = np.zeros(len(share)), np.zeros(len(share))
-    for i, trials in enumerate(shoppers):
-        counts = np.arange(min(trials + 1, packs[i]))
-        logs = counts * math.log(share[i] / (1 - share[i]))
-        for at, count in enumerate(counts):
-            logs[at] -= math.lgamma(count + 1) + math.lgamma(trials - count + 1)
-        chances = np.exp(logs - logs.max())
-        chances /= chances.sum()
-        mean[i] = (chances * counts).sum()
-        variance[i] = (chances * (counts - mean[i]) ** 2).sum()
-    return mean, variance
+def fits_of_shares(journal: Journal) -> Floats:
+    """[shelf, share]: the log likelihood of each of `_SHARES`."""
+    passed_over, new, shelves = _passed_over(journal), _yesterdays(journal), journal.shape[0]
+    parts = passed_over.with_row_index("date").explode("deliveries").drop_nulls("deliveries")
+    fits = []
+    for share in _SHARES:
+        left, pages = draw_down(journal.entries, share, daily=True)
+        left_of_dates = np.bincount(parts["date"], left[parts["deliveries"]], passed_over.height)
+        left_of_new = (new["received"] - share * new["shoppers"]).to_numpy()
+        # Waste may be booked the next morning.
+        old_stock = np.dstack([pages["opening"], pages["expired"], np.roll(pages["expired"], 1, 1)])
+        fits.append(
+            _fit_of_days(journal.stickered + journal.wasted, old_stock, journal.is_sure)
+            + _fit_of_count(left_of_dates.astype(float), passed_over, shelves)
+            + _fit_of_count(left_of_new, new, shelves)
+        )
+    return np.column_stack(fits)
 
 
-def evidence_of_count(lots: pl.DataFrame, habits: Habits) -> Evidence:
-    """A lot that sold out is missing from the count, which the likelihood allows for."""
-    product, now = lots["product"].to_numpy(), habits.freshest_share
-    share = np.clip(now[product], 0.05, 0.95)
-    shoppers, packs, taken = (
-        lots[name].to_numpy(writable=True) for name in ("shoppers", "packs", "taken")
-    )
-    mean, variance = _truncated_moments(shoppers, packs, share)
-    scale = share * (1 - share)
-    information = variance / scale**2 / _COUNT_DISPERSION
-    score = (taken - mean) / scale / _COUNT_DISPERSION + information * (share - now[product])
-    return Evidence.summed(score, information, product, len(now))
+def evidence_of_fits(fits: Floats, shares: Floats) -> Evidence:
+    """At each shelf's present share, between the ones that were tried."""
+    slopes = np.gradient(fits, _SHARES, axis=1)
+    curvatures = np.maximum(0, -np.gradient(slopes, _SHARES, axis=1))
+    nearness = np.maximum(0, 1 - np.abs(shares[:, None] - _SHARES) / _SHARES[1])
+    score, information = ((values * nearness).sum(axis=1) for values in (slopes, curvatures))
+    # A fit that only slopes still says that φ is within its range.
+    return Evidence.of_one(score, np.maximum(information, np.abs(score)))

@@ -1,23 +1,20 @@
-"""Learn each product's habits, pooled from product to category to chain to the stated prior.
+"""Learn each product's habits, pooled from product to category to chain to the stated prior."""
 
-The kinds of evidence each lean on the other habits, so they take scoring steps in turn.
-"""
-
-import datetime as dt
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
+from perish_solver.books.bookkeeper import draw_down
+from perish_solver.books.journal import Journal
 from perish_solver.demand.fit.pooling import Pooled, pool, tree_of
 from perish_solver.demand.shoppers import freshest, switching
 from perish_solver.demand.shoppers.evidence import Evidence
 from perish_solver.demand.shoppers.habits import PRIOR_HABITS, Habits
 from perish_solver.demand.shoppers.newcomers import evidence_of_totals
+from perish_solver.demand.shoppers.prices import prices_paid
 from perish_solver.inputs.chain import Chain
-from perish_solver.ledger.ageing import aged_stock
-from perish_solver.ledger.books import Books
 from perish_solver.names import MAIN_HABITS
 from perish_solver.numerics.arrays import Floats, Integers
 
@@ -70,12 +67,20 @@ def _prior(count: int) -> Habits:
 
 
 class _Learner:
-    def __init__(self, chain: Chain) -> None:
+    def __init__(self, chain: Chain, journal: Journal | None) -> None:
         self.category = categories_of(chain.products)
+        self.product = self.store = np.zeros(0, np.int64)  # of each shelf
+        if journal:
+            self.product = journal.of_shelves("product")
+            self.store = journal.shelves["store_id"].rank("dense").cast(pl.Int64).to_numpy()
         self.stated = stated_habits(chain)
         self.habits = _prior(len(self.category))
         self.pooled: dict[str, Pooled] = {}
         self._update()
+
+    @property
+    def by_shelf(self) -> Habits:
+        return self.habits[self.product]
 
     def _update(self, **found: Floats) -> None:
         """What the settings state always stands."""
@@ -91,6 +96,11 @@ class _Learner:
     def _step(
         self, name: str, evidence: Evidence, now: Floats, prior: Floats, belief: _Belief
     ) -> Floats:
+        # A sound shelf differs from its product as much as products do, and a store half as much.
+        spread = belief.spreads[0][0]
+        evidence = evidence.without_outliers(np.arange(len(self.store)), spread)
+        evidence = evidence.without_outliers(self.store, spread / 2)
+        evidence = evidence.summed(self.product, len(self.category))
         total = np.einsum("nij,nj->ni", evidence.information, now) + evidence.score
         parents = tree_of(np.zeros(0, np.int64), self.category)[1:]
         pooled = pool(evidence.information, total, parents, prior, np.array(belief.spreads))
@@ -127,30 +137,38 @@ class _Learner:
         return table.with_columns(pl.col(pl.Float64).round(4))
 
 
-def _no_evidence(products: int, habits: int) -> Evidence:
-    return Evidence(np.zeros((products, habits)), np.zeros((products, habits, habits)))
+def _no_evidence(effects: int) -> Evidence:
+    return Evidence(np.zeros((0, effects)), np.zeros((0, effects, effects)))
 
 
-def learn_habits(chain: Chain, books: Books | None, date: dt.date) -> pl.DataFrame:
-    """By the rows of `products`: each habit, and the standard error and source of the main ones."""
-    learner, count = _Learner(chain), chain.products.height
-    if books is None:
-        learner.step_one("freshest_share", _no_evidence(count, 1), _FRESHEST)
-        learner.step_switching(_no_evidence(count, 3))
-        learner.step_one("sticker_elasticity", _no_evidence(count, 1), _NEWCOMERS)
-        return learner.table()
-    counted = freshest.yesterdays_lots(chain, books, date)
-    last_days = None
+def _learn_freshest(learner: _Learner, journal: Journal) -> None:
+    fits = freshest.fits_of_shares(journal)
+    for _ in range(_ROUNDS):
+        evidence = freshest.evidence_of_fits(fits, learner.by_shelf.freshest_share)
+        learner.step_one("freshest_share", evidence, _FRESHEST)
+
+
+def _learn_stickers(learner: _Learner, journal: Journal) -> None:
+    """Who is won over and who is new each lean on the other, so they take steps in turn."""
+    pages = draw_down(journal.entries, learner.by_shelf.freshest_share, daily=True).pages
+    paid, category = prices_paid(journal), learner.category[learner.product]
+    days, last_days = switching.sticker_days(journal, pages, paid.cut), None
     for done in range(_ROUNDS):
-        of_waste = freshest.evidence_of_waste(books, learner.habits)
-        of_count = freshest.evidence_of_count(counted, learner.habits)
-        of_stock = freshest.evidence_of_stock(books, learner.habits)
-        learner.step_one("freshest_share", of_waste + of_count + of_stock, _FRESHEST)
-        stock = aged_stock(books, freshest.freshest_share_at_full_price(books, learner.habits))
-        of_totals = evidence_of_totals(books, stock.expiring, learner.habits, learner.category)
+        of_totals = evidence_of_totals(journal, pages, paid, learner.by_shelf, category)
         learner.step_one("sticker_elasticity", of_totals, _NEWCOMERS)
-        days = switching.sticker_days(books, stock)
         if done == _ROUGH_ROUND:
-            last_days = switching.days_since_rise(days, learner.habits)
-        learner.step_switching(switching.evidence_of_stickers(days, learner.habits, last_days))
+            last_days = switching.days_since_rise(days, learner.by_shelf)
+        learner.step_switching(switching.evidence_of_stickers(days, learner.by_shelf, last_days))
+
+
+def learn_habits(chain: Chain, journal: Journal | None) -> pl.DataFrame:
+    """By the rows of `products`: each habit, and the standard error and source of the main ones."""
+    learner = _Learner(chain, journal)
+    if journal:
+        _learn_freshest(learner, journal)
+        _learn_stickers(learner, journal)
+    else:
+        learner.step_one("freshest_share", _no_evidence(1), _FRESHEST)
+        learner.step_switching(_no_evidence(3))
+        learner.step_one("sticker_elasticity", _no_evidence(1), _NEWCOMERS)
     return learner.table()

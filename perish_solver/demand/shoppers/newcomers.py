@@ -10,27 +10,32 @@ from dataclasses import replace
 
 import numpy as np
 
+from perish_solver.books.journal import Journal
 from perish_solver.demand.shoppers.evidence import Evidence
 from perish_solver.demand.shoppers.habits import Habits
-from perish_solver.ledger.books import Books
-from perish_solver.numerics.arrays import Flags, Floats, Integers
+from perish_solver.demand.shoppers.prices import PricesPaid
+from perish_solver.numerics.arrays import Flags, Floats, Integers, Records
 from perish_solver.numerics.jit import kernel
 from perish_solver.numerics.normal import positive
 
 _WEEK = 7
 _NUDGE = 0.1
-_NOISE = 0.04  # a day's variance is taken as mean + this · mean²
+_NOISE = 0.04  # a day's variance is mean + this · mean²: demand strays by a fifth, beyond chance
+_IN_STOCK = 0.95  # a day that could not serve this share of its demand had no room for newcomers
 
 
-def _newcomers(books: Books, habits: Habits) -> Floats:
-    own = habits[books.product[:, None]]
-    return books.stickered * own.sticker_buyers(books.cut, books.shelf_life[:, None] - 1).new
+def _newcomers(journal: Journal, cut: Floats, habits: Habits) -> Floats:
+    at = shelf, _ = np.nonzero(journal.stickered)
+    buyers = habits[shelf].sticker_buyers(cut[at], journal.of_shelves("shelf_life")[shelf] - 1)
+    newcomers = np.zeros(journal.shape)
+    newcomers[at] = journal.stickered[at] * buyers.new
+    return newcomers
 
 
-def _usual_demand(books: Books, regulars: Floats, used: np.ndarray, category: Integers) -> Floats:
+def _usual_demand(journal: Journal, regulars: Floats, used: Flags, category: Integers) -> Floats:
     """[shelf, day]: the shelf's mean, times its category's weekday factor."""
     mean = (regulars * used).sum(axis=1, keepdims=True) / np.maximum(1, used.sum(axis=1))[:, None]
-    group = category[books.product][:, None] * _WEEK + books.weekday
+    group = category[:, None] * _WEEK + journal.weekday
     found, expected = (
         np.bincount(group.ravel(), (part * used).ravel()) for part in (regulars, mean)
     )
@@ -59,32 +64,32 @@ def _centred(values: Floats, used: Flags) -> Floats:
 
 
 def evidence_of_totals(
-    books: Books, expiring: Floats, habits: Habits, category: Integers
+    journal: Journal, pages: Records, paid: PricesPaid, habits: Habits, category: Integers
 ) -> Evidence:
-    """About `sticker_elasticity`. `expiring` is the stock that opened on its last day."""
-    new = _newcomers(books, habits)
+    """About `sticker_elasticity`. `habits` and `category` are by shelf."""
+    new = _newcomers(journal, paid.cut, habits)
     nudged = replace(habits, sticker_elasticity=habits.sticker_elasticity + _NUDGE)
-    regulars = books.full_price + books.stickered - new
-    used = books.is_ordinary & np.isfinite(expiring)
-    demand = _usual_demand(books, regulars, used, category)
-    served = _served(demand, np.nan_to_num(books.opening)) * used
+    regulars = journal.full_price + journal.stickered - new
+    used = paid.is_ordinary & journal.is_sure
+    demand = _usual_demand(journal, regulars, used, category)
+    served = _served(demand, pages["stock"].copy()) * used
     served_after = _week_after(served)
-    is_compared = used & (served > 0.95 * demand) & (served_after > 3 * demand)
-    is_compared &= books.stickered.sum(axis=0) > 0  # days before any sticker would only add noise
+    is_compared = used & (served > _IN_STOCK * demand) & (served_after > _WEEK // 2 * demand)
+    is_compared &= journal.stickered.any(axis=0)  # days before any sticker would only add noise
 
     def against_next_week(values: Floats) -> Floats:
         usual = served * _week_after(values * used) / np.maximum(served_after, 1e-9)
         return np.where(is_compared, values - usual, 0.0)
 
     # Packs beyond a day's demand cannot all sell, so they bring no more newcomers.
-    likely = _centred(np.minimum(expiring, demand), is_compared)
+    likely = _centred(np.minimum(pages["opening"][..., 0], demand), is_compared)
     weight = likely / (demand + _NOISE * demand**2 + 1e-9)
     surprise = weight * against_next_week(regulars)
     # How the surprises move with the elasticity is measured over all shelves, since it is noisy.
     reach = (weight * likely).sum(axis=1)
-    sensitivity = (weight * against_next_week(_newcomers(books, nudged) - new)).sum() / _NUDGE
+    more = _newcomers(journal, paid.cut, nudged) - new
+    sensitivity = (weight * against_next_week(more)).sum() / _NUDGE
     per_reach = max(0.0, sensitivity) / (reach.sum() + 1e-9)
     dispersion = max(1.0, (surprise**2).sum() / (reach.sum() + 1e-9))
     score, information = per_reach * surprise.sum(axis=1), per_reach**2 * reach
-    count = len(habits.sticker_elasticity)
-    return Evidence.summed(score / dispersion, information / dispersion, books.product, count)
+    return Evidence.of_one(score / dispersion, information / dispersion)

@@ -1,9 +1,12 @@
 """Evidence of s, the share of those who want the freshest pack whom a cut wins over.
 
-It comes from the days on which a lot was on its last day with a sticker. If some was thrown out,
-the sticker was on offer until closing, and its share of the day's sales is the share of shoppers
-who chose it. If it sold out, at least that many did. The count is binomial. How the share falls
-with more dates on the shelf shows how many take any date.
+It comes from the days on which a lot sold some stickered packs, and had others thrown out. The
+sticker was then on offer until closing, so its share of the day's sales is the share of shoppers
+who chose it. The count is binomial, given that it was at least 1 and left some over. How the share
+falls with more dates on the shelf shows how many take any date.
+
+No other day is used. So waste that is not booked and stickers that are skipped leave less evidence,
+and none that is wrong.
 
 A sticker is taken to be on from opening. One that goes on later looks weaker than it is, so the
 days before a clear rise in the stickers' pull are forgotten.
@@ -15,33 +18,31 @@ from typing import NamedTuple
 
 import numpy as np
 
+from perish_solver.books.journal import Journal
 from perish_solver.demand.shoppers.evidence import Evidence
 from perish_solver.demand.shoppers.habits import Habits
+from perish_solver.demand.shoppers.prices import PRICE_NOISE
 from perish_solver.engines.restocked.response import USUAL_AGE, newcomers
-from perish_solver.ledger.ageing import AgedStock
-from perish_solver.ledger.books import Books
-from perish_solver.numerics.arrays import Floats, Integers, sum_by
+from perish_solver.numerics.arrays import Floats, Integers, Records
 from perish_solver.numerics.jit import kernel
 
 _HALF_LIFE_DAYS = 28  # so that the cuts now in use are the ones that are well known
-_LONGEST_PAUSE = 28  # between a shelf's stickers, for them to count as in use all the while
-_MOST_DAYS = 30_000
 _MOST_SHOPPERS = 60  # a busier day is scaled down to this: its share is known well enough
 _CLEAR_RISE, _SHORTEST_RISE = 5, 7  # in standard errors, and in days
 _NUDGE = 0.05
 
 
 class Counts(NamedTuple):
-    """Of each day's `sales`, from `fewest` to `most` shoppers chose the sticker."""
+    """Of each day's `shoppers`, so many `chose` the sticker. Any above `most` would sell it out."""
 
-    sales: Integers
-    fewest: Integers
+    shoppers: Integers
+    chose: Integers
     most: Integers
 
 
 @dataclass(frozen=True)
 class StickerDays:
-    product: Integers
+    shelf: Integers
     cut: Floats
     age: Integers
     dates: Floats  # on the shelf
@@ -49,46 +50,32 @@ class StickerDays:
     counts: Counts
 
 
-def _cuts_in_use(books: Books) -> Floats:
-    """[shelf, day]: the day's cut, or else the mean of the shelf's last and next; 0 if not in use.
-
-    A sticker that sells nothing leaves no row, and is the clearest sign of a cut that is too small.
-    """
-    days, is_seen = np.arange(books.cut.shape[1]), (books.stickered >= 0.5) & (books.cut > 0.02)
-    last = np.maximum.accumulate(np.where(is_seen, days, -len(days) - _LONGEST_PAUSE), axis=1)
-    backwards = np.where(is_seen, days, 2 * len(days) + _LONGEST_PAUSE)[:, ::-1]
-    following = np.minimum.accumulate(backwards, axis=1)[:, ::-1]
-    before, after = (
-        np.take_along_axis(books.cut, day.clip(0, days[-1]), axis=1) for day in (last, following)
-    )
-    return np.where(following - last <= _LONGEST_PAUSE, (before + after) / 2, 0.0)
+def _on_expiry_days(wasted: Floats, signs_of_expiry: Floats) -> Floats:
+    """Some shops book waste at closing, and others the next morning. Take whichever fits better."""
+    signs = signs_of_expiry - signs_of_expiry.mean(axis=1, keepdims=True)
+    next_morning = np.pad(wasted[:, 1:], ((0, 0), (0, 1)))
+    return next_morning if (next_morning * signs).sum() > (wasted * signs).sum() else wasted
 
 
-def sticker_days(books: Books, stock: AgedStock) -> StickerDays:
-    """A day on which the fresher stock ran out is left out: its last shoppers had no choice."""
-    expiring = stock.expiring
-    cut, all_sales = _cuts_in_use(books), books.stickered + books.full_price
-    was_left = books.wasted >= 0.5
-    was_there = (was_left | (books.stickered >= 0.5)) & ~(expiring < 0.5) & books.has_waste
-    shelf, day = np.nonzero(was_there & (cut > 0) & (all_sales >= 0.5) & ~(books.closing < 0.5))
-    every = 1 + len(day) // _MOST_DAYS
-    at = shelf, day = shelf[::every], day[::every]
-    # Sticker sales far beyond that stock came from other lots, once it had sold out.
-    plausible = np.nan_to_num(expiring[at] + np.sqrt(expiring[at]), nan=np.inf)
-    stickered = np.where(
-        was_left[at], books.stickered[at], np.minimum(books.stickered[at], plausible)
-    )
-    scale = np.minimum(1, _MOST_SHOPPERS / all_sales[at])
-    sales, fewest = (
-        np.rint(units * scale).astype(np.int64) for units in (all_sales[at], stickered)
+def sticker_days(journal: Journal, pages: Records, cut: Floats) -> StickerDays:
+    """A day with too little fresher stock for everyone is left out: some may have had no choice."""
+    expiring, all_sales = pages["opening"][..., 0], journal.stickered + journal.full_price
+    wasted = _on_expiry_days(journal.wasted, expiring + journal.stickered)
+    had_choice = ~journal.is_sure | (pages["stock"] - expiring >= all_sales)
+    is_used = (journal.stickered >= 0.5) & (wasted >= 0.5) & (cut > PRICE_NOISE) & had_choice
+    at = shelf, day = np.nonzero(is_used)
+    scale, stickered = np.minimum(1, _MOST_SHOPPERS / all_sales[at]), journal.stickered[at]
+    shoppers, chose, most = (
+        np.rint(units * scale).astype(np.int64).clip(1)
+        for units in (all_sales[at], stickered, stickered + wasted[at] - 1)
     )
     return StickerDays(
-        product=books.product[shelf],
+        shelf=shelf,
         cut=cut[at],
-        age=books.shelf_life[shelf] - 1,
-        dates=np.nan_to_num(stock.dates[at]),
-        days_ago=cut.shape[1] - day,
-        counts=Counts(sales, fewest, most=np.where(was_left[at], fewest, sales)),
+        age=journal.of_shelves("shelf_life")[shelf] - 1,
+        dates=pages["dates"][at],
+        days_ago=cut.shape[1] - 1 - day,
+        counts=Counts(shoppers, chose, most.clip(chose, shoppers)),
     )
 
 
@@ -96,12 +83,13 @@ def sticker_days(books: Books, stock: AgedStock) -> StickerDays:
 def _log_chances(counts: Counts, each_days_odds: Floats) -> Floats:
     logs = np.empty(len(each_days_odds))
     for i, odds in enumerate(each_days_odds):
-        trials = counts.sales[i]
-        chance, total = math.pow(1 + odds, -trials), 0.0
-        for count in range(counts.most[i] + 1):
-            total += chance if count >= counts.fewest[i] else 0.0
-            chance *= odds * (trials - count) / (count + 1)
-        logs[i] = math.log(total)
+        chance, seen, possible = 1.0, 0.0, 0.0
+        for count in range(1, counts.most[i] + 1):
+            chance *= odds * (counts.shoppers[i] - count + 1) / count
+            possible += chance
+            if count == counts.chose[i]:
+                seen = chance
+        logs[i] = math.log(seen / possible)
     return logs
 
 
@@ -155,7 +143,7 @@ def _score_and_information(counts: Counts, log_odds: Floats) -> tuple[Floats, Fl
 
 def days_since_rise(days: StickerDays, habits: Habits) -> int | None:
     """For how long stickers have sold clearly better than before, if they have."""
-    log_odds = _log_odds(_sticker_share(days, habits[days.product]))
+    log_odds = _log_odds(_sticker_share(days, habits[days.shelf]))
     since, known_since = (
         np.bincount(days.days_ago, part, _SHORTEST_RISE + 1).cumsum()[_SHORTEST_RISE:]
         for part in _score_and_information(days.counts, log_odds)
@@ -168,12 +156,11 @@ def days_since_rise(days: StickerDays, habits: Habits) -> int | None:
 
 def evidence_of_stickers(days: StickerDays, habits: Habits, last_days: int | None) -> Evidence:
     """About `as_effects`, from so many of the last days, or from all."""
-    own = habits[days.product]
+    own = habits[days.shelf]
     log_odds = _log_odds(_sticker_share(days, own))
     slope, information = _score_and_information(days.counts, log_odds)
     effects = _log_odds_slopes(days, own, log_odds)
     weight = (days.days_ago <= (last_days or math.inf)) * 0.5 ** (days.days_ago / _HALF_LIFE_DAYS)
     score = (weight * slope)[:, None] * effects
     outer = (weight * information)[:, None, None] * effects[:, :, None] * effects[:, None, :]
-    count = len(habits.switch_cut)
-    return Evidence(sum_by(score, days.product, count), sum_by(outer, days.product, count))
+    return Evidence(score, outer).summed(days.shelf, len(habits.switch_cut))

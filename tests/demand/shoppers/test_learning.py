@@ -7,18 +7,21 @@ import numpy as np
 import polars as pl
 import pytest
 
-from perish_solver.demand.estimate import demand_table, estimate_demand, learn_restocking
+from perish_solver.books.bookkeeper import draw_down
+from perish_solver.books.books import keep_books
+from perish_solver.books.count import take_count
+from perish_solver.demand.estimate import demand_table
+from perish_solver.demand.restocking import learn_restocking
 from perish_solver.demand.shoppers.habits import PRIOR_HABITS, Habits
+from perish_solver.demand.shoppers.prices import prices_paid
 from perish_solver.demand.shoppers.switching import evidence_of_stickers, sticker_days
 from perish_solver.inputs.markdown_calendar import Markdown
-from perish_solver.ledger.ageing import aged_stock
-from perish_solver.ledger.books import keep_books
-from perish_solver.ledger.dates import shelf_lives, stores_with_late_sales
 from perish_solver.names import MAIN_HABITS
 from perish_solver.simulator.kinds import SHOPPERS, Supply
 from perish_solver.simulator.made_up import Range, made_up_shop
 from perish_solver.simulator.records import as_chain
 from perish_solver.simulator.trial import by_calendar, play_days, play_history
+from perish_solver.solving.night import plan_chain
 from testbed.chains import DATE, day
 
 
@@ -31,8 +34,13 @@ def records(share=0.7, elasticity=0.8, cut=0.3, ordering="top-up"):
     return shop, start.records.tables(start.state, 0)
 
 
+def learnt(shop, tables, date=DATE):
+    chain = as_chain(shop, tables)
+    return learn_restocking(chain, keep_books(chain, take_count(chain, date)))
+
+
 def habits_of(shop, tables):
-    return learn_restocking(as_chain(shop, tables), DATE).habits
+    return learnt(shop, tables).habits
 
 
 def without(tables, *names):
@@ -58,7 +66,7 @@ def test_stickers_drag_neither_the_level_nor_the_promotion_elasticity():
     fitted = demand_table(as_chain(shop, tables), DATE).join(shop.labels, on=["store_id", "sku"])
     assert fitted["daily_units"].sum() == pytest.approx(shop.shelves["buyers"].sum(), rel=0.03)
     assert set(fitted["elasticity_source"]) == {"prior"}  # the list price never changed
-    curves = estimate_demand(as_chain(shop, tables), DATE).curves.good
+    curves = plan_chain(as_chain(shop, tables), DATE).demand.curves.good
     assert set(curves["demand_source"]) == {"fit:store+prior"}
 
 
@@ -94,14 +102,15 @@ def test_no_evidence_can_rule_markdowns_out():
 def test_old_evidence_fades():
     shop, tables = records()
     chain = as_chain(shop, tables)
-    books = keep_books(chain, shelf_lives(chain, DATE), DATE, stores_with_late_sales(chain, DATE))
-    days = sticker_days(books, aged_stock(books, 0.7))
-    habits = Habits.of(habits_of(shop, tables))
+    journal = keep_books(chain, take_count(chain, DATE)).journal
+    pages = draw_down(journal.entries, 0.7, daily=True).pages
+    days = sticker_days(journal, pages, prices_paid(journal).cut)
+    habits = Habits.of(habits_of(shop, tables))[journal.of_shelves("product")]
     now, later = (
         evidence_of_stickers(replace(days, days_ago=days.days_ago + more), habits, None)
         for more in (0, 28)
     )
-    assert now.information[:, 0, 0].min() > 0
+    assert now.information[:, 0, 0].mean() > 1
     assert later.information == pytest.approx(now.information / 2)
 
 
@@ -119,20 +128,16 @@ def test_a_history_of_evening_stickers_is_dropped_once_all_day_ones_show_their_p
     usual = habits_of(shop, tables)["switch_cut"].median()
     assert habits_of(shop, kept.tables(state, 0))["switch_cut"].median() > 2 * usual
     play_days(shop, state, range(14), by_calendar(shop, [Markdown(0, 0, 0.3)]), kept)
-    later = learn_restocking(as_chain(shop, kept.tables(state, 14)), day(14)).habits
+    later = learnt(shop, kept.tables(state, 14), day(14)).habits
     assert later["switch_cut"].median() == pytest.approx(usual, rel=0.15)
 
 
 def test_late_sales_are_named_and_mislead_nothing():
     shop, tables = records()
     in_time = (pl.col("date") < day(-2)) | (pl.col("store_id") > "S04")
-    late = learn_restocking(
-        as_chain(shop, tables | {"sales": tables["sales"].filter(in_time)}), DATE
-    )
-    assert late.warnings[0].startswith(
-        f"The sales of store S01 end on {day(-3)} (stores like it: 4)"
-    )
-    clean = learn_restocking(as_chain(shop, tables), DATE)
+    late = learnt(shop, tables | {"sales": tables["sales"].filter(in_time)})
+    assert f"the sales of store 'S01' end on {day(-3)} (stores like it: 4)" in late.warnings[0]
+    clean = learnt(shop, tables)
     assert clean.warnings == []
     assert late.habits["freshest_share"].mean() == pytest.approx(
         clean.habits["freshest_share"].mean(), abs=0.03
@@ -147,8 +152,9 @@ def test_a_day_when_the_store_was_shut_is_not_late(shut):
         was_shut = pl.col("date") == day(-1)
         shop = replace(shop, stores=shop.stores.with_columns(closed_days=pl.lit(str(day(-1)))))
         tables = tables | {"stores": shop.stores}
-    chain = as_chain(shop, tables | {"sales": tables["sales"].filter(~was_shut)})
-    assert learn_restocking(chain, DATE).warnings == []
+    found = learnt(shop, tables | {"sales": tables["sales"].filter(~was_shut)})
+    assert found.books["days_without_sales"].max() == 0
+    assert not any("stores like it" in line for line in found.warnings)
 
 
 HABITS_OF_EXPORTS = {
@@ -193,6 +199,6 @@ def test_the_way_that_records_are_kept_hardly_matters(habit):
 
 @pytest.mark.parametrize(("ordering", "echoes"), [("top-up", False), ("by-sales", True)])
 def test_orders_that_follow_the_sales_are_told_from_those_that_do_not(ordering, echoes):
-    supply = learn_restocking(as_chain(*records(ordering=ordering)), DATE).supply
+    supply = learnt(*records(ordering=ordering)).supply
     assert supply["order_response"].mean() > 0.85
     assert (supply["order_echo"].mean() > 1) == echoes
