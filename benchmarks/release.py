@@ -26,7 +26,7 @@ plan = plan_chain(read_chain(folder), date)
 priced = lambda: price_lots(plan.facts(plan.lots), plan.settings, date)
 """,
     "now": """
-from perish_solver.solving.offline import plan_chain
+from perish_solver.solving.night import plan_chain
 from perish_solver.solving.request import PricingRequest
 plan = plan_chain(read_chain(folder, date=date), date)
 priced = lambda: PricingRequest.for_plan(plan).priced()

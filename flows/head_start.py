@@ -11,7 +11,7 @@ from perish_solver.inputs.chain import Chain, read_chain
 from perish_solver.inputs.settings_file import read_settings
 from perish_solver.publishing.gate import check_part
 from perish_solver.solving.jobs import jobs_of, run_job
-from perish_solver.solving.offline import plan_chain
+from perish_solver.solving.night import plan_chain
 
 # A larger chain's rehearsal would cost more than it saves.
 _MOST_ROWS = 300_000

@@ -13,14 +13,11 @@ from flows.lateness import date_to_price
 from flows.stopwatch import Stopwatch
 from flows.supervision import start_attempt, supervise, take_settings, tell_of_crash
 from flows.workers import start_workers
-from perish_solver.ledger.memory import Leave
+from perish_solver.doubts.doubts import Leave
 from perish_solver.planning.checks import check_count_dates, check_plan, check_size
 from perish_solver.publishing.writer import writing
 from perish_solver.runs.reading import Run
-from tasks.alpha import alpha
-from tasks.demand import demand
 from tasks.ingest import ingest
-from tasks.ledger import remember
 from tasks.plan import make_plan
 from tasks.publish import publish, report, weigh, write
 from tasks.score import score
@@ -69,18 +66,13 @@ def _steps(
         check_count_dates(chain, date)
 
     with writing(out, attempt.publishing) as writer:
-        with timings.step("remember"):
-            writer.check_date(date)
-            memory = remember(chain, writer.previous, date, leave)
-
-        with timings.step("plan"):
-            regions = alpha(chain)
-            curves = demand(chain, memory, date)
-            plan = make_plan(chain, regions, curves, memory, date)
-            attempt.rejected = plan.rejected
-            check_plan(plan, allow_stale=leave.stale)
-            if not leave.shrink:
-                check_size(plan, writer.previous)
+        writer.check_date(date)
+        # The ledger, doubts, count, books, shoppers, demand, lots, α and plan: see `solving.night`.
+        plan = make_plan(timings.step, chain, date, writer.previous, leave)
+        attempt.rejected = plan.rejected
+        check_plan(plan, allow_stale=leave.stale)
+        if not leave.shrink:
+            check_size(plan, writer.previous)
 
         with start_workers(plan.settings.run, attempt) as workers:
             with timings.step("solve"):

@@ -13,16 +13,13 @@ from flows.folders import folder_from
 from flows.stopwatch import Stopwatch
 from flows.supervision import start_attempt, supervise, take_settings, tell_of_crash
 from flows.workers import start_workers
-from perish_solver.ledger.memory import Leave
+from perish_solver.doubts.doubts import Leave
 from perish_solver.planning.checks import check_count_dates, check_plan
 from perish_solver.planning.onboarding import Onboarding, only_region, published_anchors
 from perish_solver.publishing.writer import writing
 from perish_solver.runs.reading import open_run
 from perish_solver.runs.summary import region_totals
-from tasks.alpha import alpha
-from tasks.demand import demand
 from tasks.ingest import ingest
-from tasks.ledger import remember
 from tasks.plan import make_plan
 from tasks.preview import preview
 from tasks.publish import publish as publish_run
@@ -71,14 +68,11 @@ def _steps(
         if writer and writer.previous:  # a run may have been published while the chain was read
             current = writer.previous
         date = attempt.date = date or current.date
-        with timings.step("plan"):
-            check_count_dates(chain, date)
-            memory = remember(chain, current, date, Leave(allow_stale, shrink=True))
-            regions = alpha(chain, published_anchors(current, chain))
-            curves = demand(chain, memory, date)
-            plan = make_plan(chain, regions, curves, memory, date)
-            attempt.rejected = plan.rejected
-            check_plan(plan, allow_stale=allow_stale)
+        check_count_dates(chain, date)
+        leave, anchors = Leave(allow_stale, shrink=True), published_anchors(current, chain)
+        plan = make_plan(timings.step, chain, date, current, leave, anchors)
+        attempt.rejected = plan.rejected
+        check_plan(plan, allow_stale=allow_stale)
         if writer is None:
             return Onboarding(plan, preview(plan), published=None)
 

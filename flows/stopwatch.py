@@ -8,8 +8,15 @@ from flows.attempt import Attempt
 
 _DOING = {
     "ingest": "Reading the tables",
-    "remember": "Bringing the ledger up to tonight",
-    "plan": "Working out demand",
+    "ledger": "Bringing the ledger up to tonight",
+    "doubts": "Setting the stock against the last run",
+    "count": "Reading the count",
+    "books": "Keeping the books",
+    "shoppers": "Learning how shoppers choose",
+    "demand": "Working out demand",
+    "lots": "Finding tonight's lots",
+    "alpha": "Working out each region's α",
+    "plan": "Planning the lots",
     "solve": "Pricing lots",
     "write": "Writing the run",
     "check": "Checking every price",

@@ -14,7 +14,7 @@ from prefect import Task
 from flows.attempt import Attempt, Failure
 from flows.background import in_background
 from perish_solver.errors import Refusal
-from perish_solver.inputs.settings import Run as RunSettings
+from perish_solver.inputs.settings import RunSettings
 
 _TICK = 0.2
 _WORKERLESS_SECONDS = 15  # long enough for Dask to restart one

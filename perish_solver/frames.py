@@ -14,7 +14,7 @@ from perish_solver.inputs.sources.sheets import Opener, Sheet
 from perish_solver.inputs.tables import Tables
 from perish_solver.planning.checks import check_count_dates, check_plan
 from perish_solver.runs.schemas import LOTS_SHOWN
-from perish_solver.solving.offline import plan_chain
+from perish_solver.solving.night import plan_chain
 from perish_solver.solving.request import PricingRequest
 
 

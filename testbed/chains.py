@@ -73,7 +73,7 @@ def write_chain(folder, settings="", anchors=ANCHORS, **changed):
 
 def plan_of(folder, date=DATE):
     from perish_solver.inputs.chain import read_chain
-    from perish_solver.solving.offline import plan_chain
+    from perish_solver.solving.night import plan_chain
 
     return plan_chain(read_chain(folder), date)
 

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from perish_solver.analysis.bias import lasting_biases, recent_scores
-from perish_solver.analysis.scorecard import keep_score
+from perish_solver.analysis.looking_back import look_back
 from perish_solver.inputs.chain import from_midday, read_chain
 from perish_solver.planning.checks import check_plan, check_size
 from perish_solver.publishing.assembly import assemble, write_manifest
@@ -19,7 +19,7 @@ from perish_solver.simulator.our_prices import as_instructions
 from perish_solver.simulator.records import as_chain
 from perish_solver.simulator.trial import play_days
 from perish_solver.solving.jobs import jobs_of, run_job
-from perish_solver.solving.offline import plan_chain
+from perish_solver.solving.night import plan_chain
 
 
 def publish(chain, out, date, from_time=None, leave=None):
@@ -33,7 +33,7 @@ def publish(chain, out, date, from_time=None, leave=None):
         draft = assemble(writer, chain, plan, Results(shards))
         for part in draft.manifest["parts"]:
             check_part(part_files(draft.folder, part))
-        keep_score(draft, chain)
+        look_back(draft, chain)
         write_manifest(draft, {})
         return writer.publish(draft, plan.settings.run.keep_runs)
 

@@ -86,7 +86,7 @@ def backtest(
     from perish_solver.inputs.chain import has_table, read_chain
     from perish_solver.inputs.markdown_calendar import parse_calendar
     from perish_solver.planning.checks import check_plan
-    from perish_solver.solving.offline import plan_chain
+    from perish_solver.solving.night import plan_chain
 
     if not (1 <= windows <= 100 and 1 <= window_days <= 366):
         raise Refusal("--windows must be from 1 to 100, and --window-days from 1 to 366.")

@@ -106,18 +106,18 @@ def check(
         show: Print this table as it was understood, as CSV.
         allow_stale: Accept an old counted_on.
     """
+    from perish_solver.doubts.doubts import Leave
     from perish_solver.exports.text import as_csv
     from perish_solver.inputs.chain import read_chain
-    from perish_solver.ledger.memory import Leave
     from perish_solver.planning.checks import check_count_dates, check_plan, rejected_lines
     from perish_solver.runs.reading import published_run
-    from perish_solver.solving.offline import plan_chain
+    from perish_solver.solving.night import plan_chain
 
     chain = read_chain(data, date=date)
     if show:
         print(as_csv(chain.as_understood(show)), end="")
     plan = plan_chain(chain, date, published_run(out) if out else None, Leave(allow_stale))
-    warn([*plan.warnings, *(f"Store {store}: {why}." for store, why in plan.memory.doubts.items())])
+    warn([*plan.warnings, *(f"Store {store}: {why}." for store, why in plan.doubts.stores.items())])
     check_count_dates(chain, plan.date)
     check_plan(plan, allow_stale=allow_stale, each=None)
     warn(rejected_lines(plan.rejected, each=None))

@@ -100,7 +100,7 @@ def export(
         changes_only: In a price list, only changes of price, each valid until the next.
         policy: Write the rows of the policy view in place of a price list.
     """
-    from perish_solver.exports.days import Days, run_for
+    from perish_solver.exports.days import FloorDays, run_for
     from perish_solver.exports.files import check_format, write_table
     from perish_solver.exports.flat_policy import flat_policy
     from perish_solver.exports.price_list import Wanted, price_list
@@ -121,7 +121,7 @@ def export(
                 "--changes-only, --prior-days, --columns, --separator and --decimal are for price "
                 "lists. The staff page lists only changes anyway."
             )
-        reviews = Days(store, date or (shown.date if run else None), days or 1, _time(at))
+        reviews = FloorDays(store, date or (shown.date if run else None), days or 1, _time(at))
         write_sheet(shown, to, reviews)
         warn(reviews.warnings(shown))
     elif at:
@@ -162,7 +162,7 @@ def stickers(
         now: The word before the new one.
     """
     from perish_solver.exports import stickers as labelling
-    from perish_solver.exports.days import Days, run_for
+    from perish_solver.exports.days import FloorDays, run_for
     from perish_solver.exports.files import check_format, write_table
 
     check_format(to, (".html", *_TABLES))
@@ -171,7 +171,7 @@ def stickers(
         labelling.Labels.of(label, paper),
         labelling.Wording(was, now, reason, style.decimal),
     )
-    shown, reviews = run_for(out, None, date), Days(store, date, 1, _time(at))
+    shown, reviews = run_for(out, None, date), FloorDays(store, date, 1, _time(at))
     table = labelling.sticker_table(shown, reviews, prior_days, wording)
     if to.suffix.lower() == ".html":
         labelling.write_stickers(shown, table, to, labels, wording, code)

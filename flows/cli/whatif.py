@@ -83,11 +83,11 @@ def _share(text: str | None) -> float | None:
 
 def _scenario(out: Path | None, data: Path | None, date: Any) -> Any:
     from perish_solver.analysis.whatif import Scenario
+    from perish_solver.doubts.doubts import Leave
     from perish_solver.inputs.chain import read_chain
-    from perish_solver.ledger.memory import Leave
     from perish_solver.planning.checks import check_plan
     from perish_solver.runs.reading import open_run
-    from perish_solver.solving.offline import plan_chain
+    from perish_solver.solving.night import plan_chain
 
     if data:
         published = open_run(out) if out else None

@@ -49,7 +49,7 @@ def _last_day(run: Run, store: dict[str, Any]) -> dt.date:
 
 
 @dataclass(frozen=True)
-class Days:
+class FloorDays:
     """What is to be printed for the shop floor."""
 
     store_id: str | None = None

@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from perish_solver.errors import Refusal
-from perish_solver.exports.days import Days
+from perish_solver.exports.days import FloorDays
 from perish_solver.exports.files import whole_or_not_at_all
 from perish_solver.exports.html import render
 from perish_solver.exports.instructions import Instruction, Period, Rule, instructions
@@ -52,7 +52,7 @@ def _periods(run: Run, store: Row, last: dt.date) -> dict[tuple[str, str], list[
     return periods
 
 
-def _store_pages(run: Run, store: Row, days: Days) -> Iterator[Page]:
+def _store_pages(run: Run, store: Row, days: FloorDays) -> Iterator[Page]:
     first, last = days.span(run, store)
     periods, lots = _periods(run, store, last), run.store_table("lots", store).collect()
     gains = pl.col("expected_profit", "baseline_profit")
@@ -87,7 +87,7 @@ def _for_the_phone(pages: list[Page]) -> Row:
     return {"lots": lots, "pages": by_page, "places": places}
 
 
-def write_sheet(run: Run, path: Path, days: Days) -> None:
+def write_sheet(run: Run, path: Path, days: FloorDays) -> None:
     pages = [page for store in days.stores(run) for page in _store_pages(run, store, days)]
     if not pages:
         raise Refusal("Nothing is on sale then. Check --date, --days and the store.")

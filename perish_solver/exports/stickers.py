@@ -9,7 +9,7 @@ from typing import Any, Literal, Self
 import polars as pl
 
 from perish_solver.errors import Refusal, counted
-from perish_solver.exports.days import Days
+from perish_solver.exports.days import FloorDays
 from perish_solver.exports.files import whole_or_not_at_all
 from perish_solver.exports.gs1 import Symbology, gs1_text, gtin_of, symbol_of
 from perish_solver.exports.html import render
@@ -75,7 +75,7 @@ class Wording:
     decimal: str = "."
 
 
-def _cuts(run: Run, days: Days, prior_days: int | None) -> Iterator[pl.DataFrame]:
+def _cuts(run: Run, days: FloorDays, prior_days: int | None) -> Iterator[pl.DataFrame]:
     """The periods in which a lot's price falls. A product with one price needs no sticker."""
     stores = {store["store_id"]: store for store in days.stores(run)}
     for rows in scheduled_prices(run, days.store_id, prior_days):
@@ -100,7 +100,9 @@ def _codes(rows: pl.DataFrame) -> pl.Series:
     return pl.Series("gs1", codes, pl.String)
 
 
-def sticker_table(run: Run, days: Days, prior_days: int | None, wording: Wording) -> pl.DataFrame:
+def sticker_table(
+    run: Run, days: FloorDays, prior_days: int | None, wording: Wording
+) -> pl.DataFrame:
     """A row for each lot and review, with as many `copies` as it expects packs."""
     if not (cuts := [*_cuts(run, days, prior_days)]):
         raise Refusal("Nothing is on sale then. Check --date and the store.")

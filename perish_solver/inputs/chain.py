@@ -67,6 +67,11 @@ class Chain:
         """All its rows of data, whether or not they can be used."""
         return self.inventory.height + self.rejected.filter(IS_INVENTORY_ROW).height
 
+    @property
+    def totals(self) -> pl.DataFrame:
+        """The inventory's rows that give a shelf's total, and no date."""
+        return self.inventory.filter(pl.col("expiry_date").is_null())
+
     def as_understood(self, table: str) -> pl.DataFrame:
         """The table in its own columns, such that reading it again gives the same."""
         rows = catalogue.before_tax(self.products) if table == "products" else getattr(self, table)

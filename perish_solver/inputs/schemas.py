@@ -66,14 +66,14 @@ def _aid(column: Any) -> Any:
     return column
 
 
-class Regions(dy.Schema):
+class RegionsTable(dy.Schema):
     region_id = _identifier()
     consumption_level = _number(optional=False, min=0, max=1e12)
     name = _text("label")
     alpha = _share()
 
 
-class Stores(dy.Schema):
+class StoresTable(dy.Schema):
     store_id = _identifier()
     region_id = _identifier()
     name = _text("label")
@@ -84,7 +84,7 @@ class Stores(dy.Schema):
     closed_days = _text("days")
 
 
-class Products(dy.Schema):
+class ProductsTable(dy.Schema):
     sku = _identifier()
     regular_price = _price(optional=False)
     name = _text("label")
@@ -98,7 +98,7 @@ class Products(dy.Schema):
     tax_rate = _aid(_number(kind="share", min=0, max=100))
 
 
-class Inventory(dy.Schema):
+class InventoryTable(dy.Schema):
     store_id = _identifier()
     sku = _identifier()
     on_hand = _number(optional=False)
@@ -114,7 +114,7 @@ class Inventory(dy.Schema):
     shelf_life = _shelf_life()
 
 
-class Demand(dy.Schema):
+class DemandTable(dy.Schema):
     sku = _identifier()
     daily_units = _number(optional=False, min=0, max=MAX_DAILY_UNITS)
     store_id = _text("reference")
@@ -138,7 +138,7 @@ class Demand(dy.Schema):
     sticker_elasticity = _number(min=0, max=10)
 
 
-class Sales(dy.Schema):
+class SalesTable(dy.Schema):
     date = _date(time="time_in_date")
     store_id = _identifier()
     sku = _identifier()
@@ -160,7 +160,7 @@ class Sales(dy.Schema):
     receipt_id = _aid(_text("label"))
 
 
-class Deliveries(dy.Schema):
+class DeliveriesTable(dy.Schema):
     date = _date()
     store_id = _identifier()
     sku = _identifier()
@@ -170,14 +170,14 @@ class Deliveries(dy.Schema):
     cancelled = _aid(_flag("mark"))
 
 
-class Waste(dy.Schema):
+class WasteTable(dy.Schema):
     date = _date()
     store_id = _identifier()
     sku = _identifier()
     units = _units()
 
 
-class Overrides(dy.Schema):
+class OverridesTable(dy.Schema):
     sku = _identifier()
     price = _price(optional=False)
     store_id = _text("reference")
@@ -187,15 +187,15 @@ class Overrides(dy.Schema):
 
 
 SCHEMAS: dict[str, type[dy.Schema]] = {
-    "regions": Regions,
-    "stores": Stores,
-    "products": Products,
-    "inventory": Inventory,
-    "demand": Demand,
-    "sales": Sales,
-    "deliveries": Deliveries,
-    "waste": Waste,
-    "overrides": Overrides,
+    "regions": RegionsTable,
+    "stores": StoresTable,
+    "products": ProductsTable,
+    "inventory": InventoryTable,
+    "demand": DemandTable,
+    "sales": SalesTable,
+    "deliveries": DeliveriesTable,
+    "waste": WasteTable,
+    "overrides": OverridesTable,
 }
 
 # The tables that others refer to, and the column that they are known by.

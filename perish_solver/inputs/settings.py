@@ -120,7 +120,7 @@ class Prices(Section):
     assumed_margin: Annotated[Share, Field(lt=1)] = 0.35
 
 
-class Shoppers(Section):
+class ShoppersSettings(Section):
     """A restocked shelf's shoppers. What is not set is learnt from the records."""
 
     freshest_share: Share | None = None
@@ -130,13 +130,13 @@ class Shoppers(Section):
     sticker_elasticity: Elasticity | None = None
 
 
-class Rules(Prices, Shoppers):
+class Rules(Prices, ShoppersSettings):
     """What governs one category's lots. In the file it holds only the keys that differ."""
 
     penalty_share: Factor = 0.5
 
 
-class Run(Section):
+class RunSettings(Section):
     keep_runs: Whole = Field(14, ge=2)
     keep_history_days: Whole = Field(400, ge=1, le=36_500)
     workers: Annotated[Whole, Field(ge=1, le=1024)] | None = None
@@ -158,7 +158,7 @@ class Approval(Section):
     max_markdown_value: Amount | None = None
 
 
-class Fit(Section):
+class FitSettings(Section):
     prior_elasticity: Annotated[float, Field(ge=-10, le=10)] = -2.0
     country: Country | None = None
     holidays: dict[str, Dates] = Field(default_factory=dict)
@@ -180,10 +180,10 @@ class Settings(Section):
     alpha: Alpha = Alpha()
     day: Day = Day()
     prices: Prices = Prices()
-    shoppers: Shoppers = Shoppers()
+    shoppers: ShoppersSettings = ShoppersSettings()
     categories: dict[str, Rules] = Field(default_factory=dict)
-    fit: Fit = Fit()
-    run: Run = Run()
+    fit: FitSettings = FitSettings()
+    run: RunSettings = RunSettings()
     approval: Approval = Approval()
     files: Files = Files()
     columns: dict[TableName, dict[str, Texts]] = Field(default_factory=dict)

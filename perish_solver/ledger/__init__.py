@@ -1,1 +1,1 @@
-"""What the records say of the stock: past nights, deliveries, sales and waste, and the count."""
+"""What one night hands on to the next: each lot's first count, its price and its last check."""

@@ -58,7 +58,7 @@ def check_plan(plan: Plan, *, allow_stale: bool = False, each: int | None = 5) -
             "allows. Mend them, or raise it.",
         )
     check_sales(plan.lost_sales, plan.rejected, settings, each)
-    if plan.lots.is_empty() and not plan.memory.doubts:
+    if plan.lots.is_empty() and not plan.doubts.stores:
         reasons = plan.inventory_rejected["reason"].value_counts(sort=True).rows()
         why = ", ".join(f"{count:,} {reason}" for reason, count in reasons) or "it has no rows"
         raise Refusal(f"inventory: no lot can be priced on {plan.date} ({why}). Check the date.")
@@ -88,7 +88,7 @@ def check_count_dates(chain: Chain, date: dt.date) -> None:
 def check_size(plan: Plan, previous: Run | None) -> None:
     """Refuse an inventory far smaller than the last, which is most often a cut-off export."""
     before = previous.manifest["inventory_rows"] if previous else 0
-    still_due = before - plan.memory.rows_gone
+    still_due = before - plan.doubts.rows_gone
     if plan.inventory_rows < plan.settings.run.min_inventory_share * still_due:
         raise Refusal(
             f"The inventory has {plan.inventory_rows:,} rows, against {before:,} in the published "

@@ -9,13 +9,14 @@ import polars as pl
 
 from perish_solver.demand.curves import CURVE_COLUMNS, curve_rows
 from perish_solver.demand.estimate import Demand
+from perish_solver.doubts.doubts import Doubts
+from perish_solver.errors import counted
 from perish_solver.inputs.chain import Chain
+from perish_solver.inputs.count_times import plan_starts
 from perish_solver.inputs.lost_sales import LostSales
 from perish_solver.inputs.opening import open_days
 from perish_solver.inputs.rows import IS_INVENTORY_ROW, Rows
 from perish_solver.inputs.settings import Settings
-from perish_solver.ledger.dates import plan_starts
-from perish_solver.ledger.memory import Memory
 from perish_solver.names import LOT_ORDER, WEEKDAYS
 from perish_solver.numerics.arrays import Flags
 from perish_solver.planning.alpha import Regions
@@ -24,7 +25,7 @@ from perish_solver.planning.overrides import PIN, pin_lots
 from perish_solver.planning.restocking import restocked_shelves
 from perish_solver.planning.rules import rule
 from perish_solver.planning.screening import WorkLimit, screen_lots
-from perish_solver.planning.stock import stock_warnings, tonights_lots
+from perish_solver.planning.stock import Stock
 
 _FROM_LOT = [
     *(*LOT_ORDER, "on_hand", "most_on_hand", "estimated", "received", "received_source"),
@@ -64,7 +65,6 @@ class Plan:
     regions: Regions
     stores: pl.DataFrame
     products: pl.DataFrame
-    curves: pl.DataFrame
     shelves: pl.DataFrame  # RESTOCKING
     lots: pl.DataFrame
     rejected: pl.DataFrame
@@ -72,7 +72,13 @@ class Plan:
     hashes: dict[str, str]
     inventory_rows: int
     lost_sales: LostSales
-    memory: Memory
+    demand: Demand
+    ledger: pl.DataFrame
+    doubts: Doubts
+
+    @property
+    def curves(self) -> pl.DataFrame:
+        return self.demand.curves.good
 
     @property
     def inventory_rejected(self) -> pl.DataFrame:
@@ -121,11 +127,10 @@ def plan_lots(
     chain: Chain,
     regions: Regions,
     demand: Demand,
+    stock: Stock,
     date: dt.date,
     engine: EngineLimits,
-    memory: Memory | None = None,
 ) -> Plan:
-    memory = memory or Memory()
     stores = (
         chain.stores.drop("file", "line")
         .join(regions.table.select("region_id", "alpha"), on="region_id")
@@ -133,13 +138,13 @@ def plan_lots(
         .with_columns(pl.col("timezone").fill_null(chain.settings.timezone))
         .sort("store_id")
     )
-    stock = tonights_lots(chain, demand, memory, date)
-    lots = stock.good.with_columns(
-        store_row=_row_in(stores, stock.good["store_id"]),
-        product_row=_row_in(chain.products, stock.good["sku"]),
-        curve_row=curve_rows(stock.good, demand.curves.good),
+    lots = stock.lots.good
+    lots = lots.with_columns(
+        store_row=_row_in(stores, lots["store_id"]),
+        product_row=_row_in(chain.products, lots["sku"]),
+        curve_row=curve_rows(lots, demand.curves.good),
     )
-    shelves, shelf_row = restocked_shelves(chain, lots, demand, date)
+    shelves, shelf_row = restocked_shelves(chain, lots, demand, stock.count)
     lots = lots.with_columns(shelf_row=shelf_row)
     to_screen = lots.with_columns(
         *chain.products.select("category", "unit_cost", "sale_unit")[lots["product_row"]],
@@ -151,7 +156,7 @@ def plan_lots(
         chain.overrides, screened.good, chain.products, chain.settings, date
     )
     rejected = pl.concat(
-        [chain.rejected, demand.curves.rejected, _a_row_each(stock, screened), unused_pins]
+        [chain.rejected, demand.curves.rejected, _a_row_each(stock.lots, screened), unused_pins]
     )
     rejected = without_false_faults(rejected, chain, date).sort("table_name", "file", "line")
     plan = Plan(
@@ -162,23 +167,25 @@ def plan_lots(
         products=chain.products.with_columns(
             day_factors=pl.lit(demand.day_factors).cast(pl.List(pl.Float64))
         ),
-        curves=demand.curves.good,
         shelves=shelves,
         lots=screened.good.select(lots.columns).hstack(pins),
         rejected=rejected,
         warnings=[
+            *(demand.restocking.warnings if demand.restocking else []),
             *chain.warnings,
             *undated_warnings(rejected),
-            *stock_warnings(screened.good, memory),
+            *(_unknown_receipts(screened.good) if stock.is_first_night else []),
             *engine.unused_inputs(chain),
             *regions.warnings,
-            *(demand.restocking.warnings if demand.restocking else []),
+            *demand.warnings,
             *_uncosted(screened.good, chain.settings),
         ],
         hashes=chain.hashes,
         inventory_rows=chain.inventory_rows,
         lost_sales=chain.lost_sales,
-        memory=memory,
+        demand=demand,
+        ledger=stock.ledger,
+        doubts=stock.doubts,
     )
     return _without_large_queues(plan, screened.good, engine)
 
@@ -222,6 +229,15 @@ def _first_open_days(stores: pl.DataFrame) -> pl.Series:
 
     days = map(first_open, stores["closed_days"], stores["priced_from"].dt.date())
     return pl.Series(days, dtype=pl.Date)
+
+
+def _unknown_receipts(lots: pl.DataFrame) -> list[str]:
+    if not (unknown := int((lots["received_source"] == "on_hand").sum())):
+        return []
+    return [
+        f"received is missing in {counted(unknown, 'inventory row')}, so on_hand stands in. "
+        "Later nights remember it."
+    ]
 
 
 def _uncosted(lots: pl.DataFrame, settings: Settings) -> list[str]:

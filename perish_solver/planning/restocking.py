@@ -1,12 +1,12 @@
 """What each lot needs to be priced as part of a restocked shelf."""
 
-import datetime as dt
-
 import polars as pl
 
+from perish_solver.books.count import Count
+from perish_solver.books.deliveries_due import deliveries_due
+from perish_solver.books.supply import USUAL_SUPPLY
 from perish_solver.demand.estimate import Demand
 from perish_solver.inputs.chain import Chain
-from perish_solver.ledger.supply import USUAL_SUPPLY, deliveries_due
 from perish_solver.names import HABITS, SHELF_KEY
 from perish_solver.planning.rules import with_habit
 from perish_solver.runs.schemas import RESTOCKING
@@ -29,11 +29,11 @@ def _with_given_habits(shelves: pl.DataFrame, curves: pl.DataFrame) -> pl.DataFr
 
 
 def restocked_shelves(
-    chain: Chain, lots: pl.DataFrame, demand: Demand, date: dt.date
+    chain: Chain, lots: pl.DataFrame, demand: Demand, count: Count | None
 ) -> tuple[pl.DataFrame, pl.Series]:
     """The RESTOCKING columns of the lots' shelves, and each lot's row in them, or null."""
     restocking = demand.restocking
-    if restocking is None or lots.is_empty():
+    if restocking is None or count is None or lots.is_empty():
         return RESTOCKING.to_frame(), pl.repeat(None, lots.height, dtype=pl.UInt32, eager=True)
     shelf_row = lots.select(pl.struct(SHELF_KEY).rle_id()).to_series()
     shelves = (
@@ -42,10 +42,13 @@ def restocked_shelves(
         .join(restocking.habits, on="sku", maintain_order="left")
         .join(restocking.delivery_days, on=SHELF_KEY, how="left", maintain_order="left")
     )
-    lives = restocking.habits.select("sku", "shelf_life")
+    # A list that is far from the shelf's sales says nothing of what will come.
+    far_out = restocking.books.filter(pl.col("problem").str.starts_with("too_"))
+    is_trusted = ~pl.struct(SHELF_KEY).is_in(far_out.select(SHELF_KEY).to_struct().implode())
+    listing = shelves.select(*SHELF_KEY, "delivery_days", "delivery_chance", is_trusted=is_trusted)
     curves = demand.curves.good.select("demand_source", *HABITS)[shelves["curve_row"]]
     shelves = _with_given_habits(_with_supply(shelves, restocking.supply), curves).with_columns(
-        deliveries_due(chain, shelves, lives, date),
+        deliveries_due(chain, count, listing),
         auto_restocked=pl.col("sku").is_in(chain.deliveries["sku"].unique().implode())
         | curves["demand_source"].str.starts_with("fit:")
         | curves["freshest_share"].is_not_null(),

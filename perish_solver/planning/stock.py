@@ -1,51 +1,60 @@
-"""Tonight's lots: those that were counted, those that are estimated, and what is remembered."""
+"""Tonight's lots: those that were counted, those that are estimated, and what the ledger adds."""
 
-import datetime as dt
+from dataclasses import dataclass
 
 import polars as pl
 
+from perish_solver.books.count import Count
+from perish_solver.books.undated import estimated_lots
+from perish_solver.demand.curves import curve_rows
 from perish_solver.demand.estimate import Demand
-from perish_solver.demand.shoppers.habits import PRIOR_HABITS
-from perish_solver.errors import counted
+from perish_solver.doubts.doubts import Doubts
 from perish_solver.inputs.chain import Chain
 from perish_solver.inputs.rows import Rows
-from perish_solver.ledger.dates import shelf_lives, totals_of
-from perish_solver.ledger.memory import Memory, with_remembered
-from perish_solver.ledger.undated import estimated_lots
-from perish_solver.names import LOT_KEY, LOT_ORDER
+from perish_solver.ledger.ledger import Ledger, with_ledger
+from perish_solver.names import LOT_KEY, LOT_ORDER, SHELF_KEY
+from perish_solver.planning.rules import rule
 
 
-def _habits(chain: Chain, demand: Demand, date: dt.date) -> pl.DataFrame:
-    if demand.restocking:
-        return demand.restocking.habits
-    return shelf_lives(chain, date).with_columns(freshest_share=PRIOR_HABITS["freshest_share"])
+@dataclass(frozen=True)
+class Stock:
+    lots: Rows  # in order. A store whose export is in doubt has none.
+    count: Count | None  # None where no product is restocked
+    ledger: pl.DataFrame  # LEDGER
+    doubts: Doubts
+    is_first_night: bool
 
 
-def tonights_lots(chain: Chain, demand: Demand, memory: Memory, date: dt.date) -> Rows:
-    """In order. A store whose export is in doubt has none."""
+def _freshest_shares(chain: Chain, count: Count, demand: Demand) -> pl.DataFrame:
+    """For each total, the share that its lots will be priced by: set, given or learnt."""
+    assert demand.restocking  # a total has deliveries
+    shelves, curves = count.of_shelves(chain.totals), demand.curves.good
+    share = pl.coalesce(
+        rule(chain.settings, lambda rules: rules.freshest_share),
+        pl.lit(curves["freshest_share"].gather(curve_rows(shelves, curves))),
+        pl.lit(demand.restocking.habits["freshest_share"].gather(shelves["product"])),
+    )
+    return shelves.select(*SHELF_KEY, freshest_share=share)
+
+
+def tonights_stock(
+    chain: Chain, count: Count | None, demand: Demand, ledger: Ledger, doubts: Doubts
+) -> Stock:
     dated = chain.inventory.drop_nulls("expiry_date")
     lots = Rows("inventory", dated.with_columns(most_on_hand="on_hand", estimated=False))
-    if totals_of(chain).height:
-        estimated = estimated_lots(chain, _habits(chain, demand, date), memory.ledger, date)
+    if count and chain.totals.height:
+        shares = _freshest_shares(chain, count, demand)
+        estimated = estimated_lots(chain, count, shares, ledger.entries)
         lots = estimated.having(pl.concat([lots.good, estimated.good.select(lots.good.columns)]))
         # A dated row may have another date as its lot_id.
         clashes = pl.col("estimated") & pl.struct(LOT_KEY).is_duplicated()
         lot_id = pl.when(clashes).then(pl.col("lot_id") + " (estimated)").otherwise("lot_id")
         lots = lots.having(lots.good.with_columns(lot_id))
     lots = lots.reject(
-        pl.col("store_id").is_in(list(memory.doubts)),
+        pl.col("store_id").is_in(list(doubts.stores)),
         "export_doubted",
         "its store's export is not taken as tonight's.",
         fault=False,
     )
-    return lots.having(with_remembered(lots.good.sort(LOT_ORDER, nulls_last=True), memory.ledger))
-
-
-def stock_warnings(lots: pl.DataFrame, memory: Memory) -> list[str]:
-    unknown = (lots["received_source"] == "on_hand").sum()
-    if not (unknown and memory.is_first_night):
-        return []
-    return [
-        f"received is missing in {counted(int(unknown), 'inventory row')}, so on_hand stands in. "
-        "Later nights remember it."
-    ]
+    lots = lots.having(with_ledger(lots.good.sort(LOT_ORDER, nulls_last=True), ledger.entries))
+    return Stock(lots, count, ledger.entries, doubts, is_first_night=ledger.last_lots is None)

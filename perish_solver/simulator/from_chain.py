@@ -5,11 +5,11 @@ import datetime as dt
 import numpy as np
 import polars as pl
 
+from perish_solver.books.deliveries_due import EVERY_DAY
 from perish_solver.demand.curves import curve_rows
-from perish_solver.demand.estimate import estimate_demand, learn_restocking
+from perish_solver.demand.estimate import estimate_demand, restocking_alone
 from perish_solver.errors import Refusal
 from perish_solver.inputs.chain import Chain
-from perish_solver.ledger.supply import EVERY_DAY
 from perish_solver.names import SHELF_KEY, WEEKDAYS
 from perish_solver.numerics.arrays import Floats, Records
 from perish_solver.planning.columns import column
@@ -35,8 +35,8 @@ def _known_shelves(chain: Chain, date: dt.date) -> pl.DataFrame:
     lately = chain.sales.gathered(lambda rows: rows.filter(is_recent).select(SHELF_KEY).unique())
     shelves = pl.concat([chain.inventory.select(SHELF_KEY), lately]).unique()
     shelves = shelves.filter(in_sample(MOST_SHELVES, pl.len())).sort(SHELF_KEY)
-    demand = estimate_demand(chain, date, shelves)
-    restocking = demand.restocking or learn_restocking(chain, date)
+    restocking = restocking_alone(chain, date)
+    demand = estimate_demand(chain, date, restocking, shelves)
     curves = demand.curves.good.drop(SHELF_KEY)[curve_rows(shelves, demand.curves.good)]
     shelves = shelves.hstack(curves)
     for table, key in (

@@ -6,17 +6,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
-from perish_solver.demand.estimate import Demand, estimate_demand
+from perish_solver.demand.estimate import Demand
+from perish_solver.doubts.doubts import Leave
 from perish_solver.ledger.last_run import LastRun
-from perish_solver.ledger.memory import Leave, recall
 from perish_solver.names import LOT_KEY, SHELF_KEY
-from perish_solver.planning.alpha import map_alpha
-from perish_solver.planning.plan import Plan, plan_lots
+from perish_solver.planning.plan import Plan
 from perish_solver.runs.schemas import PARTED, Priced
 from perish_solver.simulator.day import INSTRUCTION, Instructions
 from perish_solver.simulator.records import Recorder, as_chain
 from perish_solver.simulator.shop import Shop, State
-from perish_solver.solving.choice import engine_for
+from perish_solver.solving.night import plan_chain
 from perish_solver.solving.request import PricingRequest
 
 _REMEMBERED = {"current_price", "received", "expiry_date"}
@@ -71,21 +70,21 @@ class OurPrices:
     def _plan(self, state: State, day: int) -> Plan:
         shop = self.records.shop
         date, tables = shop.date(day), self.records.tables(state, day)
-        if self.demand is None or day - self.fitted_on >= self.refit_days:
-            chain = as_chain(shop, tables)
-            self.demand, self.fitted_on = estimate_demand(chain, date, shop.labels), day
-        else:  # only a fit reads further back
+        demand = None
+        if self.demand and day - self.fitted_on < self.refit_days:
+            demand = self.demand.days_later(day - self.fitted_on)
+            # Only a fit reads further back.
             days = 2 * int(shop.shelves["shelf_life"].max()) + _RECENT_DAYS
-            is_recent = pl.col("date") >= date - dt.timedelta(days)
-            chain = as_chain(shop, tables | {"sales": tables["sales"].filter(is_recent)})
+            tables["sales"] = tables["sales"].filter(pl.col("date") >= date - dt.timedelta(days))
         # Its exports are always tonight's. One that gives prices and `received` needs no ledger,
         # except to know which lot a shelf's one price was cut for.
         rules = map(shop.settings.rules, (None, *shop.settings.categories))
         needs_ledger = _REMEMBERED & set(self.records.left_out) or any(r.one_price for r in rules)
-        memory = recall(chain, self.last_run, date, Leave(True, True)) if needs_ledger else None
-        regions = map_alpha(chain.regions, shop.settings.alpha)
-        demand = self.demand.days_later(day - self.fitted_on)
-        return plan_lots(chain, regions, demand, date, engine_for(shop.settings), memory)
+        chain, last = as_chain(shop, tables), self.last_run if needs_ledger else None
+        plan = plan_chain(chain, date, last, Leave(True, True), demand=demand, shelves=shop.labels)
+        if demand is None:
+            self.demand, self.fitted_on = plan.demand, day
+        return plan
 
     def instructions(self, state: State, day: int) -> Instructions:
         shop, plan = self.records.shop, self._plan(state, day)
@@ -94,7 +93,7 @@ class OurPrices:
         today_only = shop.settings.model_copy(update={"publish_days": 1})
         tables = replace(PricingRequest.for_plan(plan), settings=today_only).tables(*PARTED)
         part = Priced(*(table.lazy() for table in tables))
-        self.last_run = LastRun([part], plan.memory.ledger, plan.memory.counts)
+        self.last_run = LastRun([part], plan.ledger, plan.doubts.counts)
         lots, policy, _ = tables
         expected = pl.col("expected_waste") / pl.col("sale_unit")
         placed = _placed(shop, lots, plan.date)

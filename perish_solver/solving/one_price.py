@@ -5,7 +5,7 @@ import polars as pl
 
 from perish_solver import limits
 from perish_solver.engines.one_price.layout import PERIOD, TRADE
-from perish_solver.engines.one_price.solve import Shelves, solve_shelves, weigh_rungs
+from perish_solver.engines.one_price.solve import OnePriceShelves, solve_shelves, weigh_rungs
 from perish_solver.engines.restocked.deliveries import chances_of_delivered_stock
 from perish_solver.engines.results import PolicyRows
 from perish_solver.inputs.settings import Settings
@@ -77,7 +77,9 @@ def _restocked_lifts(lots: pl.DataFrame, by_curve: Floats, by_sticker: Floats) -
     return np.where(column(lots, is_stated), by_curve, by_sticker)
 
 
-def _add_restocking(lots: pl.DataFrame, periods: Periods, ladders: Ladders, own: Shelves) -> None:
+def _add_restocking(
+    lots: pl.DataFrame, periods: Periods, ladders: Ladders, own: OnePriceShelves
+) -> None:
     # A cut on every pack loses much if it brings less than hoped, and otherwise gains little.
     cautious = (pl.col("sticker_elasticity") - pl.col("sticker_elasticity_se").fill_null(0)).clip(0)
     restocked = as_shelves(lots.with_columns(cautious), periods, ladders)
@@ -89,7 +91,7 @@ def _add_restocking(lots: pl.DataFrame, periods: Periods, ladders: Ladders, own:
     own.rungs["lift"] = _restocked_lifts(lots, own.rungs["lift"], restocked.rungs["lift"])
 
 
-def _as_shelves(lots: pl.DataFrame, periods: Periods, ladders: Ladders) -> Shelves:
+def _as_shelves(lots: pl.DataFrame, periods: Periods, ladders: Ladders) -> OnePriceShelves:
     """The lots must be all restocked, or all one-off. An estimated stock is taken as it stands."""
     records = lot_records(lots, periods, ladders)
     records["stock"] = column(lots, in_sale_units("on_hand") * (pl.col("on_hand") > 0))[:, 0]
@@ -100,7 +102,7 @@ def _as_shelves(lots: pl.DataFrame, periods: Periods, ladders: Ladders) -> Shelv
     trades["most_paths"], trades["must_pay"] = limits.ONE_PRICE_PATHS, lots["restocked"][0]
     trades["starts_again"] = lots["starts_again"].to_numpy()
     by_period["traffic"] = by_period["footfall"] = periods.traffic
-    shelves = Shelves(records, ladders.rungs.copy(), trades, by_period)
+    shelves = OnePriceShelves(records, ladders.rungs.copy(), trades, by_period)
     if lots["restocked"][0]:
         _add_restocking(lots, periods, ladders, shelves)
     return shelves

@@ -3,6 +3,8 @@
 import numpy as np
 import polars as pl
 
+from perish_solver.books.deliveries_due import EVERY_DAY
+from perish_solver.books.supply import USUAL_SUPPLY
 from perish_solver.demand.shoppers.habits import Habits
 from perish_solver.engines.arguments import require
 from perish_solver.engines.ladder.batch import Batch
@@ -14,7 +16,6 @@ from perish_solver.engines.restocked.response import (
     pull_at_age,
     pull_of_cut,
 )
-from perish_solver.ledger.supply import EVERY_DAY, USUAL_SUPPLY
 from perish_solver.names import SHELF_KEY, WEEKDAYS
 from perish_solver.numerics.arrays import Floats, Records, starts_of
 from perish_solver.planning.calendar import Days, Periods
@@ -95,9 +96,10 @@ def _deliveries(lots: pl.DataFrame, days: Days, buyers: Floats) -> Records:
     # A lot with no list is taken to have had this morning's delivery.
     due = lots["deliveries_due"].fill_null([0.0])
     known_days = due.list.len().to_numpy().astype(np.int64)
-    is_known = days.day < known_days[days.lot]
-    units = np.append(due.explode(empty_as_null=False).to_numpy(), 0)
-    listed = units[np.where(is_known, starts_of(known_days)[days.lot] + days.day, -1)]
+    units = np.append(due.explode(empty_as_null=False).to_numpy(), np.nan)
+    is_in_list = days.day < known_days[days.lot]
+    listed = units[np.where(is_in_list, starts_of(known_days)[days.lot] + days.day, -1)]
+    is_known = ~np.isnan(listed)
 
     deliveries = np.zeros(len(days.lot), PERIOD)
     listed /= column(lots, SALE_UNIT)[days.lot, 0]

@@ -5,7 +5,7 @@ import openpyxl
 import polars as pl
 import pytest
 
-from perish_solver.ledger.memory import Leave
+from perish_solver.doubts.doubts import Leave
 from testbed.chains import a_day_later, day, lot, sql, tables, write_chain
 from testbed.nights import publish
 from tests.pages import NAMES

@@ -2,7 +2,7 @@
 
 from perish_solver.inputs.chain import read_chain
 from perish_solver.planning.checks import check_plan
-from perish_solver.solving.offline import plan_chain
+from perish_solver.solving.night import plan_chain
 from testbed.chains import DATE, write_chain
 
 

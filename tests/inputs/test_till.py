@@ -75,3 +75,11 @@ def test_a_delivery_that_expired_before_it_came_is_rejected(tmp_path):
         ("deliveries", 3, "invalid_value")
     ]
     assert chain.deliveries.height == 1
+
+
+def test_a_clearance_is_a_sticker_at_its_own_price(tmp_path):
+    sales = [*(sale(offset, 5, 2.99) for offset in (-3, -2, -1)), sale(-1, 7, 0.3)]
+    chain = read_chain(write_chain(tmp_path, sales=sales))
+    assert chain.rejected.is_empty()
+    stickered = chain.sales.rows().filter("marked_down")
+    assert stickered["date", "units", "price"].rows() == [(day(-1), 7, 0.3)]

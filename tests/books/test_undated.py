@@ -3,7 +3,7 @@
 import pytest
 
 from perish_solver.errors import Refusal
-from testbed.chains import day, lot, plan_of, price, sql, tables, write_chain
+from testbed.chains import ANCHORS, day, lot, plan_of, price, sql, tables, write_chain
 from testbed.nights import publish
 
 SHELF = {"store_id": "A", "sku": "milk"}
@@ -122,3 +122,11 @@ def test_each_store_gets_its_dates_to_check(tmp_path, perish):
     where = "--store", "A", "--sku", "milk", "--at", "08:00", "--on-hand", 10, "--json"
     found = perish("explain", "--out", out, *where).json
     assert (found["estimated"], found["best_price"]) == (True, found["price"])
+
+
+@pytest.mark.parametrize(("freshest", "stock"), [(0, [0, 2, 10, 10]), (1, [4, 4, 4, 10])])
+def test_it_is_shared_out_by_the_habit_that_it_is_priced_by(tmp_path, freshest, stock):
+    demand = [row | {"freshest_share": freshest} for row in tables()["demand"]]
+    shop(tmp_path, [total(22)], demand=demand)
+    (tmp_path / "pricing.toml").write_text(ANCHORS)
+    assert stock_of(tmp_path) == stock

@@ -1,4 +1,4 @@
-"""What tonight's run remembers of earlier ones.
+"""The ledger: what earlier runs knew of tonight's lots.
 
 A run stores the ledger that it started from. The next run adds that run's own lots to it, unless
 it prices the same moment again. So a rerun forgets what the run that it replaces was told, and a
@@ -6,42 +6,42 @@ rollback brings back the older ledger with the older prices.
 """
 
 import datetime as dt
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import polars as pl
 
 from perish_solver.inputs.chain import Chain
-from perish_solver.ledger import doubts
-from perish_solver.ledger.dates import plan_starts, stores_counted_late
+from perish_solver.inputs.count_times import plan_starts
 from perish_solver.ledger.last_run import LastRun
-from perish_solver.ledger.undated import date_checks_of
 from perish_solver.limits import MAX_DAYS
 from perish_solver.names import LOT_KEY, SHELF_KEY
-from perish_solver.runs.schemas import COUNTS, LEDGER
+from perish_solver.runs.schemas import LEDGER
 
 # A lot_id may come round again on a later lot.
 _KEY = (*LOT_KEY, "expiry_date")
+DATE_KEY = (*SHELF_KEY, "expiry_date")
 
 
 @dataclass(frozen=True)
-class Memory:
-    ledger: pl.DataFrame = field(default_factory=LEDGER.to_frame)
-    counts: pl.DataFrame = field(default_factory=COUNTS.to_frame)  # tonight's too
-    doubts: dict[str, str] = field(default_factory=dict)  # why a store's export is not believed
-    sold_out: set[str] = field(default_factory=set)  # stores that rightly have no rows
-    rows_gone: int = 0  # of the last export, that may have sold out or expired
-    opening_stock: pl.DataFrame | None = (
-        None  # the date's first count, if it has been priced before
-    )
-    is_first_night: bool = True
+class Ledger:
+    entries: pl.DataFrame  # LEDGER
+    last_lots: pl.DataFrame | None  # from `LastRun.lots_by_now`; None on a first night
 
 
-@dataclass(frozen=True)
-class Leave:
-    """Which doubts the operator has set aside."""
+def _tonights_checks(chain: Chain, date: dt.date) -> pl.DataFrame:
+    """The dated rows on shelves that also have a total, even those that found nothing."""
+    empty = chain.rejected.filter(table_name="inventory", reason="empty").with_columns(on_hand=0.0)
+    rows = pl.concat(rows.select(*DATE_KEY, "on_hand") for rows in (chain.inventory, empty))
+    rows = rows.drop_nulls().join(chain.totals, on=SHELF_KEY, how="semi")
+    checks = rows.group_by(DATE_KEY).agg(checked_units=pl.col("on_hand").sum())
+    return checks.with_columns(checked_on=date)
 
-    stale: bool = False
-    shrink: bool = False
+
+def date_checks(chain: Chain, entries: pl.DataFrame, date: dt.date) -> pl.DataFrame:
+    """Each time that a date was counted, tonight too: `checked_on` and `checked_units`."""
+    earlier = entries.filter(pl.col("checked_on") < date).group_by(*DATE_KEY, "checked_on")
+    checks = earlier.agg(pl.col("checked_units").sum()), _tonights_checks(chain, date)
+    return pl.concat(checks, how="diagonal")
 
 
 def _set_shelf_price(lots: pl.DataFrame) -> pl.Expr:
@@ -74,12 +74,14 @@ def _entries(lots: pl.DataFrame, ledger: pl.DataFrame) -> pl.DataFrame:
 
 def _with_empty_checks(ledger: pl.DataFrame, chain: Chain, date: dt.date) -> pl.DataFrame:
     """A date that staff found none of is no lot tonight, but must be remembered."""
-    none_found = date_checks_of(chain, date).filter(checked_units=0)
+    none_found = _tonights_checks(chain, date).filter(checked_units=0)
     rows = none_found.with_columns(lot_id=pl.col("expiry_date").cast(pl.String))
     return ledger.update(rows, on=_KEY, how="full").cast(LEDGER)
 
 
-def _ledger(last: LastRun, lots: pl.DataFrame, chain: Chain, date: dt.date) -> pl.DataFrame:
+def _carried_forward(
+    last: LastRun, lots: pl.DataFrame, chain: Chain, date: dt.date
+) -> pl.DataFrame:
     """A lot that was missing from the last run stays in it until it expires."""
     entries = _entries(lots.filter(pl.col("priced_from") < pl.col("now")), last.ledger)
     ledger = pl.concat([entries, last.ledger.join(entries, on=_KEY, how="anti")])
@@ -89,37 +91,16 @@ def _ledger(last: LastRun, lots: pl.DataFrame, chain: Chain, date: dt.date) -> p
     return ledger.filter(days_past <= pl.when(is_tonights).then(0).otherwise(MAX_DAYS))
 
 
-def _counts(earlier: pl.DataFrame, tonight: pl.DataFrame, date: dt.date) -> pl.DataFrame:
-    """An export that a rerun replaces is forgotten. One that comes again keeps its first date."""
-    is_replaced = (pl.col("first_seen") == date) & (pl.col("trade_since") == 0)
-    is_replaced &= pl.col("store_id").is_in(tonight["store_id"].implode())
-    counts = pl.concat([earlier.filter(~is_replaced), tonight])
-    return counts.unique(["store_id", "fingerprint"], keep="first").sort("store_id", "first_seen")
-
-
-def recall(chain: Chain, last: LastRun | None, date: dt.date, leave: Leave | None = None) -> Memory:
-    """Bring the last run up to tonight, and set tonight's export against it."""
-    tonight, leave = doubts.fingerprints(chain, date), leave or Leave()
+def update_ledger(chain: Chain, last: LastRun | None, date: dt.date) -> Ledger:
+    """Bring the last run up to tonight."""
     if last is None:
-        return Memory(_with_empty_checks(LEDGER.to_frame(), chain, date), tonight)
+        return Ledger(_with_empty_checks(LEDGER.to_frame(), chain, date), None)
     lots = last.lots_by_now(chain, plan_starts(chain, date))
-    counts = doubts.counts_by_now(last.counts, lots, date)
-    due = doubts.lots_due(chain, lots, stores_counted_late(chain, date), date)
-    doubted = {} if leave.shrink else doubts.stores_with_lost_lots(due, chain)
-    doubted |= {} if leave.stale else doubts.unchanged_stores(chain, counts, date)
-    believed = tonight.filter(~pl.col("store_id").is_in(list(doubted)))
-    return Memory(
-        ledger=_with_empty_checks(_ledger(last, lots, chain, date), chain, date),
-        counts=_counts(counts, believed, date),
-        doubts=doubted,
-        sold_out=doubts.sold_out_stores(due),
-        rows_gone=int(due.filter(~pl.col("is_due"))["rows"].sum()),
-        opening_stock=last.opening_stock,
-        is_first_night=False,
-    )
+    entries = _carried_forward(last, lots, chain, date)
+    return Ledger(_with_empty_checks(entries, chain, date), lots)
 
 
-def with_remembered(lots: pl.DataFrame, ledger: pl.DataFrame) -> pl.DataFrame:
+def with_ledger(lots: pl.DataFrame, ledger: pl.DataFrame) -> pl.DataFrame:
     """Fill in `received` and `current_price` where the export has none, and say from where."""
     known = ledger.drop_nulls("received").select(
         *_KEY, "marked_price", "set_shelf_price", had="on_hand", began="received"

@@ -1,0 +1,1 @@
+"""Stock exports that are not tonight's: one that came before, or one that has lost many lots."""
