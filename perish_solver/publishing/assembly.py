@@ -27,7 +27,7 @@ from perish_solver.publishing.store_status import (
 from perish_solver.publishing.writer import Writer
 from perish_solver.runs.parts import write_parts
 from perish_solver.runs.reading import MANIFEST, Run
-from perish_solver.runs.schemas import FORMAT_VERSION, STORES
+from perish_solver.runs.schemas import BOOKS, FORMAT_VERSION, STORES
 
 
 def assemble(
@@ -71,8 +71,9 @@ def assemble(
         "stores": pl.from_dicts(rows, schema=STORES),
         "regions": _regions(plan, previous, stores, region),
         "rejected": pl.concat([rejected, _unpriced_rows(plan, results, draft)]),
-        "ledger": plan.memory.ledger,
-        "counts": plan.memory.counts,
+        "ledger": plan.ledger,
+        "counts": plan.doubts.counts,
+        "books": _books(plan, extended),
     }
     for name, table in small_tables.items():
         table.write_parquet(folder / f"{name}.parquet")
@@ -97,6 +98,15 @@ def _check_some_prices(stores: StoreList) -> None:
 def _rejected_elsewhere(run: Run, replaced: StoreList) -> pl.DataFrame:
     is_replaced = pl.col("store_id").is_in(list(replaced.rows)).fill_null(False)
     return run.table("rejected").filter(~is_replaced).collect()
+
+
+def _books(plan: Plan, extended: Run | None) -> pl.DataFrame:
+    """Those of the plan's stores. When a region is added, the other stores' stay as they were."""
+    is_planned = pl.col("store_id").is_in(plan.stores["store_id"].implode())
+    tonights = plan.demand.restocking.books if plan.demand.restocking else BOOKS.to_frame()
+    earlier = extended.optional_table("books", BOOKS) if extended else BOOKS.to_frame()
+    books = pl.concat([tonights.filter(is_planned), earlier.filter(~is_planned)])
+    return books.sort("store_id", maintain_order=True)
 
 
 def _earlier_rules(previous: Run | None, stores: StoreList, run_id: str) -> dict[str, Any]:

@@ -67,11 +67,11 @@ def _troubles(plan: Plan, results: Results, published: PublishedStores) -> dict[
     has_faults = dict(
         plan.inventory_rejected.group_by("store_id").agg(pl.col("fault").any()).rows()
     )
-    troubles = results.failures | plan.memory.doubts
+    troubles = results.failures | plan.doubts.stores
     for store in sorted(listed - with_lots - troubles.keys()):
         if has_faults.get(store):
             troubles[store] = "its inventory rows were rejected"
-        elif store in has_faults or store in plan.memory.sold_out:
+        elif store in has_faults or store in plan.doubts.sold_out:
             continue
         elif published.had_stock(store, plan.date):
             troubles[store] = "it had stock before, and is absent from the inventory"

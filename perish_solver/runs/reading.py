@@ -25,6 +25,7 @@ POINTER = "published.json"
 MANIFEST = "manifest.json"
 REPORT = "report.html"
 HELD = "held"  # the folder, and also a name for the run that is in it
+_FIRST_STORED_IN = {"ledger": 3, "counts": 3, "low_prices": 4, "books": 5}  # by format
 
 
 def read_record(path: Path) -> dict[str, Any]:
@@ -98,12 +99,12 @@ class Run:
 
     def optional_table(self, name: str, schema: pl.Schema) -> pl.DataFrame:
         """One that older formats lack, or have with fewer columns."""
-        is_stored = self.manifest["format_version"] >= 3
+        is_stored = self.manifest["format_version"] >= _FIRST_STORED_IN[name]
         stored = [self.table(name).collect()] if is_stored else []
         return pl.concat([schema.to_frame(), *stored], how="diagonal")
 
     def low_prices(self) -> pl.LazyFrame:
-        is_stored = self.manifest["format_version"] >= 4
+        is_stored = self.manifest["format_version"] >= _FIRST_STORED_IN["low_prices"]
         return self.table("low_prices") if is_stored else LOW_PRICES.to_frame(eager=False)
 
     @property

@@ -6,7 +6,7 @@ import polars as pl
 
 from perish_solver.names import HABITS, LOT_KEY, MAIN_HABITS, SHELF_KEY, WEEKDAYS
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 # The stock ranges of a weighed product meet at this many grains to the unit: grams to the kilo.
 GRAIN = 1000
 
@@ -55,14 +55,14 @@ SHOPPERS = {
     **_numbers(*HABITS, *(f"{name}_se" for name in MAIN_HABITS)),
     **_texts(*(f"{name}_source" for name in MAIN_HABITS)),
 }
-# All that is known of a restocked shelf. `ledger.supply` explains the second part.
+# All that is known of a restocked shelf. `books.supply` explains the second part.
 RESTOCKING = pl.Schema(
     {
         **SHOPPERS,
         "auto_restocked": pl.Boolean,  # what `restocked = "auto"` comes to
         "shelf_life": pl.Int64,
         "delivery_days": pl.Int64,
-        "deliveries_due": pl.List(pl.Float64),
+        "deliveries_due": pl.List(pl.Float64),  # by day from `priced_on`; null if not known
         **_numbers("surplus", "usual_stock", "delivery_spread", "order_response"),
         **_numbers("order_echo", "waste_days"),
     }
@@ -136,6 +136,18 @@ COUNTS = pl.Schema(
         "fingerprint": pl.UInt64,
         "first_seen": pl.Date,
         "trade_since": pl.Float64,  # −ln of the chance that nothing has sold since
+    }
+)
+
+# Each shelf's records, from `first_day` to the count. A figure that is not on record is null.
+BOOKS = pl.Schema(
+    {
+        **_texts(*SHELF_KEY, "category"),
+        "first_day": pl.Date,
+        **_numbers("delivered", "sold", "wasted", "on_hand", "unexplained"),
+        "days_without_sales": pl.Int64,
+        "learnt_from": pl.Boolean,
+        "problem": pl.String,
     }
 )
 

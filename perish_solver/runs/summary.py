@@ -4,6 +4,7 @@ import datetime as dt
 
 import polars as pl
 
+from perish_solver.names import BOOKS_WARNING
 from perish_solver.runs.reading import Run
 
 MARKED_DOWN = (pl.col("on_hand") > 0) & (
@@ -40,6 +41,15 @@ def region_totals(run: Run) -> pl.DataFrame:
 def stores_in_trouble(run: Run) -> pl.DataFrame:
     stores = run.table("stores").filter(pl.col("status").is_in(["carried", "failed"]))
     return stores.select("store_id", "status", "priced_on", "detail").collect()
+
+
+def failures_of_books(run: Run) -> list[str]:
+    return [line for line in run.manifest["warnings"] if line.startswith(BOOKS_WARNING)]
+
+
+def swing(run: Run) -> list[str]:
+    """The line that says how its markdowns are far from the last nights', if they are."""
+    return [line] if (line := run.manifest.get("swing")) else []
 
 
 def trouble_in_words(store: str, status: str, priced_on: dt.date | None, detail: str) -> str:

@@ -20,6 +20,7 @@ from perish_solver.runs.reading import (
 )
 from perish_solver.runs.schemas import (
     ARCHIVED,
+    BOOKS,
     HISTORY_SHOWN,
     LOTS_SHOWN,
     PACKED_POLICY,
@@ -113,13 +114,14 @@ def views_sql(out: Path, runs: Sequence[Run], *, pinned: bool = False) -> str:
         most_checks=date_checks.MOST_CHECKS,
         history_shown=", ".join(HISTORY_SHOWN),
         scorecard_shown=", ".join(SCORECARD),
+        books_shown=", ".join(BOOKS),
         lots=_with_columns(_in_run("lots/*.parquet"), lots),
         **_policy_sources(runs),
         schedule=_in_run("schedule/*.parquet"),
         **{name: _in_run(f"{name}.parquet") for name in ("regions", "stores", "rejected")},
         **{
             name: _with_columns(_read(f"perish_any('{name}')"), schema)
-            for name, schema in ARCHIVED.items()
+            for name, schema in (ARCHIVED | {"books": BOOKS}).items()
         },
     ) + _refused_views("perish_any('refused')")
 
@@ -134,7 +136,7 @@ CREATE OR REPLACE VIEW schedule AS SELECT
 FROM (
     SELECT *, unnest(price_times) AS starts_at, unnest(prices) AS price FROM {day}
 ) WINDOW lot AS (PARTITION BY store_id, sku, lot_id ORDER BY starts_at);
-DROP VIEW policy; DROP VIEW demand; DROP VIEW date_checks;
+DROP VIEW policy; DROP VIEW demand; DROP VIEW date_checks; DROP VIEW books;
 DROP VIEW regions; DROP VIEW stores; DROP VIEW rejected;
 """
 

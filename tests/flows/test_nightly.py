@@ -154,7 +154,7 @@ def test_a_refused_run_leaves_the_published_tables(run, tmp_path):
 def test_the_manifest_and_views_describe_the_run(demo):
     run_id, date, published = sql(demo / "out", "SELECT #1, #2, #3 FROM runs").row(0)
     manifest = json.loads((demo / "out/runs" / run_id / "manifest.json").read_text("utf-8"))
-    assert (date, published, manifest["format_version"]) == (DATE, True, 4)
+    assert (date, published, manifest["format_version"]) == (DATE, True, 5)
     assert manifest["rules"]["currency"] == "CNY"
     assert len(manifest["inputs"]["inventory.csv"]) == 64
     assert manifest["timings"]["solve"] > 0

@@ -24,6 +24,8 @@ CREATE OR REPLACE TYPE perish_files AS ENUM (
         || unnest(getvariable('perish_manifest') ->> '$.history[*]')
     UNION SELECT 'scorecard:' || getvariable('perish_folder') || '/scorecard/'
         || unnest(getvariable('perish_manifest') ->> '$.scorecard[*]')
+    UNION SELECT 'books:' || getvariable('perish_run') || 'books.parquet'
+        WHERE (getvariable('perish_manifest') ->> 'format_version')::INT >= 5
     UNION SELECT 'refused:' || getvariable('perish_folder') || '/refused/*.parquet'
         FROM glob(getvariable('perish_folder') || '/refused/*.parquet')
 );
@@ -64,6 +66,8 @@ CREATE OR REPLACE VIEW history AS SELECT {history_shown}
 FROM {history} WHERE business_date IS NOT NULL;
 CREATE OR REPLACE VIEW scorecard AS SELECT {scorecard_shown}
 FROM {scorecard} WHERE business_date IS NOT NULL;
+CREATE OR REPLACE VIEW books AS SELECT {books_shown}
+FROM {books} WHERE store_id IS NOT NULL;
 CREATE OR REPLACE VIEW demand AS SELECT DISTINCT
     store_id, sku,
     unnest(coalesce(point_units, [daily_units])) AS daily_units,
