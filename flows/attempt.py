@@ -37,6 +37,7 @@ class Outcome:
     details: list[str] = field(default_factory=list)
     error: BaseException | None = None
     warning: str | None = None  # if it could not be sent
+    is_odd: bool = False  # the prices are out, but someone should look at them
 
 
 @dataclass(frozen=True)

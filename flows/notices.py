@@ -32,7 +32,7 @@ def send_notice(outcome: Outcome, out: Path | None, seconds: float) -> str | Non
         "body": "\n".join(
             [outcome.summary, *outcome.details, *([f"Output: {out}"] if out else [])]
         ),
-        "notify_type": _TYPES.get(outcome.verdict, "failure"),
+        "notify_type": "warning" if outcome.is_odd else _TYPES.get(outcome.verdict, "failure"),
     }
     try:
         child = subprocess.Popen(

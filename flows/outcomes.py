@@ -19,16 +19,19 @@ _PARAMETERS = {"from": "from_time"}
 def _of_published(run: Run) -> Outcome:
     lots, troubles = summary.region_totals(run)["lots"].sum(), summary.stores_in_trouble(run)
     line = f"Published {counted(int(lots), 'lot')} for {run.date}, as run {run.run_id}"
-    biases = run.manifest.get("biases", [])
+    swing = summary.swing(run)
+    notes = [*summary.failures_of_books(run), *run.manifest.get("biases", [])]
     if troubles.is_empty():
-        return Outcome("Completed", f"{line}.", biases)
+        return Outcome("Completed", " ".join([f"{line}.", *swing]), notes, is_odd=bool(swing))
     stores = [summary.trouble_in_words(*row) for row in troubles.head(_MOST_STORES).rows()]
     counts = ", ".join(
         f"{n:,} {status}" for status, n in troubles["status"].value_counts().sort("status").rows()
     )
     names = ", ".join(troubles["store_id"].head(5)) + ("…" if troubles.height > 5 else "")
     return Outcome(
-        "Partial", f"{line}, but some stores are not fresh ({counts}): {names}", [*stores, *biases]
+        "Partial",
+        f"{line}, but some stores are not fresh ({counts}): {names}",
+        [*swing, *stores, *notes],
     )
 
 
@@ -37,6 +40,7 @@ def _of_held(run: Run) -> Outcome:
     troubles = summary.stores_in_trouble(run).head(_MOST_STORES).rows()
     details = [
         *run.manifest["held_because"],
+        *summary.swing(run),
         *(summary.trouble_in_words(*row) for row in troubles),
         f"Its report is {HELD}/{run.run_id}/{REPORT} in the output folder.",
     ]
@@ -103,7 +107,7 @@ def settle(attempt: Attempt, outcome: Outcome, seconds: float = 30) -> str | Non
         if outcome.error:
             with suppress(Exception):  # the disk may be what is wrong
                 _record(attempt, outcome)
-        is_good = outcome.verdict == "Completed"
+        is_good = outcome.verdict == "Completed" and not outcome.is_odd
         if outcome.verdict != "Superseded" and (attempt.notify_good_nights or not is_good):
             warning = send_notice(outcome, attempt.out, seconds)
     if not attempt.outcome.done():

@@ -57,7 +57,7 @@ def show_troubles(troubles: pl.DataFrame) -> None:
 
 
 def show_run(run: Run) -> None:
-    warn([*run.manifest["warnings"], *run.manifest.get("biases", [])])
+    warn([*run.manifest["warnings"], *run.manifest.get("biases", []), *summary.swing(run)])
     totals = summary.region_totals(run)
     lots, stores = (
         counted(int(totals["lots"].sum()), "lot"),

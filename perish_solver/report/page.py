@@ -117,6 +117,8 @@ def write_report(run: Run, previous: Run | None, path: Path, store_id: str | Non
         categories=pl.DataFrame(lists["categories"]).to_dicts(),
         troubles=summary.stores_in_trouble(run).filter(mine),
         rejected=summary.by_reason(run.table("rejected").filter(mine, "fault")),
+        swing=summary.swing(run),
+        book_failures=summary.failures_of_books(run),
         findings=found,
         overrides=overrides(lots),
         trend=trend(run, mine),

@@ -10,8 +10,10 @@ import httpx
 import pytest
 
 from flows.outcomes import with_parameters
+from perish_solver.runs.reading import open_run
 from testbed.chains import DATE, PERISH, a_day_later, day, lot, sql, write_chain
 from testbed.nights import publish
+from tests.analysis.test_swing import shop_of_last_days
 from tests.processes import until
 
 SECRET = "s3cr3t-t0ken"
@@ -107,7 +109,7 @@ def test_a_run_that_prefect_never_starts_is_told_of_too(perish, server, tmp_path
 
 
 def test_a_fault_in_the_code_is_told_of_and_keeps_its_traceback(night, run, inbox, monkeypatch):
-    monkeypatch.setattr("tasks.alpha.map_alpha", lambda *_: 1 / 0)
+    monkeypatch.setattr("perish_solver.solving.night.map_alpha", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         run(*night, date=day(1))
     assert "ZeroDivisionError" in inbox[0]["message"]
@@ -162,3 +164,17 @@ def test_a_deployments_parameters_stand_in_for_flags():
         "Check the parameter date, set the parameter allow_stale, "
         "or use `perish rollback --out X`. See a--out."
     )
+
+
+def test_a_swing_in_markdowns_is_in_the_summary_the_notice_and_the_report(run, tmp_path, inbox):
+    data, out = tmp_path / "data", tmp_path / "out"
+    publish(shop_of_last_days(data, 0), out, DATE)
+    result = run(shop_of_last_days(data, 1, daily_units=60), out, date=day(1))
+    (notice,) = inbox
+    assert notice["type"] == "warning"
+    for text in (
+        result.err,
+        notice["message"],
+        (open_run(out).folder / "report.html").read_text("utf-8"),
+    ):
+        assert "Markdowns have fallen to 0" in text

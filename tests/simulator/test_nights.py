@@ -4,6 +4,7 @@ import polars as pl
 import pytest
 
 from perish_solver.names import WEEKDAYS
+from perish_solver.runs.summary import failures_of_books, swing
 from perish_solver.simulator.kinds import SHOPPERS, Supply
 from perish_solver.simulator.made_up import Range, made_up_shop
 from perish_solver.simulator.trial import play_history
@@ -35,6 +36,9 @@ def test_with_no_prices_in_the_export_none_rises_and_no_alarm_is_raised(month):
     assert lots.filter(pl.col("opening_price") > pl.col("true_price")).is_empty()
     assert set(pl.concat(night.stores for night in nights)["status"]) == {"fresh"}
     assert [bias for night in nights for bias in night.biases] == []
+    assert [
+        line for night in nights for line in failures_of_books(night.run) + swing(night.run)
+    ] == []
 
 
 def test_the_scorecards_actuals_are_the_shops(month):
