@@ -21,6 +21,7 @@ NAMES = (
     "restocked",
     "shops",
     "totals",
+    "flaws",
     "year",
 )
 

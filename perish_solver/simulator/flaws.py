@@ -32,6 +32,7 @@ class Flaws:
     waste_stopped: int = 0  # so long before the trial
     sales_gap: int = 0  # in every store, ending three weeks before the trial
     sales_days_lost: float = 0.0  # of each store's days
+    deliveries_undated: float = 0.0  # of the lines
 
 
 # Each flaw at the size that it has when it is only named.
@@ -50,6 +51,7 @@ USUAL_FLAWS = Flaws(
     waste_stopped=28,
     sales_gap=7,
     sales_days_lost=0.03,
+    deliveries_undated=0.5,
 )
 NO_FLAWS = Flaws()
 FLAW_NAMES = [field.name for field in fields(Flaws)]

@@ -97,9 +97,17 @@ class Recorder:
     def note_deliveries(self, state: State, day: int) -> None:
         packs = self._clerk.delivered(state.came, day)
         rows = _movements(self.shop, packs, self.shop.date(day), state.came_days_left)
-        is_late = self._clerk.strikes("deliveries_booked_late", day)[packs > 0]
-        date = pl.col("date") + pl.duration(days=pl.Series(is_late.astype(int)))
-        self.deliveries.append(rows.with_columns(date=pl.min_horizontal(date, "expiry_date")))
+        is_late, is_undated = (
+            pl.lit(pl.Series(self._clerk.strikes(flaw, day)[packs > 0]))
+            for flaw in ("deliveries_booked_late", "deliveries_undated")
+        )
+        date = pl.col("date") + pl.duration(days=is_late.cast(pl.Int64))
+        self.deliveries.append(
+            rows.with_columns(
+                date=pl.min_horizontal(date, "expiry_date"),
+                expiry_date=pl.when(~is_undated).then("expiry_date"),
+            )
+        )
 
     def note_closing(self, state: State, till: Till, day: int) -> None:
         date, wasted = self.shop.date(day), till.tally["wasted"]
