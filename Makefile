@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench constraints
+.PHONY: demo test test-quick lint bench constraints
 
 demo: .venv/installed
 	$(BIN)/perish demo
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal
+
+test-quick: .venv/installed-dev
+	$(BIN)/pytest -n 2 --dist worksteal --quick
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -18,6 +18,7 @@ for name in [name for name in os.environ if name.startswith(("PREFECT_", "PERISH
 os.environ |= NO_TELEMETRY | {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"}
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the test processes already fill the cores
 _CLEANUP = ExitStack()
+_SLOW_FIXTURES = {"server", "visit", "address", "orange_juice", "fresh_retail"}
 
 pytest_plugins = ["tests.pages"]
 
@@ -30,6 +31,23 @@ def _warm_up():
     price(template())
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--quick",
+        action="store_true",
+        help="run one case of each test that is not slow, and needs no server or browser",
+    )
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("quick"):
+        first_cases = {}
+        for item in items:
+            if not item.get_closest_marker("slow") and _SLOW_FIXTURES.isdisjoint(item.fixturenames):
+                first_cases.setdefault(item.nodeid.partition("[")[0], item)
+        items[:] = first_cases.values()
+
+
 def pytest_configure(config):
     """One home, and at most one server, for all the processes of a test run."""
     if "TESTS_HOME" not in os.environ:
@@ -37,7 +55,7 @@ def pytest_configure(config):
     os.environ["PREFECT_HOME"] = os.environ["TESTS_HOME"]
     os.environ["PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS"] = "5"
     config.add_cleanup(_CLEANUP.close)
-    if config.getoption("numprocesses", None):
+    if config.getoption("numprocesses", None) and not config.getoption("quick"):
         _server_url()
 
 

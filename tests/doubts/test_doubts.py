@@ -69,6 +69,7 @@ def test_a_closed_day_raises_no_alarm(night):
     ]
 
 
+@pytest.mark.slow
 def test_a_shop_that_sells_little_is_doubted_only_in_time(night):
     slow = [{"sku": "milk", "daily_units": 1.5, "elasticity": -1}]
     found = [night(offset, [lot(on_hand=12, days=20)], demand=slow) for offset in range(7)]

@@ -2,6 +2,8 @@ import subprocess
 import sys
 from dataclasses import replace
 
+import pytest
+
 from perish_solver.inputs.chain import read_chain
 from perish_solver.publishing.assembly import assemble, write_manifest
 from perish_solver.publishing.store_status import Results
@@ -10,6 +12,8 @@ from perish_solver.solving.jobs import jobs_of, run_job
 from testbed.chains import DATE, PERISH, day, lot, plan_of, same, snapshot, sql, write_chain
 from testbed.nights import publish
 from tests.processes import alive, perish_after, program, started, until
+
+pytestmark = pytest.mark.slow
 
 
 def test_of_two_runs_at_once_one_publishes_and_the_other_says_why_not(night):

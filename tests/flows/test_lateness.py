@@ -8,6 +8,8 @@ from perish_solver.inputs.settings import Settings
 from testbed.chains import DATE, day, lot, sql, write_chain
 from testbed.nights import publish
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def late(server, tmp_path):

@@ -7,6 +7,8 @@ import pytest
 
 from testbed.chains import ROOT
 
+pytestmark = pytest.mark.slow
+
 FILES = {
     "far/constants.py": "FACTOR = 2",
     "far/inner.py": """

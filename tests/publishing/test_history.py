@@ -23,6 +23,7 @@ def week(tmp_path_factory):
     return folder / "out", schedules
 
 
+@pytest.mark.slow
 def test_it_outlives_the_runs_for_its_stated_time(week):
     out, schedules = week
     rows = sql(out, "SELECT business_date, on_hand, opening_price FROM history ORDER BY 1").rows()

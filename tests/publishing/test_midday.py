@@ -114,6 +114,7 @@ def test_after_a_failed_night_the_morning_is_the_last_runs(tmp_path):
     assert sql(out, "SELECT current_price FROM lots").item() <= 7
 
 
+@pytest.mark.slow
 def test_a_restocked_chain_learns_the_same_from_a_midday_count(tmp_path):
     data, out = tmp_path / "data", tmp_path / "out"
     write_demo(data, DATE)

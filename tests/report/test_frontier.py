@@ -1,9 +1,11 @@
 import polars as pl
+import pytest
 
 from perish_solver.report.charts import write_chart
 from perish_solver.report.frontier import frontier_chart
 
 
+@pytest.mark.slow
 def test_each_penalty_has_its_own_line_and_each_point_is_labelled(visit, tmp_path):
     points = pl.DataFrame(
         [

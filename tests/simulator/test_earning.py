@@ -5,6 +5,8 @@ import pytest
 from perish_solver.simulator.kinds import SHOPPERS
 from testbed.shops import judge, judge_one_price
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("kind", SHOPPERS)
 def test_our_prices_earn_as_the_best_calendar_does_and_foresee_the_waste(kind):

@@ -12,6 +12,8 @@ from testbed.chains import DATE, sql
 from testbed.nights import trade_by, with_truth
 from testbed.shops import LAST_DAY, judge
 
+pytestmark = pytest.mark.slow
+
 UNREMEMBERED = ("received", "current_price")
 
 

@@ -6,6 +6,7 @@ from testbed.chains import lot, plan_of, price, write_chain
 from testbed.joint import two_lot_cases
 
 
+@pytest.mark.slow
 def test_two_lots_come_close_to_the_joint_optimum(tmp_path):
     gaps = []
     for joint, choosers, lots in two_lot_cases(tmp_path, 400):

@@ -15,6 +15,8 @@ from testbed.chains import DATE, day
 from testbed.histories import WEEK, chain_of, errors, fitted, simulate
 from testbed.oracle import count_distribution
 
+pytestmark = pytest.mark.slow
+
 
 def test_with_a_steady_level_the_scores_are_those_of_glums_poisson_fit(tmp_path):
     from glum import GeneralizedLinearRegressor

@@ -70,6 +70,7 @@ def test_stickers_drag_neither_the_level_nor_the_promotion_elasticity():
     assert set(curves["demand_source"]) == {"fit:store+prior"}
 
 
+@pytest.mark.slow
 def test_a_shop_that_never_marked_down_learns_who_takes_the_freshest_and_assumes_the_rest():
     shop, tables = records(cut=0)
     found = habits_of(shop, tables)
@@ -122,6 +123,7 @@ def test_shoppers_who_take_any_date_are_told_from_those_who_take_the_oldest(kind
     assert share > 0.7 if takes_any else share < 0.3
 
 
+@pytest.mark.slow
 def test_a_history_of_evening_stickers_is_dropped_once_all_day_ones_show_their_pull():
     shop, tables = records(0.9, 1.5)
     state, kept = vars(play_history(shop, [Markdown(0, 18 * 60, 0.5)], 112)).values()

@@ -3,6 +3,8 @@ import pytest
 
 from testbed.chains import DATE, sql
 
+pytestmark = pytest.mark.slow
+
 SMALL = "--stores", 3, "--products", 10, "--weeks", 2, "--history-weeks", 4, "--date", DATE
 
 

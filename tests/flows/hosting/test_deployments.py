@@ -16,6 +16,8 @@ from perish_solver.inputs.settings import Settings
 from testbed.chains import DATE, PERISH, ROOT, lot, sql, tables, write_chain
 from tests.processes import alive, free_port, program, started, until
 
+pytestmark = pytest.mark.slow
+
 
 def chain_for(folder, date, settings):
     days = (date - DATE).days + 3
