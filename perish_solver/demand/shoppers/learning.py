@@ -26,7 +26,10 @@ _OWN_SHARE = 0.5  # a level is named as the source if it supplies this share of 
 
 @dataclass(frozen=True)
 class _Belief:
-    """About some effects. The bounds keep any evidence from ruling markdowns out for good."""
+    """About some effects. The bounds keep any evidence from ruling markdowns out for good.
+
+    The spreads are judgements, of about the size that the simulated shops' tastes differ by.
+    """
 
     spreads: list[list[float]]  # among products, among categories, and about the prior
     lowest: list[float]
@@ -68,15 +71,14 @@ def _prior(count: int) -> Habits:
 
 class _Learner:
     def __init__(self, chain: Chain, journal: Journal | None) -> None:
-        self.category = categories_of(chain.products)
+        self.category, self.stated = categories_of(chain.products), stated_habits(chain)
         self.product = self.store = np.zeros(0, np.int64)  # of each shelf
         if journal:
             self.product = journal.of_shelves("product")
             self.store = journal.shelves["store_id"].rank("dense").cast(pl.Int64).to_numpy()
-        self.stated = stated_habits(chain)
         self.habits = _prior(len(self.category))
         self.pooled: dict[str, Pooled] = {}
-        self._update()
+        self._update(**vars(self.habits))
 
     @property
     def by_shelf(self) -> Habits:
@@ -84,14 +86,9 @@ class _Learner:
 
     def _update(self, **found: Floats) -> None:
         """What the settings state always stands."""
+        for name, values in found.items():
+            found[name] = self.stated[name].fill_null(pl.Series(values)).to_numpy()
         self.habits = replace(self.habits, **found)
-        stated = {name: self.stated[name].to_numpy() for name in PRIOR_HABITS}
-        self.habits = Habits(
-            **{
-                name: np.where(np.isnan(given), getattr(self.habits, name), given)
-                for name, given in stated.items()
-            }
-        )
 
     def _step(
         self, name: str, evidence: Evidence, now: Floats, prior: Floats, belief: _Belief

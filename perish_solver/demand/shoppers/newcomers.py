@@ -15,8 +15,6 @@ from perish_solver.demand.shoppers.evidence import Evidence
 from perish_solver.demand.shoppers.habits import Habits
 from perish_solver.demand.shoppers.prices import PricesPaid
 from perish_solver.numerics.arrays import Flags, Floats, Integers, Records
-from perish_solver.numerics.jit import kernel
-from perish_solver.numerics.normal import positive
 
 _WEEK = 7
 _NUDGE = 0.1
@@ -42,16 +40,6 @@ def _usual_demand(journal: Journal, regulars: Floats, used: Flags, category: Int
     return mean * ((found + 1) / (expected + 1))[group]
 
 
-@kernel
-def _served(demand: Floats, stock: Floats) -> Floats:
-    """The sales to expect from this demand and opening stock."""
-    served = demand.copy()
-    for shelf in range(len(demand)):
-        for day, mean in enumerate(demand[shelf]):
-            served[shelf, day] -= positive(mean - stock[shelf, day], mean + _NOISE * mean**2).mean
-    return np.maximum(0, served)
-
-
 def _week_after(values: Floats) -> Floats:
     so_far = values.cumsum(axis=1)
     return np.pad(so_far, ((0, 0), (0, _WEEK)), "edge")[:, _WEEK:] - so_far
@@ -72,7 +60,7 @@ def evidence_of_totals(
     regulars = journal.full_price + journal.stickered - new
     used = paid.is_ordinary & journal.is_sure
     demand = _usual_demand(journal, regulars, used, category)
-    served = _served(demand, pages["stock"].copy()) * used
+    served = np.minimum(demand, pages["stock"]) * used
     served_after = _week_after(served)
     is_compared = used & (served > _IN_STOCK * demand) & (served_after > _WEEK // 2 * demand)
     is_compared &= journal.stickered.any(axis=0)  # days before any sticker would only add noise

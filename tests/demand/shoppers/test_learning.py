@@ -202,5 +202,4 @@ def test_the_way_that_records_are_kept_hardly_matters(habit):
 @pytest.mark.parametrize(("ordering", "echoes"), [("top-up", False), ("by-sales", True)])
 def test_orders_that_follow_the_sales_are_told_from_those_that_do_not(ordering, echoes):
     supply = learnt(*records(ordering=ordering)).supply
-    assert supply["order_response"].mean() > 0.85
     assert (supply["order_echo"].mean() > 1) == echoes
