@@ -26,6 +26,9 @@ USUAL_SUPPLY = {
 RECENT_DAYS = 56
 _ORDER_DAYS = 3  # from a sale until its replacement is on the shelf, at most
 _FORECAST_DAYS = 10  # that orders remember sales for. Ordering systems use a week or two.
+# The fit misses the echo of the first days, and packs that expire before they can add to the stock.
+# Of 1, 1.6 and 2.5, this earned most in ten simulated shops that order by their sales.
+_ECHO_OVER_FITTED = 1.6
 _USUAL_DAYS = 10  # the usual figure counts as so many days of one shelf's evidence
 
 
@@ -66,7 +69,7 @@ def _echo(journal: Journal, sold: Floats, stock: Floats, used: Flags, category: 
     count, prior = category.max() + 1, _USUAL_DAYS * np.eye(1 + _ORDER_DAYS)
     squares = sum_by(causes.transpose(0, 2, 1) @ causes, category, count) + prior
     products = sum_by((unusual(stock, 0)[:, None] @ causes)[:, 0], category, count)
-    products += prior[0] * USUAL_SUPPLY["order_echo"]
+    products = _ECHO_OVER_FITTED * products + prior[0] * USUAL_SUPPLY["order_echo"]
     return np.maximum(0, np.linalg.solve(squares, products[..., None])[category, 0, 0])
 
 

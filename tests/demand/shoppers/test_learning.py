@@ -61,6 +61,20 @@ def test_each_habit_is_recovered(share, elasticity):
         assert np.corrcoef(found["switch_cut"], truth["usual_switch"])[0, 1] > 0.4
 
 
+@pytest.mark.parametrize(
+    "calendar", [[Markdown(0, 0, 0.3)], [Markdown(1, 0, 0.2), Markdown(0, 0, 0.4)]]
+)
+@pytest.mark.parametrize("kind", ["oldest", "mixed"])
+def test_stickers_on_all_but_the_freshest_date_are_not_taken_for_a_wish_for_it(kind, calendar):
+    products = Range(
+        stores=3, products=30, shelf_life=(2, 4), buyers=(20, 80), case_days=(0.1, 0.4)
+    )
+    shop = made_up_shop(SHOPPERS[kind], Supply("by-sales"), products, DATE, 2)
+    start = play_history(shop, calendar, 112)
+    found = habits_of(shop, start.records.tables(start.state, 0))["freshest_share"].to_numpy()
+    assert np.abs(found - shop.tastes["reach_for_freshest"][:30]).mean() < 0.15
+
+
 def test_stickers_drag_neither_the_level_nor_the_promotion_elasticity():
     shop, tables = records(0.9, 1.5)
     fitted = demand_table(as_chain(shop, tables), DATE).join(shop.labels, on=["store_id", "sku"])
