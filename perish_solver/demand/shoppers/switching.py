@@ -26,9 +26,9 @@ from perish_solver.engines.restocked.response import USUAL_AGE, newcomers
 from perish_solver.numerics.arrays import Floats, Integers, Records
 from perish_solver.numerics.jit import kernel
 
-_HALF_LIFE_DAYS = 28  # so that the cuts now in use are the ones that are well known
 _MOST_SHOPPERS = 60  # a busier day is scaled down to this: its share is known well enough
-_CLEAR_RISE, _SHORTEST_RISE = 5, 7  # in standard errors, and in days
+_CLEAR_RISE = 5  # standard errors. It is high because each of half a year's days is tried.
+_SHORTEST_RISE = 7  # days, so that no weekday is taken for a rise
 _NUDGE = 0.05
 
 
@@ -160,7 +160,7 @@ def evidence_of_stickers(days: StickerDays, habits: Habits, last_days: int | Non
     log_odds = _log_odds(_sticker_share(days, own))
     slope, information = _score_and_information(days.counts, log_odds)
     effects = _log_odds_slopes(days, own, log_odds)
-    weight = (days.days_ago <= (last_days or math.inf)) * 0.5 ** (days.days_ago / _HALF_LIFE_DAYS)
+    weight = days.days_ago <= (last_days or math.inf)
     score = (weight * slope)[:, None] * effects
     outer = (weight * information)[:, None, None] * effects[:, :, None] * effects[:, None, :]
     return Evidence(score, outer).summed(days.shelf, len(habits.switch_cut))

@@ -7,14 +7,11 @@ import numpy as np
 import polars as pl
 import pytest
 
-from perish_solver.books.bookkeeper import draw_down
 from perish_solver.books.books import keep_books
 from perish_solver.books.count import take_count
 from perish_solver.demand.estimate import demand_table
 from perish_solver.demand.restocking import learn_restocking
-from perish_solver.demand.shoppers.habits import PRIOR_HABITS, Habits
-from perish_solver.demand.shoppers.prices import prices_paid
-from perish_solver.demand.shoppers.switching import evidence_of_stickers, sticker_days
+from perish_solver.demand.shoppers.habits import PRIOR_HABITS
 from perish_solver.inputs.markdown_calendar import Markdown
 from perish_solver.names import MAIN_HABITS
 from perish_solver.simulator.kinds import SHOPPERS, Supply
@@ -112,21 +109,6 @@ def test_no_evidence_can_rule_markdowns_out():
     )
     assert 0.5 < found["switch_cut"].median() <= found["switch_cut"].max() <= 0.8
     assert found["sticker_elasticity"].min() >= 0.15
-
-
-def test_old_evidence_fades():
-    shop, tables = records()
-    chain = as_chain(shop, tables)
-    journal = keep_books(chain, take_count(chain, DATE)).journal
-    pages = draw_down(journal.entries, 0.7, daily=True).pages
-    days = sticker_days(journal, pages, prices_paid(journal).cut)
-    habits = Habits.of(habits_of(shop, tables))[journal.of_shelves("product")]
-    now, later = (
-        evidence_of_stickers(replace(days, days_ago=days.days_ago + more), habits, None)
-        for more in (0, 28)
-    )
-    assert now.information[:, 0, 0].mean() > 1
-    assert later.information == pytest.approx(now.information / 2)
 
 
 @pytest.mark.parametrize(("kind", "takes_any"), [("mixed", False), ("logit", True)])
