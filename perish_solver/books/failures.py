@@ -8,10 +8,9 @@ from perish_solver.books.journal import IS_DAILY, TWO_WEEKS, days_without_sales
 from perish_solver.errors import counted
 from perish_solver.inputs.chain import Chain
 
-# A failure matters from this share of the units sold. Exact simulated records come to at most
-# 0.2%, since the stock on the first day is not known. With 4% of deliveries missing it is 1 to 2%.
-_MATTERS = 0.003
-_FEWEST_PACKS = 10
+# A failure matters from so many days' sales, and so many packs. The first day's stock is not known,
+# so exact records come to as much as 0.13 days. 4% of deliveries missing for 12 weeks come to 1.3.
+_MATTERS_IN_CHAIN, _MATTERS_IN_STORE = (0.25, 10), (1.25, 50)
 _FEWEST_DAYS = 3  # without sales. One or two may be holidays that `closed_days` does not list.
 _SMALLEST_CASE = 1.8  # sales ÷ deliveries. Cases of two come to a little under 2, given some waste.
 _FRACTIONS = {2: "half", 3: "a third", 4: "a quarter", 5: "a fifth", 6: "a sixth", 8: "an eighth"}
@@ -49,14 +48,20 @@ def _in_cases(shelves: pl.DataFrame) -> tuple[list[str], pl.DataFrame]:
     return [line], shelves.filter(~is_in_cases)
 
 
+def _reaches(days: float, packs: int) -> pl.Expr:
+    return pl.col("size") >= pl.max_horizontal(days * pl.col("daily"), packs)
+
+
 def _if_it_matters(shelves: pl.DataFrame, size: pl.Expr, words: str, question: str) -> list[str]:
     """`size` is null on a shelf that has no part in it. It may matter in one store alone."""
     rows = shelves.with_columns(size=size)
-    stores = rows.group_by("store_id").agg(size=_packs(pl.col("size")), sold=_packs(pl.col("sold")))
-    matters = pl.col("size") >= pl.max_horizontal(_MATTERS * pl.col("sold"), _FEWEST_PACKS)
-    bad = stores.filter(pl.col("size") >= pl.max_horizontal(5 * _MATTERS * pl.col("sold"), 50))
-    if stores.sum().select(matters).item():
-        bad = stores
+    stores = rows.group_by("store_id").agg(
+        size=_packs(pl.col("size")),
+        sold=_packs(pl.col("sold")),
+        daily=_packs(pl.col("sold") / pl.col("days")),
+    )
+    in_chain = stores.sum().select(_reaches(*_MATTERS_IN_CHAIN)).item()
+    bad = stores if in_chain else stores.filter(_reaches(*_MATTERS_IN_STORE))
     if bad.is_empty():
         return []
     rows = rows.join(bad, on="store_id", how="semi").filter(pl.col("size") > 0)
