@@ -3,7 +3,6 @@
 import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass
-from zoneinfo import ZoneInfo
 
 import polars as pl
 
@@ -13,6 +12,7 @@ from perish_solver.runs.parts import earlier_file, scan
 from perish_solver.runs.reading import Run
 from perish_solver.runs.schemas import Priced
 from perish_solver.runs.summary import IS_CUT_REMEMBERED
+from perish_solver.zones import time_zone
 
 _ABOUT = (*LOT_KEY, "name", "expiry_date", "regular_price")
 _OF_PRODUCT = ("barcode", "one_price")
@@ -39,7 +39,7 @@ class Wanted:
 
 def _with_offset(wall_clock: dt.datetime, zone: str) -> str:
     """A time that the clocks skip is the moment of the jump. One they repeat is the first."""
-    local = ZoneInfo(zone)
+    local = time_zone(zone)
     moment = wall_clock.replace(tzinfo=local)
     while moment.astimezone(dt.UTC).astimezone(local).time() != moment.time():
         moment += dt.timedelta(minutes=1)

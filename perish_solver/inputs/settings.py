@@ -3,7 +3,6 @@
 import datetime as dt
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator, model_validator
 
@@ -29,6 +28,7 @@ from perish_solver.inputs.source_settings import Files, Source
 from perish_solver.limits import MAX_DAYS, MAX_REVIEWS
 from perish_solver.money import decimals_of
 from perish_solver.names import TableName
+from perish_solver.zones import time_zone
 
 EngineName = Literal["ladder", "continuous"]
 # The rules that an engine cannot keep. A file that sets one is refused, by its line.
@@ -215,6 +215,6 @@ class Settings(Section):
 
     def business_date(self, moment: dt.datetime | None = None) -> dt.date:
         """The day that a run at this moment prices: today in the chain, tomorrow after closing."""
-        local = (moment or dt.datetime.now(dt.UTC)).astimezone(ZoneInfo(self.timezone))
+        local = (moment or dt.datetime.now(dt.UTC)).astimezone(time_zone(self.timezone))
         closed = local.hour * 60 + local.minute >= minutes(self.day.closes)
         return local.date() + dt.timedelta(days=closed)

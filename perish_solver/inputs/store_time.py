@@ -4,13 +4,11 @@ import polars as pl
 
 from perish_solver.inputs.rows import Rows
 from perish_solver.inputs.schemas import columns_of, time_columns, trait
+from perish_solver.zones import in_zone
 
 
 def _moved(rows: pl.DataFrame, date: str, time: str, old_zone: str, new_zone: str) -> pl.DataFrame:
-    moment = pl.col(date).dt.combine(pl.col(time))
-    local = moment.dt.replace_time_zone(old_zone, ambiguous="earliest").dt.convert_time_zone(
-        new_zone
-    )
+    local = in_zone(rows[date].dt.combine(rows[time]), old_zone, new_zone)
     return rows.with_columns(local.dt.date().alias(date), local.dt.time().alias(time))
 
 

@@ -4,12 +4,12 @@ import datetime as dt
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
-from zoneinfo import ZoneInfo
 
 from perish_solver.inputs.settings import Settings
 from perish_solver.runs.reading import Run, held_run, published_run
 from perish_solver.runs.refused import last_refused
 from perish_solver.runs.summary import stores_in_trouble, trouble_in_words
+from perish_solver.zones import time_zone
 
 _MOST_STORES = 12
 
@@ -49,7 +49,7 @@ class Freshness:
 def _today(run: Run) -> dt.date:
     """After closing, tomorrow's prices will do as well as today's."""
     settings = Settings.model_validate(run.manifest["rules"])
-    today = dt.datetime.now(ZoneInfo(settings.timezone)).date()
+    today = dt.datetime.now(time_zone(settings.timezone)).date()
     return run.date if run.date == settings.business_date() else today
 
 

@@ -10,6 +10,7 @@ import polars as pl
 from perish_solver.errors import Refusal, suggestion
 from perish_solver.runs.past import now_if_earlier, parse_moment, run_at
 from perish_solver.runs.reading import Run
+from perish_solver.zones import time_zone
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def look_up(
     rows = (pl.col("sku") == sku) & (pl.col("lot_id") == lot_id if lot_id else True)
     path = run.store_table("schedule", store).filter(rows).collect()
     path = path.with_columns(before=_price_before(product, store))
-    period, lapsed = _period(path, at, ZoneInfo(store["timezone"]), run.first_day(store))
+    period, lapsed = _period(path, at, time_zone(store["timezone"]), run.first_day(store))
     lot = product.filter(pl.col("lot_id") == period["lot_id"]).row(0, named=True)
 
     if current_price is None:

@@ -10,6 +10,7 @@ from perish_solver.errors import Refusal
 from perish_solver.runs.likely_paths import midnight
 from perish_solver.runs.parts import earlier_file, scan
 from perish_solver.runs.reading import Run
+from perish_solver.zones import time_zone
 
 
 def parse_moment(text: str, zone: ZoneInfo, date: dt.date) -> dt.datetime:
@@ -33,7 +34,7 @@ def _first_moment(run: Run, store_id: str) -> dt.datetime:
 def moment_of(run: Run, store_id: str, at: str) -> dt.datetime:
     """In the store's time."""
     stores = run.table("stores").filter(store_id=store_id).collect().to_dicts()
-    zone = ZoneInfo(stores[0]["timezone"] if stores else run.manifest["rules"]["timezone"])
+    zone = time_zone(stores[0]["timezone"] if stores else run.manifest["rules"]["timezone"])
     return parse_moment(at, zone, run.first_day(stores[0]) if stores else run.date)
 
 
@@ -41,7 +42,7 @@ def now_if_earlier(run: Run, store_id: str) -> str | None:
     """The time now, if it is in a period that a run from mid-day has kept from the one before."""
     if not (file := earlier_file(run.folder, "schedule")).exists():
         return None
-    now = dt.datetime.now(ZoneInfo(run.store(store_id)["timezone"])).replace(tzinfo=None)
+    now = dt.datetime.now(time_zone(run.store(store_id)["timezone"])).replace(tzinfo=None)
     during = scan(file).filter(
         pl.lit(now).is_between("starts_at", "ends_at", closed="left"), store_id=store_id
     )

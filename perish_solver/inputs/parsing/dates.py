@@ -10,6 +10,7 @@ import polars as pl
 
 from perish_solver.inputs.parsing.pack_dates import as_plain_dates
 from perish_solver.inputs.parsing.times import split_time, unless_no_time
+from perish_solver.zones import in_zone
 
 ORDERS = ("dmy", "mdy", "ymd")
 _MONTHS = "january february march april may june july august september october november december"
@@ -153,7 +154,7 @@ class DateColumn:
         rows = rows.with_columns(unless_no_time(pl.col("time")))
         was_utc = pl.col("is_utc") & pl.col("time").is_not_null()
         moment = pl.when(was_utc).then(pl.col("date").dt.combine(pl.col("time")))
-        local = moment.dt.replace_time_zone("UTC").dt.convert_time_zone(timezone)
+        local = pl.lit(in_zone(rows.select(moment).to_series(), "UTC", timezone))
         return rows.select(
             "value",
             date=pl.coalesce(local.dt.date(), "date"),
