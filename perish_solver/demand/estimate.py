@@ -9,6 +9,7 @@ import polars as pl
 from perish_solver.books.books import keep_books
 from perish_solver.books.count import take_count
 from perish_solver.demand.curves import as_curves, curve_rows, given_curves
+from perish_solver.demand.forecast.public_holidays import lack_of_holidays
 from perish_solver.demand.restocking import Restocking, learn_restocking
 from perish_solver.demand.table import fit_demand
 from perish_solver.inputs.chain import Chain
@@ -63,7 +64,8 @@ def estimate_demand(
     if fit is None:
         return Demand(given, restocking)
     curves = given.having(pl.concat([given.good, fitted_curves(fit.table)]))
-    return Demand(curves, restocking, fit.day_factors, tuple(rough_fits(fit.table)))
+    warnings = *rough_fits(fit.table), *lack_of_holidays(chain.settings, date.year)
+    return Demand(curves, restocking, fit.day_factors, warnings)
 
 
 def restocking_alone(chain: Chain, date: dt.date) -> Restocking:

@@ -5,13 +5,12 @@ against the ordinary days around it. So a wrong country costs little.
 """
 
 import datetime as dt
-import re
-from importlib.resources import files
 from typing import NamedTuple
 
 import numpy as np
 
 from perish_solver.demand.forecast.blocks import DailySales
+from perish_solver.demand.forecast.public_holidays import public_holidays
 from perish_solver.demand.forecast.seasons import around
 from perish_solver.inputs.settings import Settings
 from perish_solver.numerics.arrays import Floats, Integers
@@ -28,34 +27,17 @@ class Occasions(NamedTuple):
     occasion: Integers  # the eve of Christmas. It recurs each year.
 
 
-def _country_of(timezone: str) -> str | None:
-    zones = files("tzdata").joinpath("zoneinfo", "zone.tab").read_text("utf-8")
-    found = re.search(rf"^(\w\w)\t\S+\t{re.escape(timezone)}\s", zones, re.MULTILINE)
-    return found[1] if found else None
-
-
-def _public_holidays(settings: Settings, years: range) -> dict[dt.date, str]:
-    code = settings.fit.country or _country_of(settings.timezone)
-    if code is None or code == "none":
-        return {}
-    import holidays  # slow to import
-
-    country, _, part = code.partition("-")
-    try:
-        return dict(holidays.country_holidays(country, subdiv=part or None, years=years))
-    except NotImplementedError:
-        return {}
-
-
 def occasions_of(settings: Settings, first: dt.date, days: int) -> Occasions:
     """Those among so many days from the first."""
     years = range(first.year - 1, (first + dt.timedelta(days)).year + 2)
     own = {date: name for name, dates in settings.fit.holidays.items() for date in dates}
-    named = _public_holidays(settings, years) | own
+    named, days_off = public_holidays(settings, years)
+    # A day off in lieu gives way to any other: Christmas Eve stays so, also when it is a day off.
+    kinds = [(days_off, 0), *((named | own, offset) for offset in _OFFSETS)]
     by_day = {
         day: (kind, name)
-        for kind, offset in enumerate(_OFFSETS)
-        for date, name in sorted(named.items())
+        for kind, (dates, offset) in enumerate(kinds)
+        for date, name in sorted(dates.items())
         if 0 <= (day := (date - first).days + offset) < days
     }
     numbers = {occasion: i for i, occasion in enumerate(sorted(set(by_day.values())))}
