@@ -61,6 +61,13 @@ class Chain:
     hashes: dict[str, str]  # SHA-256, by file
     from_time: dt.time | None = None  # the stock is that of this time of day, if the operator says
     lost_sales: LostSales = field(default_factory=LostSales)
+    unpriced_stores: pl.DataFrame | None = None  # whose records are only learnt from
+
+    def with_every_store(self) -> "Chain":
+        if self.unpriced_stores is None:
+            return self
+        stores = pl.concat([self.stores, self.unpriced_stores]).sort("store_id")
+        return replace(self, stores=stores, unpriced_stores=None)
 
     @property
     def inventory_rows(self) -> int:

@@ -33,6 +33,7 @@ def only_region(chain: Chain, region: str, published: Run) -> Chain:
     return replace(
         chain,
         stores=stores,
+        unpriced_stores=chain.stores.filter(~inside),
         inventory=chain.inventory.filter(inside),
         overrides=chain.overrides.filter(inside | pl.col("store_id").is_null()),
         rejected=chain.rejected.filter(inside | pl.col("store_id").is_in(list(unplaced))),

@@ -52,14 +52,15 @@ def plan_chain(
 
     ledger = step("ledger", update_ledger, chain, last, date)
     doubts = step("doubts", find_doubts, chain, last, ledger, date, leave or Leave())
-    count = step("count", take_count, chain, date) if may_be_restocked(chain) else None
+    whole = chain.with_every_store()
+    count = step("count", take_count, whole, date) if may_be_restocked(chain) else None
     if demand is None:
         restocking = None
         if count:
             opening_stock = last.opening_stock if last else None
-            books = step("books", keep_books, chain, count, opening_stock, doubts.stores)
-            restocking = step("shoppers", learn_restocking, chain, books)
-        demand = step("demand", estimate_demand, chain, date, restocking, shelves)
+            books = step("books", keep_books, whole, count, opening_stock, doubts.stores)
+            restocking = step("shoppers", learn_restocking, whole, books)
+        demand = step("demand", estimate_demand, whole, date, restocking, shelves)
     stock = step("lots", tonights_stock, chain, count, demand, ledger, doubts)
     regions = step("alpha", map_alpha, chain.regions, settings.alpha, anchors)
     return step("plan", plan_lots, chain, regions, demand, stock, date, engine_for(settings))

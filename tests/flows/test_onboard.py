@@ -1,6 +1,6 @@
 import pytest
 
-from testbed.chains import day, lot, same, snapshot, sql, tables, write_chain
+from testbed.chains import day, lot, same, snapshot, sql, tables, write_chain, write_rows
 
 
 @pytest.fixture
@@ -69,3 +69,17 @@ def test_a_days_export_has_a_store_that_was_onboarded_for_a_later_date(onboard, 
     perish("export", "--out", tmp_path / "out", "--to", tmp_path / "list.csv", "--days", 1)
     rows = (tmp_path / "list.csv").read_text().splitlines()
     assert [f"{day(1)}T" in row for row in rows if row.startswith("E,")] == [True] * 3
+
+
+def test_a_new_region_takes_its_demand_from_the_other_stores_sales(onboard, tmp_path):
+    (tmp_path / "data/demand.csv").unlink()
+    rows = [{"date": day(-back), "store_id": store} for back in range(1, 29) for store in "AB"]
+    sales = [row | {"sku": "milk", "units": 8, "price": 2.99} for row in rows]
+    write_rows(tmp_path / "data/sales.csv", sales)
+    write_rows(
+        tmp_path / "data/deliveries.csv", [row | {"sku": "milk", "units": 8} for row in rows]
+    )
+    result = onboard("new", "--publish")
+    assert (result.status, "books:" in result.err) == (0, False), result.err
+    found = sql(tmp_path / "out", "SELECT daily_units FROM demand WHERE store_id = 'AB'")
+    assert found.item() == pytest.approx(8, rel=0.1)
