@@ -67,8 +67,12 @@ def at_likely_prices(sales: Rows, products: pl.DataFrame) -> Rows:
     )
     regular = pl.col("sku").replace_strict(products["sku"], products["regular_price"])
     is_low = (price > 0) & (price < CLEARANCE * regular)
-    # Nearly all of a product's sales are never cleared. Then its prices are in another unit.
-    is_other_unit = is_low & (is_low.filter(price > 0).mean().over("sku") > 0.9)
+    # No product is nearly always cleared, nor is one store's. Then its prices are in another unit.
+    lows, shelf = is_low.filter(price > 0), ("store_id", "sku")
+    is_always_low = (lows.mean().over("sku") > 0.9) | (
+        (lows.mean() > 0.9) & (lows.len() >= 5)
+    ).over(shelf)
+    is_other_unit = is_low & is_always_low
     sales = sales.having(sales.good.with_columns(is_clearance=is_low.fill_null(False)))
     return sales.reject(
         (is_other_unit & ~pl.col("marked_down").fill_null(False)) | (price > 5 * regular),

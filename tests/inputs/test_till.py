@@ -83,3 +83,10 @@ def test_a_clearance_is_a_sticker_at_its_own_price(tmp_path):
     assert chain.rejected.is_empty()
     stickered = chain.sales.rows().filter("marked_down")
     assert stickered["date", "units", "price"].rows() == [(day(-1), 7, 0.3)]
+
+
+def test_one_stores_prices_in_another_unit_are_no_clearance(tmp_path):
+    sales = [sale(-back, 5, 2.99) for back in range(1, 20)]
+    sales += [sale(-back, 5, 0.299) | {"store_id": "B"} for back in range(1, 8)]
+    rejected = read_chain(write_chain(tmp_path, sales=sales)).rejected
+    assert rejected["store_id", "reason"].rows() == [("B", "extreme_price")] * 7
