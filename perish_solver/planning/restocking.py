@@ -13,12 +13,14 @@ from perish_solver.runs.schemas import RESTOCKING
 
 
 def _with_supply(shelves: pl.DataFrame, supply: pl.DataFrame) -> pl.DataFrame:
-    """A shelf whose own stock is not known takes after the product's other shelves."""
-    usual = supply.sort(SHELF_KEY).group_by("sku").agg(pl.col(USUAL_SUPPLY).mean())
-    joined = shelves.join(supply, on=SHELF_KEY, how="left", maintain_order="left").join(
-        usual, on="sku", how="left", suffix=" usual", maintain_order="left"
+    """A shelf whose own habit is not known takes after the product's others, or else the chain."""
+    supply, means = supply.sort(SHELF_KEY), pl.col(USUAL_SUPPLY).mean()
+    for usual, key in ((supply, SHELF_KEY), (supply.group_by("sku").agg(means), ["sku"])):
+        shelves = shelves.join(usual, on=key, how="left", suffix=" usual", maintain_order="left")
+    return shelves.with_columns(
+        pl.coalesce(name, f"{name} usual", pl.lit(supply[name].mean())).round(4)
+        for name in USUAL_SUPPLY
     )
-    return joined.with_columns(pl.coalesce(name, f"{name} usual").round(4) for name in USUAL_SUPPLY)
 
 
 def _with_given_habits(shelves: pl.DataFrame, curves: pl.DataFrame) -> pl.DataFrame:
