@@ -5,7 +5,7 @@ import datetime as dt
 import polars as pl
 
 from perish_solver.books.count import Count
-from perish_solver.books.journal import IS_DAILY, days_without_sales
+from perish_solver.books.journal import IS_DAILY, TWO_WEEKS, days_without_sales
 from perish_solver.inputs.chain import Chain
 from perish_solver.names import SHELF_KEY
 
@@ -15,33 +15,52 @@ BALANCE_DAYS = 84
 # was tried with errors of up to a third of it, and takes those in its stride.
 _UNFIT_SHARE = 0.3
 _UNFIT_PACKS = 10  # or else one lost case would rule out a shelf that sells little
+_DEPARTMENT = ["store_id", "category"]
 
 
-def _store_spans(chain: Chain, date: dt.date) -> pl.DataFrame:
-    """For each store: the `first_day` with both sales and deliveries on record, and gaps since."""
-    earliest = date - dt.timedelta(BALANCE_DAYS)
-    firsts = [
-        table.group_by("store_id").agg(first_day=pl.col("date").min())
-        for table in (chain.sales.store_days.filter(IS_DAILY), chain.deliveries)
-    ]
-    firsts.append(chain.stores.select("store_id", first_day=earliest))
-    is_past = pl.col("first_day") < date
-    spans = pl.concat(firsts).filter(is_past).group_by("store_id").agg(pl.col("first_day").max())
-    gaps = days_without_sales(chain, earliest, date).join(spans, on="store_id")
-    gaps = gaps.filter(pl.col("date") >= pl.col("first_day"))
-    spans = spans.join(gaps.group_by("store_id").len("days_without_sales"), "store_id", "left")
-    return spans.with_columns(
+def _first_days(chain: Chain, date: dt.date) -> pl.DataFrame:
+    """For each store and category, the `first_day` from which all three records are kept."""
+    earliest, past = date - dt.timedelta(BALANCE_DAYS), pl.col("date") < date
+    deliveries = chain.deliveries.lazy().filter(past)
+    by_product = deliveries.group_by("sku").agg(pl.col("date").min()).collect(engine="streaming")
+    categories = chain.products.join(by_product, on="sku", how="left").group_by("category")
+    rows = chain.stores.select("store_id").join(categories.agg(listed=pl.min("date")), how="cross")
+    for name, table in {
+        "came": deliveries,
+        "sold": chain.sales.store_days.lazy().filter(IS_DAILY, past),
+    }.items():
+        firsts = table.group_by("store_id").agg(pl.min("date").alias(name)).collect()
+        rows = rows.join(firsts, on="store_id", how="left")
+    # Waste may be rare, so its first row does not cut the span to less than two weeks.
+    waste = chain.waste.select(pl.col("date").min().clip(None, date - TWO_WEEKS)).item()
+    first = pl.max_horizontal("listed", "came", "sold", earliest, pl.lit(waste, pl.Date))
+    return rows.select("store_id", "category", first_day=first)
+
+
+def _spans(chain: Chain, date: dt.date) -> pl.DataFrame:
+    """With the `days` since, and the `days_without_sales` among them."""
+    spans, key = _first_days(chain, date), ["store_id", "first_day"]
+    gaps = days_without_sales(chain, date - dt.timedelta(BALANCE_DAYS), date)
+    gaps = gaps.join(spans.select(key).unique(), on="store_id")
+    gaps = (
+        gaps.filter(pl.col("date") >= pl.col("first_day")).group_by(key).len("days_without_sales")
+    )
+    return spans.join(gaps, key, "left").with_columns(
         pl.col("days_without_sales").fill_null(0).cast(pl.Int64),
         days=(date - pl.col("first_day")).dt.total_days(),
     )
 
 
 def _totals(
-    table: pl.DataFrame, spans: pl.DataFrame, date: dt.date, **figures: pl.Expr
+    table: pl.DataFrame, chain: Chain, spans: pl.DataFrame, date: dt.date, **figures: pl.Expr
 ) -> pl.DataFrame:
-    """Each shelf's, from its store's first day to the eve of the run."""
-    rows = table.lazy().join(spans.lazy().select("store_id", "first_day"), on="store_id")
-    rows = rows.filter(pl.col("date") >= pl.col("first_day"), pl.col("date") < date)
+    """Each shelf's, from its first day to the eve of the run."""
+    rows = table.lazy().filter(
+        pl.col("date").is_between(date - dt.timedelta(BALANCE_DAYS), date, "left")
+    )
+    rows = rows.join(chain.products.lazy().select("sku", "category"), on="sku")
+    rows = rows.join(spans.lazy(), on=_DEPARTMENT, nulls_equal=True)
+    rows = rows.filter(pl.col("date") >= pl.col("first_day"))
     return rows.group_by(SHELF_KEY).agg(**figures).collect(engine="streaming")
 
 
@@ -50,23 +69,25 @@ def _movements(chain: Chain, count: Count, spans: pl.DataFrame) -> pl.DataFrame:
     date, units = count.date, pl.col("units")
     today = chain.deliveries.filter(date=date).group_by(SHELF_KEY).agg(came_today=units.sum())
     tables = [
-        _totals(chain.deliveries, spans, date, delivered=units.sum(), largest=units.max()),
+        _totals(chain.deliveries, chain, spans, date, delivered=units.sum(), largest=units.max()),
         chain.sales.gathered(
-            lambda rows: _totals(rows.filter(IS_DAILY), spans, date, sold=units.sum())
+            lambda rows: _totals(rows.filter(IS_DAILY), chain, spans, date, sold=units.sum())
         ),
-        _totals(chain.waste, spans, date, wasted=units.sum(), last_waste=pl.col("date").max()),
+        _totals(
+            chain.waste, chain, spans, date, wasted=units.sum(), last_waste=pl.col("date").max()
+        ),
     ]
     shelves = pl.concat(table.select(SHELF_KEY) for table in (*tables, count.shelves)).unique()
     rows = count.of_shelves(shelves.sort(SHELF_KEY))
     for table in (*tables, today):
         rows = rows.join(table, on=SHELF_KEY, how="left", maintain_order="left")
-    return rows.join(spans, on="store_id", maintain_order="left")
+    return rows.join(spans, on=_DEPARTMENT, nulls_equal=True, maintain_order="left")
 
 
 def _with_zeros(rows: pl.DataFrame, date: dt.date) -> pl.DataFrame:
     """No row means 0 only where the record is being kept. Elsewhere the figure stays null."""
     is_counted_today = pl.col("delivered_until") == date
-    books_waste = pl.col("wasted").count().over("store_id", "category") > 0
+    books_waste = pl.col("wasted").count().over(_DEPARTMENT) > 0
     has_sales = pl.col("sold").count().over("store_id") > 0
     return rows.with_columns(
         pl.col("delivered") + (pl.col("came_today") * is_counted_today).fill_null(0),
@@ -111,5 +132,5 @@ def _problem() -> pl.Expr:
 
 def balance_shelves(chain: Chain, count: Count) -> pl.DataFrame:
     """A row for each shelf, with the columns of `Count.of_shelves` and nearly all of BOOKS."""
-    rows = _with_zeros(_movements(chain, count, _store_spans(chain, count.date)), count.date)
+    rows = _with_zeros(_movements(chain, count, _spans(chain, count.date)), count.date)
     return rows.with_columns(unexplained=_unexplained()).with_columns(problem=_problem())

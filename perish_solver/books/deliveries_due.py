@@ -27,7 +27,7 @@ def delivery_days(chain: Chain, date: dt.date) -> pl.DataFrame:
         .filter(is_recent, pl.col("units") > 0)
         .with_columns(bit=bit)
         .group_by(SHELF_KEY)
-        .agg(delivery_days=pl.col("bit").bitwise_or(), first=day.min(), lines=pl.len())
+        .agg(delivery_days=pl.col("bit").bitwise_or(), first=day.min(), lines=day.n_unique())
         .collect(engine="streaming")
     )
     weeks = (date - pl.col("first")).dt.total_days() / 7

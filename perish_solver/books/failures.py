@@ -31,8 +31,8 @@ def _example(rows: pl.DataFrame, size: pl.Expr) -> str:
 
 def _in_cases(shelves: pl.DataFrame) -> tuple[list[str], pl.DataFrame]:
     """Its line, and the other shelves."""
-    is_short = pl.col("problem") == "too_few_deliveries"
-    times = pl.col("sold") / pl.col("delivered").clip(1e-9)
+    is_short = (pl.col("problem") == "too_few_deliveries") & (pl.col("delivered") > 0)
+    times = pl.col("sold") / pl.col("delivered")
     # Missing lines leave the others their usual size. A list in cases has no line as large.
     daily = pl.col("sold") / (pl.col("days") - pl.col("days_without_sales"))
     is_small = pl.col("largest") < daily * pl.col("shelf_life").fill_null(7) / _SMALLEST_CASE
@@ -80,7 +80,10 @@ def _of_surplus(shelves: pl.DataFrame, date: dt.date) -> list[str]:
     surplus = pl.when(pl.col("unexplained") > 0, is_telling).then(_OUT)
     is_booking = (last_waste.over("store_id", "category") >= date - TWO_WEEKS).fill_null(False)
     unbooked = _packs(surplus * (last_waste.is_not_null() & ~is_booking))
-    question = "is some waste not booked, is stock stolen, or are orders listed that never came?"
+    question = (
+        "is some waste not booked, is stock stolen, are sales missing, "
+        "or are orders listed that never came?"
+    )
     if shelves.select(2 * unbooked > _packs(surplus)).item():
         question = "most are in departments with no waste for two weeks. Is it still being booked?"
     words = "were delivered but not sold, wasted or counted"
@@ -90,7 +93,7 @@ def _of_surplus(shelves: pl.DataFrame, date: dt.date) -> list[str]:
 def _of_shortfall(shelves: pl.DataFrame) -> list[str]:
     unlisted = _if_it_matters(
         shelves,
-        pl.when(pl.col("problem") == "no_deliveries", pl.col("is_perishable")).then("sold"),
+        pl.when(pl.col("problem") == "no_deliveries").then("sold"),
         "were sold from shelves that list no delivery",
         "do those come under another code, or from another store?",
     )
@@ -114,8 +117,9 @@ def _of_sales(chain: Chain, shelves: pl.DataFrame, date: dt.date) -> list[str]:
         "export reach the eve of the run?"
         for store, last in late.head(1).rows()
     ]
-    gaps = shelves.filter(pl.col("sold").is_not_null()).select("store_id", "days_without_sales")
-    gaps = gaps.unique().filter(pl.col("days_without_sales") >= _FEWEST_DAYS)
+    is_trading = pl.coalesce("sold", "delivered").is_not_null() & (pl.col("sold").count() > 0)
+    gaps = shelves.filter(is_trading).group_by("store_id").agg(pl.col("days_without_sales").max())
+    gaps = gaps.filter(pl.col("days_without_sales") >= _FEWEST_DAYS)
     gaps = gaps.join(late, on="store_id", how="anti").sort(
         -pl.col("days_without_sales"), "store_id"
     )
@@ -130,7 +134,8 @@ def failures_of(chain: Chain, shelves: pl.DataFrame, date: dt.date) -> list[str]
     """`shelves` is from `balance_shelves`. With no deliveries there is nothing to add up."""
     if shelves["delivered"].count() == 0:
         return []
-    in_cases, others = _in_cases(shelves)
+    # What keeps for months may have had any stock on the first day.
+    in_cases, others = _in_cases(shelves.filter("is_perishable"))
     return (
         in_cases
         + _of_shortfall(others)

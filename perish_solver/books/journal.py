@@ -12,9 +12,10 @@ from perish_solver.inputs.chain import Chain
 from perish_solver.inputs.count_times import stores_counted_late
 from perish_solver.inputs.opening import trading_days
 from perish_solver.names import SHELF_KEY
-from perish_solver.numerics.arrays import Flags, Floats, Integers, as_records
+from perish_solver.numerics.arrays import Flags, Floats, Integers, as_records, sum_by
 
 IS_DAILY = pl.col("days").fill_null(1) == 1
+_NEVER_QUIET = 15  # packs a day. By chance alone, such a day would have none once in three million.
 _MOST_DAYS_SHORT = 3  # a larger gap is more likely a delivery that never came
 TWO_WEEKS = dt.timedelta(14)  # the least that shows what a weekday is like
 
@@ -109,7 +110,23 @@ class Journal:
 
     @cached_property
     def lacks_sales(self) -> Flags:
-        return self.on_store_days(days_without_sales(self.chain, self.first, self.date))
+        """The store has no sales that day, or a department that is never so quiet has none."""
+        shelves = self.shelves.select(SHELF_KEY).join(
+            self.chain.products, "sku", maintain_order="left"
+        )
+        group = shelves.select(pl.struct("store_id", "category").rank("dense") - 1)
+        department = group.to_series().cast(pl.Int64).to_numpy()
+        sold = sum_by(self.full_price + self.stickered, department, department.max(initial=0) + 1)
+        is_alike = self.weekday[:, None] == self.weekday
+        usual = (sold @ is_alike) / is_alike.sum(axis=0)
+        is_silent = (sold == 0) & (sold.cumsum(axis=1) > 0) & (usual >= _NEVER_QUIET)
+        is_silent[:, -1] = False  # today is not over
+        lacking = self.on_store_days(days_without_sales(self.chain, self.first, self.date))
+        return lacking | (is_silent[department] & self.traded)
+
+    @cached_property
+    def traded(self) -> Flags:
+        return self.on_store_days(self.chain.sales.store_days.filter(pl.col("units") > 0))
 
     @cached_property
     def counted_lots(self) -> pl.DataFrame:
@@ -145,6 +162,11 @@ class Journal:
     def lots(self) -> pl.DataFrame:
         """The deliveries up to the count, in the order and with the columns of LOT."""
         rows = self.placed(self.chain.deliveries, "category", "shelf_life", "delivered_until")
+        # A return comes off the last delivery of its date.
+        came_on = pl.when(pl.col("units") > 0).then("day").forward_fill()
+        if (rows["units"] < 0).any():
+            rows = rows.sort("day", -pl.col("units"))
+            rows = rows.with_columns(day=came_on.over("shelf", "expiry_date")).drop_nulls("day")
         expires = self.day_of("expiry_date").fill_null(pl.col("day") + pl.col("shelf_life") - 1)
         lots = (
             rows.filter(pl.col("date") <= pl.col("delivered_until"))

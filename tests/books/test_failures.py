@@ -1,5 +1,6 @@
 """The books are checked, and each failure is named with its likely cause."""
 
+import polars as pl
 import pytest
 
 from perish_solver.books.books import keep_books
@@ -89,3 +90,49 @@ def test_the_view_the_check_and_the_report_show_deliveries_in_cases(tmp_path, pe
     assert words in " ".join((checked.out + checked.err).split())
     assert perish("report", "--out", out, "--to", tmp_path / "page.html").status == 0
     assert (tmp_path / "page.html").read_text("utf-8").count(words) == 1
+
+
+def books_with(change):
+    start = morning("freshest", NO_FLAWS)
+    tables = start.records.tables(start.state, 0)
+    chain = as_chain(start.records.shop, tables | change(tables))
+    return keep_books(chain, take_count(chain, DATE))
+
+
+def in_first_category(tables):
+    products = tables["products"]
+    return pl.col("sku").is_in(products.filter(category=products["category"][0])["sku"].implode())
+
+
+@pytest.mark.parametrize("table", ["deliveries", "waste"])
+def test_a_record_that_begins_later_than_the_sales_is_no_failure(table):
+    def begun_late(tables):
+        is_early = (pl.col("date") < day(-21)) & (in_first_category(tables) | (table == "waste"))
+        return {table: tables[table].filter(~is_early)}
+
+    books = books_with(begun_late)
+    assert (books.warnings, books.shelves["learnt_from"].all()) == ([], True)
+
+
+def test_a_store_that_is_absent_from_the_sales_is_named():
+    books = books_with(
+        lambda tables: {"sales": tables["sales"].filter(pl.col("store_id") != "S02")}
+    )
+    (line,) = books.warnings
+    assert "store 'S02' has no sales for" in line
+
+
+def test_a_week_of_one_departments_sales_that_is_lost_is_not_taken_for_zero():
+    def with_gap(tables):
+        is_lost = pl.col("date").is_between(day(-20), day(-14)) & in_first_category(tables)
+        return {"sales": tables["sales"].filter(~is_lost)}
+
+    books = books_with(with_gap)
+    assert set(books.journal.lacks_sales.sum(axis=1)) == {0, 7}
+    assert "are sales missing" in books.warnings[0]
+
+
+def test_deliveries_that_add_up_to_nothing_are_not_in_cases(tmp_path):
+    chain = read_chain(small_shop(tmp_path, milk_delivered=0))
+    (line,) = keep_books(chain, take_count(chain, DATE)).warnings
+    assert "never delivered" in line

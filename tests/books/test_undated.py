@@ -130,3 +130,9 @@ def test_it_is_shared_out_by_the_habit_that_it_is_priced_by(tmp_path, freshest, 
     shop(tmp_path, [total(22)], demand=demand)
     (tmp_path / "pricing.toml").write_text(ANCHORS)
     assert stock_of(tmp_path) == stock
+
+
+def test_a_delivery_that_went_back_is_no_lot(tmp_path):
+    usual = movements((-3, 10), (-2, 10), (-1, 10), (0, 10))
+    recalled = movements((-2, 40), (-1, -40), expiry_date=day(9))
+    assert stock_of(shop(tmp_path, [total(22)], deliveries=usual + recalled)) == [0, 2, 10, 10]

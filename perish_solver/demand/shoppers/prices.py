@@ -35,6 +35,5 @@ def prices_paid(journal: Journal) -> PricesPaid:
     beside = _prices_beside_stickers(journal)
     takings = journal.sums(journal.sales.filter("marked_down"), pl.col("units") * pl.col("price"))
     cut = np.nan_to_num(1 - _ratio(takings, journal.stickered) / beside).clip(0, _DEEPEST_CUT)
-    traded = journal.on_store_days(journal.chain.sales.store_days.filter(pl.col("units") > 0))
     is_usual = np.abs(beside / np.median(beside, axis=1, keepdims=True) - 1) < PRICE_NOISE
-    return PricesPaid(cut, traded & is_usual & (journal.sums(journal.sales, "promo") == 0))
+    return PricesPaid(cut, journal.traded & is_usual & (journal.sums(journal.sales, "promo") == 0))
