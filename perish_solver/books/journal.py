@@ -112,7 +112,7 @@ class Journal:
     def lacks_sales(self) -> Flags:
         """The store has no sales that day, or a department that is never so quiet has none."""
         shelves = self.shelves.select(SHELF_KEY).join(
-            self.chain.products, "sku", maintain_order="left"
+            self.chain.products, "sku", "left", maintain_order="left"
         )
         group = shelves.select(pl.struct("store_id", "category").rank("dense") - 1)
         department = group.to_series().cast(pl.Int64).to_numpy()

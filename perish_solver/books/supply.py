@@ -20,7 +20,9 @@ USUAL_SUPPLY = {
     "usual_stock": 1.0,
     "delivery_spread": 0.5,
     "order_response": 0.8,
-    "order_echo": 1.0,  # the days that some pack spends in stock for one more sale, by the forecast
+    # The days that some pack spends in stock for one more sale, through the forecast. Taking it as
+    # 1 costs shops that order by their sales 2% of profit. As 3, it costs others up to 0.6%.
+    "order_echo": 3.0,
     "waste_days": 0.15,  # the share of days that end in waste
 }
 RECENT_DAYS = 56
