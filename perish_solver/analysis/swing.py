@@ -10,9 +10,10 @@ import polars as pl
 from perish_solver.runs.reading import Run
 
 _NIGHTS = 7  # so that every weekday is among them
-# In simulated shops, an ordinary night's markdowns stay well within this factor of the week's
-# median. Fewer nights show less of what is ordinary, so the factor is then larger.
-_FAR = 2.0
+# The factor by which markdowns must be off the median night's. Until a whole week is known it is
+# larger: with three deliveries a week, a simulated shop's quietest night has 0.3 of the median.
+_FAR, _FAR_IN_FIRST_WEEK = 2.0, 4.0
+_BEYOND_ALL = 1.5  # and the factor by which they must pass every one of those nights
 _CLEAR = 3.5  # standard errors in the number of lots, which rules out the luck of a small shop
 _SAME_STOCK = 1.2  # the factor by which ageing stock may pass its recent range and explain nothing
 
@@ -51,10 +52,11 @@ def swing_in_markdowns(run: Run) -> str | None:
         return None
     usual = _Night(*map(median, zip(*nights.values(), strict=True)))
     stocks = [night.ageing_stock for night in nights.values()]
-    far = _FAR * (1 + 1 / len(nights)) if len(nights) < _NIGHTS else _FAR
-    if far * tonight.markdown < usual.markdown:
+    markdowns = [night.markdown for night in nights.values()]
+    far = _FAR if len(nights) == _NIGHTS else _FAR_IN_FIRST_WEEK
+    if tonight.markdown < min(usual.markdown / far, min(markdowns) / _BEYOND_ALL):
         way, is_explained = "fallen", _SAME_STOCK * tonight.ageing_stock < min(stocks)
-    elif tonight.markdown > far * usual.markdown:
+    elif tonight.markdown > max(usual.markdown * far, max(markdowns) * _BEYOND_ALL):
         way, is_explained = "risen", tonight.ageing_stock > _SAME_STOCK * max(stocks)
     else:
         return None
