@@ -19,10 +19,8 @@ USUAL_SUPPLY = {
     "surplus": 0.08,
     "usual_stock": 1.0,
     "delivery_spread": 0.5,
-    "order_response": 0.8,
-    # The days that some pack spends in stock for one more sale, through the forecast. Taking it as
-    # 1 costs shops that order by their sales 2% of profit. As 3, it costs others up to 0.6%.
-    "order_echo": 3.0,
+    "order_response": 0.9,  # at 0.8, waste is overestimated where orders top the stock up
+    "order_echo": 1.0,  # the days that some pack spends in stock for one more sale, by the forecast
     "waste_days": 0.15,  # the share of days that end in waste
 }
 RECENT_DAYS = 56
@@ -31,6 +29,7 @@ _FORECAST_DAYS = 10  # that orders remember sales for. Ordering systems use a we
 # The fit misses the echo of the first days, and packs that expire before they can add to the stock.
 # Of 1, 1.6 and 2.5, this earned most in ten simulated shops that order by their sales.
 _ECHO_OVER_FITTED = 1.6
+_ECHO_BY_SALES = 3.0  # where the fit starts: too high an echo costs a shop less than too low a one
 _USUAL_DAYS = 10  # the usual figure counts as so many days of one shelf's evidence
 
 
@@ -71,7 +70,7 @@ def _echo(journal: Journal, sold: Floats, stock: Floats, used: Flags, category: 
     count, prior = category.max() + 1, _USUAL_DAYS * np.eye(1 + _ORDER_DAYS)
     squares = sum_by(causes.transpose(0, 2, 1) @ causes, category, count) + prior
     products = sum_by((unusual(stock, 0)[:, None] @ causes)[:, 0], category, count)
-    products = _ECHO_OVER_FITTED * products + prior[0] * USUAL_SUPPLY["order_echo"]
+    products = _ECHO_OVER_FITTED * products + prior[0] * _ECHO_BY_SALES
     return np.maximum(0, np.linalg.solve(squares, products[..., None])[category, 0, 0])
 
 

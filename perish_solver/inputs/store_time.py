@@ -8,7 +8,8 @@ from perish_solver.zones import in_zone
 
 
 def _moved(rows: pl.DataFrame, date: str, time: str, old_zone: str, new_zone: str) -> pl.DataFrame:
-    local = in_zone(rows[date].dt.combine(rows[time]), old_zone, new_zone)
+    moments = rows.select(pl.col(date).dt.combine(pl.col(time))).to_series()
+    local = in_zone(moments, old_zone, new_zone)
     return rows.with_columns(local.dt.date().alias(date), local.dt.time().alias(time))
 
 

@@ -113,10 +113,10 @@ def test_paper_lists_what_needs_a_look_with_true_thresholds(demo, sheet, visit):
             lot_id, sku = re.match(r"Dated (\S+) · (\S+)", what).groups()
             keys.add((sku, lot_id))
             row = now.filter(sku=sku, lot_id=lot_id).row(0, named=True)
-            assert (
-                order
-                == f"{'Mark to' if row['price'] < row['before'] else 'Leave at'} {row['price']:.2f}"
-            )
+            verbs = ["Mark to"] if row["price"] < row["before"] else ["Leave at"]
+            if hour > 8 and row["before"] == row["price"] < row["regular_price"]:
+                verbs.append("Should show")  # where the earlier cut hung on a count
+            assert order in [f"{verb} {row['price']:.2f}" for verb in verbs]
             rules = rules_of(policy, sku=sku, lot_id=lot_id, starts_at=row["starts_at"])
             assert len(bands.splitlines()) <= 3
             for line in bands.splitlines():
