@@ -19,7 +19,7 @@ USUAL_SUPPLY = {
     "surplus": 0.08,
     "usual_stock": 1.0,
     "delivery_spread": 0.5,
-    "order_response": 0.9,  # at 0.8, waste is overestimated where orders top the stock up
+    "order_response": 0.9,  # shops that top their stock up were fitted at above 0.85
     "order_echo": 1.0,  # the days that some pack spends in stock for one more sale, by the forecast
     "waste_days": 0.15,  # the share of days that end in waste
 }
