@@ -8,6 +8,9 @@ from perish_solver.inputs.parsing.words import plain
 from perish_solver.inputs.rows import Rows
 from perish_solver.inputs.settings import Settings
 
+# The products that shoppers swap for each other. One with neither has no siblings.
+GROUP = pl.coalesce("group", "category")
+
 _HIGHEST_TAX = 0.4
 _MOST_TAX_RATES = 12
 _LEAST_PRODUCTS = 3  # fewer say nothing of a column

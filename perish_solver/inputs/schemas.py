@@ -89,6 +89,7 @@ class ProductsTable(dy.Schema):
     regular_price = _price(optional=False)
     name = _text("label")
     category = _text()
+    group = _text()
     unit_cost = _number(min=0, max=MAX_PRICE)
     min_price = _number(min=0, max=MAX_PRICE)
     salvage_value = _number(min=-MAX_PRICE, max=MAX_PRICE)

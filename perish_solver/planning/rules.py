@@ -39,10 +39,14 @@ def life_dispersion(days: pl.Expr) -> pl.Expr:
 
 
 def rule(settings: Settings, value: Callable[[Rules], Any], dtype: Any = pl.Float64) -> pl.Expr:
-    """Each lot's value of a rule, by its category."""
-    shared = pl.lit(value(settings.rules(None)), dtype)
-    own = {name: value(settings.rules(name)) for name in settings.categories}
-    if all(each == value(settings.rules(None)) for each in own.values()):
+    """Each lot's value of a rule, by its category. It is null for "auto"."""
+
+    def of(category: str | None) -> Any:
+        stated = value(settings.rules(category))
+        return None if stated == "auto" else stated
+
+    shared, own = pl.lit(of(None), dtype), {name: of(name) for name in settings.categories}
+    if all(each == of(None) for each in own.values()):
         return shared
     return pl.col("category").replace_strict(own, default=shared, return_dtype=dtype)
 
@@ -71,7 +75,7 @@ def with_habit(lots: pl.DataFrame, name: str, value: pl.Expr, source: str) -> pl
 
 def _with_shoppers(lots: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     """Say which lots are restocked. Those get every habit, and the others none."""
-    stated = rule(settings, lambda r: None if r.restocked == "auto" else r.restocked, pl.Boolean)
+    stated = rule(settings, lambda r: r.restocked, pl.Boolean)
     # Only that model can start from a stock that is not known.
     is_estimated = pl.col("estimated").any().over(SHELF_KEY) if lots["estimated"].any() else False
     lots = lots.with_columns(restocked=pl.coalesce(stated, "auto_restocked", False) | is_estimated)

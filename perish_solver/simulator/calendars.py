@@ -11,6 +11,7 @@ from perish_solver.inputs.settings import Settings
 from perish_solver.numerics.arrays import Floats
 from perish_solver.planning.rules import rule
 from perish_solver.simulator.day import INSTRUCTION, Instructions
+from perish_solver.simulator.promotions import full_prices
 from perish_solver.simulator.shop import Shop
 
 Calendar = Sequence[Markdown]
@@ -55,16 +56,16 @@ def _floors(shop: Shop) -> Floats:
     return (shelves["floor"] * shelves["sale_unit"]).to_numpy()
 
 
-def calendar_instructions(shop: Shop, calendar: Calendar) -> Instructions:
-    """The same every day. Prices keep to the floors, and no pack is cut on the day it comes."""
+def calendar_instructions(shop: Shop, calendar: Calendar, day: int) -> Instructions:
+    """Cuts are off the day's price. They keep to the floors, and spare the day's delivery."""
     days, shelves = shop.shelves["shelf_life"].max(), shop.shelves[:, None, None]
     cuts = _cuts(calendar, days, shop.settings.day.bounds()[:-1])
-    regular, floor = shelves["regular_price"], _floors(shop)[:, None, None]
+    regular, floor = full_prices(shop, day)[:, None, None], _floors(shop)[:, None, None]
     prices = np.maximum(floor, np.round(regular * (1 - cuts), shop.settings.prices.decimals))
     is_new = np.arange(days)[:, None] >= np.maximum(1, shelves["shelf_life"] - 1)
     is_cut = (cuts > 0) & (prices < regular) & ~is_new
     rows = np.zeros(prices.size, INSTRUCTION)
     rows["stock_from"], rows["stock_to"], rows["current_to"] = 1, np.inf, np.inf
-    rows["price"] = prices.ravel()
+    rows["price"] = rows["current_from"] = prices.ravel()
     start = np.arange(prices.size).reshape(prices.shape)
     return Instructions(rows, start, start + is_cut)

@@ -8,7 +8,8 @@ import numpy as np
 from perish_solver.numerics.arrays import Floats, Integers, Record, Records
 from perish_solver.numerics.jit import inline, kernel, kernel_no_alloc
 from perish_solver.simulator.chance import Name, factor, named, normal, uniform
-from perish_solver.simulator.ordering import order, remember_sales
+from perish_solver.simulator.ordering import Day, later, order, remember_sales
+from perish_solver.simulator.promotions import full_price, is_promoted
 from perish_solver.simulator.shop import Shop, State
 from perish_solver.simulator.shoppers import (
     NOTHING,
@@ -17,10 +18,12 @@ from perish_solver.simulator.shoppers import (
     pack_taken,
     visitors_for,
 )
+from perish_solver.simulator.siblings import cheapest_pack, second_choice, stays_away, swaps
 
 _DRIFT_KEPT = 0.93  # from one day to the next: a half-life of ten days
 _DRIFT, _BUSY, _ORDER, _FIRST_REVIEW = range(4)  # what is asked of each shelf and day
 _SKIPPED, _DAYS_SHORT = -2, -3  # and these
+_TURNS = 4  # in a period. The shelves take turns, so that siblings' shoppers come in between.
 
 # With such a stock and shelf price, show this price.
 INSTRUCTION = np.dtype(
@@ -84,39 +87,68 @@ def take_deliveries(shelves: Records, state: State, seed: int, day: int) -> None
             state.prices[i, days_left] = shelf.regular_price
 
 
+class _Place(NamedTuple):
+    shelf: int
+    day: int
+    review: int
+
+
+class _Floor(NamedTuple):
+    """The shop in one period."""
+
+    shelves: Records
+    tastes: Records
+    packs: Integers
+    prices: Floats  # [shelf, days left]: what is charged, as a share of the regular price
+    day: int
+    review: int
+
+
 @inline
-def _review(state: State, told: Instructions, till: Till, i: int, review: int) -> None:
+def _review(shelf: Record, state: State, told: Instructions, till: Till, at: _Place) -> None:
     """Count each lot, and give it the price that its instructions say."""
+    i, full = at.shelf, full_price(shelf, at.day)
     for days_left, packs in enumerate(state.packs[i]):
-        price = state.prices[i, days_left]
-        for at in range(told.start[i, days_left, review], told.stop[i, days_left, review]):
-            row = told.rows[at]
-            applies = row.stock_from <= packs <= row.stock_to
-            if applies and row.current_from <= price <= row.current_to and row.price != price:
-                state.prices[i, days_left] = row.price
+        price, lot = min(full, state.prices[i, days_left]), (i, days_left, at.review)
+        for row in told.rows[told.start[lot] : told.stop[lot]]:
+            applies, wanted = row.stock_from <= packs <= row.stock_to, min(full, row.price)
+            if applies and row.current_from <= price <= row.current_to and wanted != price:
+                state.prices[i, days_left] = wanted if wanted < full else shelf.regular_price
                 till.tally[i].stickers += packs
                 till.tally[i].price_changes += 1
 
 
 @inline
-def _serve(
-    shelf: Record,
-    taste: Record,
-    visitor: Name,
-    day: int,
-    packs: Integers,
-    prices: Floats,
-    sold: Integers,
-    tally: Record,
-) -> None:
-    taken = pack_taken(taste, visitor, packs, prices, day)
+def _choice(floor: _Floor, i: int, visitor: Name) -> tuple[int, int]:
+    """The shelf and the days left of the pack that one of shelf i's visitors takes."""
+    shelf = floor.shelves[i]
+    packs = floor.packs[i, : shelf.shelf_life]
+    taken = pack_taken(floor.tastes[i], visitor, packs, floor.prices[i], floor.day)
+    if not shelf.from_siblings:
+        return i, taken
+    if not is_regular_buyer(visitor):
+        return i, NOTHING if stays_away(shelf, visitor) else taken
+    other = second_choice(shelf, visitor)
+    offer = cheapest_pack(floor.packs[other], floor.prices[other])
+    own_price = np.inf if taken == NOTHING else floor.prices[i, taken]
+    if offer != NOTHING and swaps(
+        shelf, floor.tastes[other], visitor, floor.prices[other, offer], own_price
+    ):
+        return other, offer
+    return i, taken
+
+
+@inline
+def _serve(floor: _Floor, i: int, visitor: Name, till: Till) -> None:
     if is_regular_buyer(visitor):
-        tally.regular_buyers += 1
-        tally.found_nothing += taken == NOTHING and not packs.any()
+        till.tally[i].regular_buyers += 1
+        till.tally[i].found_nothing += not floor.packs[i].any()
+    i, taken = _choice(floor, i, visitor)
     if taken != NOTHING:
-        packs[taken] -= 1
-        pays = not is_thief(visitor, shelf.theft)
-        sold[taken] += pays
+        floor.packs[i, taken] -= 1
+        pays, tally = not is_thief(visitor, floor.shelves[i].theft), till.tally[i]
+        till.sold[i, taken, floor.review] += pays
+        tally.revenue += pays * till.prices[i, taken, floor.review]
         tally.sold += pays
         tally.stolen += not pays
 
@@ -146,6 +178,21 @@ def _todays_buyers(shelf: Record, state: State, i: int, weekday: int, today: Nam
 
 
 @kernel
+def _trade_period(floor: _Floor, names: Integers, visitors: Floats, till: Till) -> None:
+    """Each shelf's visitors are a Poisson process: the gaps between them are exponential."""
+    counts, clocks = np.zeros(len(names), np.int64), np.zeros(len(names))
+    for turn in range(_TURNS):
+        for i, today in enumerate(names):
+            period = named(today, _FIRST_REVIEW + floor.review)
+            if turn == 0:
+                clocks[i] = -math.log(uniform(period, 0))
+            while clocks[i] < visitors[i] * (turn + 1) / _TURNS:
+                _serve(floor, i, named(period, 2 * counts[i] + 1), till)
+                counts[i] += 1
+                clocks[i] -= math.log(uniform(period, 2 * counts[i]))
+
+
+@kernel
 def trade(
     shelves: Records,
     tastes: Records,
@@ -158,28 +205,24 @@ def trade(
     till: Till,
 ) -> None:
     """From opening to closing, and the night's order. Fills the till."""
+    names, visitors = np.zeros(len(shelves), np.uint64), np.zeros(len(shelves))
     for i, shelf in enumerate(shelves):
-        today, tally = named(named(np.uint64(seed), i), day), till.tally[i]
-        visitors = visitors_for(_todays_buyers(shelf, state, i, weekday, today))
-        packs = state.packs[i, : shelf.shelf_life]
-        for review, share in enumerate(traffic):
-            if uniform(today, _SKIPPED) >= shelf.skipped:
-                _review(state, told, till, i, review)
-            prices, sold = state.prices[i] / shelf.regular_price, till.sold[i, :, review]
-            # Visitors are a Poisson process: the gaps between them are exponential.
-            period, count = named(today, _FIRST_REVIEW + review), 0
-            clock = -math.log(uniform(period, 0))
-            while clock < visitors * share:
-                visitor = named(period, 2 * count + 1)
-                _serve(shelf, tastes[i], visitor, day, packs, prices, sold, tally)
-                count += 1
-                clock -= math.log(uniform(period, 2 * count))
-            for days_left in range(len(packs)):
-                till.prices[i, days_left, review] = state.prices[i, days_left]
-                tally.revenue += sold[days_left] * state.prices[i, days_left]
-        _close(shelf, state, i, tally)
-        remember_sales(shelf, state, i, weekday, tally.sold)
-        ordered = order(shelf, state, i, (weekday + 1) % 7, named(today, _ORDER))
+        names[i] = named(named(np.uint64(seed), i), day)
+        visitors[i] = visitors_for(_todays_buyers(shelf, state, i, weekday, names[i]))
+        visitors[i] *= shelf.display_lift if is_promoted(shelf, day) else 1.0
+    for review, share in enumerate(traffic):
+        floor = _Floor(shelves, tastes, state.packs, np.zeros(state.prices.shape), day, review)
+        for i, shelf in enumerate(shelves):
+            if uniform(names[i], _SKIPPED) >= shelf.skipped:
+                _review(shelf, state, told, till, _Place(i, day, review))
+            for days_left, sticker in enumerate(state.prices[i]):
+                price = till.prices[i, days_left, review] = min(sticker, full_price(shelf, day))
+                floor.prices[i, days_left] = price / shelf.regular_price
+        _trade_period(floor, names, visitors * share, till)
+    for i, shelf in enumerate(shelves):
+        _close(shelf, state, i, till.tally[i])
+        remember_sales(shelf, state, i, Day(day, weekday), till.tally[i].sold)
+        ordered = order(shelf, state, i, later(Day(day, weekday), 1), named(names[i], _ORDER))
         state.on_order[i, shelf.lead_days - 1] = ordered
 
 

@@ -71,9 +71,8 @@ def _size_of(name: str, text: str) -> float:
     raise Refusal(f"--flaws: {name} is {text!r}, but must be {wanted}.")
 
 
-def parse_flaws(texts: Iterable[str]) -> Flaws:
-    """Each is NAME, NAME=SIZE or `all`. A later one wins."""
-    flaws = NO_FLAWS
+def parse_flaws(texts: Iterable[str], flaws: Flaws = NO_FLAWS) -> Flaws:
+    """Add to those flaws. Each is NAME, NAME=SIZE or `all`, and a later one wins."""
     for text in texts:
         name, has_size, size = text.replace("-", "_").partition("=")
         if text == "all":

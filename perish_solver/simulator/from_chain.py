@@ -10,6 +10,7 @@ from perish_solver.demand.curves import curve_rows
 from perish_solver.demand.estimate import estimate_demand, restocking_alone
 from perish_solver.errors import Refusal
 from perish_solver.inputs.chain import Chain
+from perish_solver.inputs.products import GROUP
 from perish_solver.names import SHELF_KEY, WEEKDAYS
 from perish_solver.numerics.arrays import Floats, Records
 from perish_solver.planning.columns import column
@@ -72,8 +73,6 @@ def _as_records(rows: pl.DataFrame, chain: Chain) -> Records:
         regular_price=(regular * SALE_UNIT).round(6),
         unit_cost=pl.col("unit_cost").fill_null(assumed_cost) * SALE_UNIT,
         salvage=pl.col("salvage_value").fill_null(0) * SALE_UNIT,
-        sticker_cost=rule(settings, lambda rules: rules.sticker_cost),
-        change_cost=rule(settings, lambda rules: rules.change_cost),
         case_pack=(pl.col("case_pack") / SALE_UNIT).fill_null(pl.col("buyers") / 2).round().clip(1),
     ):
         shelves[values.name] = values.to_numpy()
@@ -103,7 +102,11 @@ def shop_like(chain: Chain, kind: Shoppers, supply: Supply, date: dt.date, seed:
         )
     shelves = with_supply(_as_records(rows, chain), supply, seed)
     shelves["safety"] = _safety(rows, shelves)
-    labels = rows.select(*SHELF_KEY, "region_id", pl.col("category").fill_null("(none)"), SALE_UNIT)
+    labels = rows.select(
+        *(*SHELF_KEY, "region_id", pl.col("category").fill_null("(none)"), SALE_UNIT),
+        group=GROUP,
+        fixture=pl.int_range(pl.len()),
+    )
     products = chain.products.drop("file", "line", "shelf_life").join(
         rows.select("sku", "shelf_life").unique(), on="sku", maintain_order="left"
     )

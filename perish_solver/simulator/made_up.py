@@ -2,15 +2,12 @@
 
 import datetime as dt
 from dataclasses import dataclass
-from operator import attrgetter
 
 import numpy as np
 import polars as pl
 
 from perish_solver.inputs.settings import Alpha, Settings
 from perish_solver.names import SHELF_KEY
-from perish_solver.planning.columns import column
-from perish_solver.planning.rules import rule
 from perish_solver.simulator.kinds import Shoppers, Supply, tastes_of, true_traffic, with_supply
 from perish_solver.simulator.shop import SHELF, Shop
 
@@ -30,7 +27,12 @@ class Range:
     buyers: tuple[float, float] = (2, 16)
     margin: tuple[float, float] = (0.3, 0.45)
     case_days: tuple[float, float] = (0.5, 2.0)  # a case pack, in days of the product's demand
+    cases: tuple[int, int] | None = None  # or so many packs, whatever that demand
+    group_size: int = 5  # the products that stand side by side
     settings: Settings = SETTINGS
+
+
+SLOW_MOVERS = Range(shelf_life=(4, 14), buyers=(0.6, 10), cases=(4, 12))
 
 
 def _products(wanted: Range, rng: np.random.Generator) -> pl.DataFrame:
@@ -42,7 +44,7 @@ def _products(wanted: Range, rng: np.random.Generator) -> pl.DataFrame:
     price = rng.integers(2, 12, count) - rng.choice([0.01, 0.51], count)
     fewest, most = wanted.buyers
     buyers = np.exp(rng.uniform(np.log(fewest), np.log(most), count))
-    return pl.DataFrame(
+    products = pl.DataFrame(
         {
             "sku": [f"P{number:03}" for number in range(1, count + 1)],
             "category": np.array(_CATEGORIES)[category],
@@ -52,7 +54,14 @@ def _products(wanted: Range, rng: np.random.Generator) -> pl.DataFrame:
             "buyers": buyers,
             "case_pack": np.ceil(buyers * rng.uniform(*wanted.case_days, count) / 2) * 2,
         }
-    ).with_columns(pl.col("shelf_life").floor())
+    )
+    if wanted.cases:
+        products = products.with_columns(
+            case_pack=rng.integers(*wanted.cases, count, endpoint=True)
+        )
+    place = pl.int_range(pl.len()).over("category")
+    group = pl.format("{} {}", "category", 1 + place // wanted.group_size)
+    return products.with_columns(pl.col("shelf_life").floor(), group=group)
 
 
 def made_up_shop(
@@ -76,9 +85,9 @@ def made_up_shop(
     shelves["buyers"] *= rng.lognormal(0, 0.2, stores.height)[store]
     shelves["buyers"] *= rng.lognormal(0, 0.15, rows.height)
     shelves["weekday"], shelves["delivers"] = _WEEK, True
-    for name in ("sticker_cost", "change_cost"):
-        shelves[name] = column(rows, rule(wanted.settings, attrgetter(name)))[:, 0]
-    labels = rows.select(*SHELF_KEY, "region_id", "category", sale_unit=1.0)
+    labels = rows.select(
+        *SHELF_KEY, "region_id", "category", "group", sale_unit=1.0, fixture=pl.int_range(pl.len())
+    )
     return Shop(
         settings=wanted.settings.model_copy(update={"engine": "ladder"}),
         regions=regions,

@@ -6,22 +6,40 @@ STANDING  orders the same each week, and never looks at the shelf.
 """
 
 import math
+from typing import NamedTuple
 
 from perish_solver.numerics.arrays import Integers, Record
 from perish_solver.numerics.jit import inline, kernel_no_alloc
 from perish_solver.simulator.chance import Name, factor
+from perish_solver.simulator.promotions import is_promoted
 from perish_solver.simulator.shop import BY_SALES, STANDING, State
 
 _MEMORY_DAYS = 10
 _STANDING_SURPLUS = 0.12  # over mean demand, for each day of `safety`
 
 
+class Day(NamedTuple):
+    number: int
+    weekday: int
+
+
 @inline
-def _days_of_demand(shelf: Record, weekday: int, days: int) -> float:
-    """The demand of so many days from this weekday on, in average days."""
+def later(day: Day, days: int) -> Day:
+    return Day(day.number + days, (day.weekday + days) % 7)
+
+
+@inline
+def _lift(shelf: Record, day: Day) -> float:
+    return shelf.ordered_lift if is_promoted(shelf, day.number) else 1.0
+
+
+@inline
+def _days_of_demand(shelf: Record, first: Day, days: int) -> float:
+    """The demand of so many days from the first on, in average days."""
     demand = 0.0
-    for later in range(days):
-        demand += shelf.weekday[(weekday + later) % 7]
+    for passed in range(days):
+        day = later(first, passed)
+        demand += shelf.weekday[day.weekday] * _lift(shelf, day)
     return demand
 
 
@@ -46,18 +64,18 @@ def _stock_that_will_sell(shelf: Record, packs: Integers, daily: float, days: in
 
 
 @inline
-def remember_sales(shelf: Record, state: State, i: int, weekday: int, sold: int) -> None:
-    surprise = sold - state.usual_sales[i] * shelf.weekday[weekday]
+def remember_sales(shelf: Record, state: State, i: int, day: Day, sold: int) -> None:
+    surprise = sold / _lift(shelf, day) - state.usual_sales[i] * shelf.weekday[day.weekday]
     state.usual_sales[i] += surprise / _MEMORY_DAYS
 
 
 @kernel_no_alloc
-def order(shelf: Record, state: State, i: int, tomorrow: int, chance: Name) -> int:
-    """The packs to order for delivery after the lead time. `tomorrow` is a weekday."""
-    arrives = (tomorrow + shelf.lead_days - 1) % 7
-    if not shelf.delivers[arrives]:
+def order(shelf: Record, state: State, i: int, tomorrow: Day, chance: Name) -> int:
+    """The packs to order for delivery after the lead time."""
+    arrives = later(tomorrow, shelf.lead_days - 1)
+    if not shelf.delivers[arrives.weekday]:
         return 0
-    daily, lasts = shelf.buyers * shelf.forecast_bias, _days_to_last(shelf, arrives)
+    daily, lasts = shelf.buyers * shelf.forecast_bias, _days_to_last(shelf, arrives.weekday)
     if shelf.ordering == STANDING:
         surplus = 1 + _STANDING_SURPLUS * shelf.safety
         state.owed[i] += daily * surplus * _days_of_demand(shelf, arrives, lasts)

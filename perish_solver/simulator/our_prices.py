@@ -57,6 +57,17 @@ def as_instructions(
     return Instructions(told, bounds[:-1].reshape(shape), bounds[1:].reshape(shape))
 
 
+def as_policy(schedule: pl.DataFrame, lots: pl.DataFrame) -> pl.DataFrame:
+    """The schedule as rows that take no notice of the stock. They take no sticker off."""
+    never_rises = lots.select(*LOT_KEY, never_rises=pl.col("markdown_only"))
+    return schedule.join(never_rises, on=LOT_KEY, maintain_order="left").with_columns(
+        stock_from=1e-3,
+        stock_to=np.inf,
+        current_from=pl.col("price") * pl.col("never_rises"),
+        current_to=np.inf,
+    )
+
+
 @dataclass
 class OurPrices:
     records: Recorder
@@ -94,8 +105,9 @@ class OurPrices:
         tables = replace(PricingRequest.for_plan(plan), settings=today_only).tables(*PARTED)
         part = Priced(*(table.lazy() for table in tables))
         self.last_run = LastRun([part], plan.ledger, plan.doubts.counts)
-        lots, policy, _ = tables
+        lots, policy, schedule = tables
         expected = pl.col("expected_waste") / pl.col("sale_unit")
         placed = _placed(shop, lots, plan.date)
         self.expectations.append(placed.select("shelf", "days_left", expected, day=day))
-        return as_instructions(shop, lots, policy, plan.date)
+        rules = as_policy(schedule, lots) if shop.follows_schedule else policy
+        return as_instructions(shop, lots, rules, plan.date)

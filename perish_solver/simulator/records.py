@@ -14,12 +14,14 @@ from perish_solver.names import SHELF_KEY
 from perish_solver.numerics.arrays import Integers
 from perish_solver.simulator.day import Till
 from perish_solver.simulator.flaws import NO_FLAWS, Clerk, Flaws
+from perish_solver.simulator.promotions import full_prices, promotions_table
 from perish_solver.simulator.shop import Shop, State
 
-# What a shop may fail to record: two tables, and some columns.
+# What a shop may fail to record: three tables, and some columns.
 OPTIONAL = {
     "deliveries": ("deliveries", None),
     "waste": ("waste", None),
+    "promotions": ("promotions", None),  # and the day's price is given as the regular one
     "marked_down": ("sales", "marked_down"),
     "sold_out": ("sales", "sold_out"),
     "received": ("inventory", "received"),
@@ -49,9 +51,9 @@ def _movements(shop: Shop, packs: Integers, date: dt.date, days_left: Integers) 
     return rows.select(pl.lit(date).alias("date"), *SHELF_KEY, _amount("units"), expiry_date=expiry)
 
 
-def _sales(shop: Shop, till: Till, sold_out: np.ndarray, date: dt.date) -> pl.DataFrame:
-    """A row for the regular price, even if nothing sold at it, and one for each other that did."""
-    regular, sold = shop.shelves["regular_price"], np.nonzero(till.sold)
+def _sales(shop: Shop, till: Till, sold_out: np.ndarray, day: int) -> pl.DataFrame:
+    """A row for the full price, even if nothing sold at it, and one for each other that did."""
+    regular, sold = full_prices(shop, day), np.nonzero(till.sold)
     shelf = np.append(np.arange(len(regular)), sold[0])
     prices = np.append(regular, till.prices[sold])
     lines = _rows(
@@ -64,7 +66,7 @@ def _sales(shop: Shop, till: Till, sold_out: np.ndarray, date: dt.date) -> pl.Da
     )
     rows = lines.group_by(pl.exclude("units"), maintain_order=True).agg(pl.col("units").sum())
     return rows.select(
-        pl.lit(date).alias("date"),
+        pl.lit(shop.date(day)).alias("date"),
         *SHELF_KEY,
         _amount("units"),
         _price("price"),
@@ -114,7 +116,7 @@ class Recorder:
         sold_out = (state.packs.sum(axis=1) == 0) & (wasted == 0)
         is_open = self.shop.shelves["weekday"][:, date.weekday()] > 0
         reporting = self.shop.labels["store_id"].filter(is_open & ~self._clerk.loses_sales(day))
-        sales = _sales(self.shop, till, sold_out, date)
+        sales = _sales(self.shop, till, sold_out, day)
         self.sales.append(sales.filter(pl.col("store_id").is_in(reporting.implode())))
         booked = self._clerk.wasted(wasted, day)
         self.waste.append(_movements(self.shop, booked, date, 0 * booked).drop("expiry_date"))
@@ -135,19 +137,22 @@ class Recorder:
             return self._totals(state, day)
         packs = self._counted(state.packs, day)
         shelf, days_left = lots = np.nonzero(packs)
+        full = full_prices(self.shop, day)[shelf]
         rows = _rows(
             self.shop,
             shelf,
             on_hand=packs[lots],
             received=state.received[lots],
             days_left=days_left,
-            current_price=state.prices[lots],
+            current_price=np.minimum(full, state.prices[lots]),
+            regular_price=full,
         )
         return rows.select(
             *SHELF_KEY,
             _amount("on_hand"),
             _amount("received"),
             _price("current_price"),
+            *([_price("regular_price")] if "promotions" in self.left_out else []),
             expiry_date=self.shop.date(day) + pl.duration(days="days_left"),
         )
 
@@ -167,6 +172,8 @@ class Recorder:
             "deliveries": pl.concat([*self.deliveries, *ordered], rechunk=True),
             "waste": pl.concat(self.waste, rechunk=True),
         }
+        if shop.shelves["promotion_price"].any():
+            tables["promotions"] = promotions_table(shop, day - len(self.sales), day)
         for table, column in map(OPTIONAL.get, self.left_out):  # type: ignore[misc]
             if column and table in tables:
                 tables[table] = tables[table].drop(column, strict=False)

@@ -1,8 +1,8 @@
 """A trial's figures, each with a 95% interval for the luck of its shoppers and orders.
 
-Shelves are independent, and each one's weeks nearly so. The variance of a total therefore comes
-from how each shelf's weeks stray from its own mean. Every policy met the same shoppers, so a gain
-is known far better than either profit.
+A fixture is a shelf with its siblings. Fixtures are independent, and each one's weeks nearly so.
+The variance of a total therefore comes from how each fixture's weeks stray from its own mean. Every
+policy met the same shoppers, so a gain is known far better than either profit.
 """
 
 from collections.abc import Iterator
@@ -11,15 +11,18 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from perish_solver.numerics.arrays import Flags, Floats
+from perish_solver.numerics.arrays import Flags, Floats, sum_by
+from perish_solver.simulator.shop import Shop
 from perish_solver.simulator.trial import NO_MARKDOWN, Played, Trial
 
 _Z = 1.96
 
 
-def _weekly(daily: np.ndarray, shelves: Flags) -> Floats:
-    """[week, shelf]."""
-    return daily[:, shelves].reshape(-1, 7, shelves.sum()).sum(axis=1).astype(float)
+def _weekly(daily: np.ndarray, shelves: Flags, shop: Shop) -> Floats:
+    """[week, fixture]."""
+    by_shelf = daily[:, shelves].reshape(-1, 7, shelves.sum()).sum(axis=1).astype(float)
+    fixtures, fixture = np.unique(shop.labels["fixture"].to_numpy()[shelves], return_inverse=True)
+    return sum_by(by_shelf.T, fixture, len(fixtures)).T
 
 
 def _margin(weekly: Floats) -> float:
@@ -40,9 +43,9 @@ def _share(name: str, part: Floats, whole: Floats) -> dict[str, float | None]:
 
 
 def _figures(played: Played, unmarked: Played, shelves: Flags) -> dict[str, float | None]:
-    profit, base = (_weekly(each.profit, shelves) for each in (played, unmarked))
+    profit, base = (_weekly(each.profit, shelves, played.shop) for each in (played, unmarked))
     sold, wasted, stickers, buyers, unserved = (
-        _weekly(played.tallies[name], shelves)
+        _weekly(played.tallies[name], shelves, played.shop)
         for name in ("sold", "wasted", "stickers", "regular_buyers", "found_nothing")
     )
     return (

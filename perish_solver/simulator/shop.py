@@ -12,6 +12,8 @@ from perish_solver.inputs.settings import Settings
 from perish_solver.numerics.arrays import Floats, Integers, Records
 
 TOP_UP, BY_SALES, STANDING = range(3)
+PROMOTION_WEEKS = 6  # from one of a product's promotions to the next
+SECOND_CHOICES = 16
 
 # One store's trade in one product. Quantities are in sale units, and money is for one of them.
 SHELF = np.dtype(
@@ -36,6 +38,12 @@ SHELF = np.dtype(
         ("days_short", "i8"),  # a delivery has up to so many days fewer than the shelf life
         ("theft", "f8"),  # the chance that a shopper does not pay
         ("skipped", "f8"),  # the chance that staff pass the shelf by all day
+        ("from_siblings", "f8"),  # the share of a cut's newcomers who leave another product
+        ("second_choices", "i8", SECOND_CHOICES),  # shelves. Each regular buyer has one of them.
+        ("promotion_price", "f8"),  # 0 if it is never promoted
+        ("promotion_week", "i8"),  # which of every PROMOTION_WEEKS
+        ("display_lift", "f8"),  # the factor on its visitors then
+        ("ordered_lift", "f8"),  # the factor on its sales that orders then allow for
     ],
     align=True,
 )
@@ -51,12 +59,13 @@ class Shop:
     stores: pl.DataFrame
     products: pl.DataFrame
     # One row for each shelf:
-    labels: pl.DataFrame  # store_id, sku, region_id, category, sale_unit
+    labels: pl.DataFrame  # store_id, sku, region_id, category, group, sale_unit, fixture
     shelves: Records  # SHELF
     tastes: Records  # TASTE
     traffic: Floats  # each review period's true share of a day's visitors
     first_day: dt.date  # of the trial, which is day 0
     seed: int
+    follows_schedule: bool = False  # or else staff count each lot, and follow the policy
 
     def date(self, day: int) -> dt.date:
         return self.first_day + dt.timedelta(day)
@@ -67,7 +76,7 @@ class State(NamedTuple):
 
     packs: Integers
     received: Integers  # what each lot began with
-    prices: Floats
+    prices: Floats  # the sticker's, or else the regular price
     on_order: Integers  # [shelf, days until it comes]; 0 is the coming morning
     came: Integers  # this morning
     came_days_left: Integers

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import polars as pl
@@ -12,7 +13,7 @@ from perish_solver.simulator.day import Instructions, play_day, take_deliveries
 from perish_solver.simulator.flaws import NO_FLAWS, Flaws, with_floor_flaws
 from perish_solver.simulator.our_prices import OurPrices
 from perish_solver.simulator.records import Recorder
-from perish_solver.simulator.shop import Shop, State
+from perish_solver.simulator.shop import PROMOTION_WEEKS, Shop, State
 
 _WARM_UP_DAYS = 21  # unrecorded, so that the records begin with a shop that is already trading
 
@@ -77,8 +78,12 @@ def play_days(
 
 
 def by_calendar(shop: Shop, calendar: Calendar) -> Pricer:
-    told = calendar_instructions(shop, calendar)
-    return lambda state, day: told
+    @cache
+    def in_week(week: int) -> Instructions:
+        return calendar_instructions(shop, calendar, 7 * week)
+
+    weeks = PROMOTION_WEEKS if shop.shelves["promotion_price"].any() else 1
+    return lambda state, day: in_week(day // 7 % weeks)
 
 
 def play_history(
