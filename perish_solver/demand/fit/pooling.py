@@ -63,10 +63,10 @@ def _diagonal(matrices: Floats) -> Floats:
 
 def _spread(j: Floats, h: Floats, parent: Integers, count: int, stated: Floats) -> Floats:
     """The variance among siblings, by the method of moments, one effect at a time."""
-    information = _diagonal(j)
-    estimates = _apply(_inverse(j + 1e-6 * np.eye(h.shape[1])), h)
-    if h.shape[1] > 1:  # what is left for one effect when the other is free
-        information = information - j[:, 0, 1, None] ** 2 / (information[:, ::-1] + 1e-6)
+    covariance = _inverse(j + 1e-6 * np.eye(h.shape[1]))
+    estimates = _apply(covariance, h)
+    # What is left for one effect when the others are free.
+    information = (1 / _diagonal(covariance) - 1e-6).clip(0)
     variance = stated**2
     for _ in range(3):
         weight = information / (1 + information * variance)
