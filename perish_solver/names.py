@@ -24,8 +24,11 @@ DAY_KEY = (*SHELF_KEY, "date")
 LOT_ORDER = (*SHELF_KEY, "expiry_date", "expires_at", "lot_id")
 
 # The habits of a restocked shelf's shoppers. The main ones have a standard error and a source.
-HABITS = ("freshest_share", "any_date_share", "switch_cut", "switch_ageing", "sticker_elasticity")
-MAIN_HABITS = ("freshest_share", "switch_cut", "sticker_elasticity")
+HABITS = (
+    *("freshest_share", "any_date_share", "switch_cut", "switch_ageing", "sticker_elasticity"),
+    "sibling_share",
+)
+MAIN_HABITS = ("freshest_share", "switch_cut", "sticker_elasticity", "sibling_share")
 
 # A warning that starts so says that the records do not add up.
 BOOKS_WARNING = "books: "

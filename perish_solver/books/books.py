@@ -13,7 +13,8 @@ from perish_solver.books.journal import IS_DAILY, Journal
 from perish_solver.hashing import row_hashes
 from perish_solver.inputs.chain import Chain
 from perish_solver.inputs.count_times import as_at_opening
-from perish_solver.names import BOOKS_WARNING, SHELF_KEY
+from perish_solver.inputs.products import FIXTURE, GROUP
+from perish_solver.names import BOOKS_WARNING
 from perish_solver.runs.schemas import BOOKS
 
 MOST_DAYS = 182  # half a year, so that the habits follow the seasons and the shop
@@ -43,12 +44,15 @@ def _with_trusted_count(
 
 
 def _is_chosen(shelves: pl.DataFrame) -> pl.Series:
-    """The fit shelves. In a large chain each product gives as many, and the same each night."""
+    """The fit shelves. In a large chain each product gives as many, and the same each night.
+
+    Siblings are chosen in the same stores, so that what they take from each other shows.
+    """
     is_fit = pl.col("problem").is_null() | (pl.col("problem") == "no_deliveries")
     is_fit &= pl.col("is_perishable") & (pl.col("sold") > 0)
     rows = shelves.with_row_index("row").filter(is_fit)
     if rows.height > MOST_SHELVES:
-        luck = pl.lit(row_hashes(rows.select(SHELF_KEY)))
+        luck = pl.lit(row_hashes(rows.select("store_id", pl.coalesce(GROUP, "sku"))))
         rows = rows.with_columns(luck=luck)
         rows = rows.sort(pl.col("luck").rank("ordinal").over("sku"), "luck").head(MOST_SHELVES)
     return pl.int_range(shelves.height, eager=True).is_in(rows["row"].cast(pl.Int64).implode())
@@ -70,8 +74,12 @@ def keep_books(
 ) -> Books:
     """`opening_stock` is the ledger's, for a store that was counted again at mid-day."""
     chain, count = _with_trusted_count(chain, count, opening_stock, doubted)
+    sales_made = (pl.col("sold") / pl.col("sale_unit")).fill_null(0).round()
     shelves = balance_shelves(chain, count).with_columns(
-        is_perishable=(pl.col("shelf_life") <= LONGEST_LIFE).fill_null(False)
+        is_perishable=(pl.col("shelf_life") <= LONGEST_LIFE).fill_null(False),
+        fixture=FIXTURE.rank("dense"),
+        sales_made=sales_made,
+        fixture_sales=sales_made.sum().over(FIXTURE),
     )
     is_chosen = _is_chosen(shelves)
     shown = shelves.with_columns(pl.col(pl.Float64).round(3) + 0.0, learnt_from=is_chosen)

@@ -55,7 +55,9 @@ def _has_had_its_delivery() -> pl.Expr:
 @dataclass(frozen=True)
 class Count:
     date: dt.date
-    products: pl.DataFrame  # by the rows of the chain's: sku, category, sale_unit and shelf_life
+    products: (
+        pl.DataFrame
+    )  # by the rows of the chain's: sku, category, group, sale_unit, shelf_life
     stores: pl.DataFrame  # store_id, counted_on, and whether the inventory `has_rows` of it
     shelves: pl.DataFrame  # those with stock, or a delivery today
 
@@ -86,7 +88,8 @@ class Count:
 
 def take_count(chain: Chain, date: dt.date) -> Count:
     lives = shelf_lives(chain, date)
-    products = chain.products.select("category", pl.col("sale_unit").fill_null(1.0)).hstack(lives)
+    products = chain.products.select("category", "group", pl.col("sale_unit").fill_null(1.0))
+    products = products.hstack(lives)
     has_rows = pl.col("store_id").is_in(chain.inventory["store_id"].unique().implode())
     is_late = pl.col("store_id").is_in(stores_counted_late(chain, date).implode())
     shelves = _beside_todays_deliveries(chain, lives, date).select(

@@ -33,6 +33,15 @@ _ECHO_BY_SALES = 3.0  # where the fit starts: too high an echo costs a shop less
 _USUAL_DAYS = 10  # the usual figure counts as so many days of one shelf's evidence
 
 
+def supply_habit(name: str) -> pl.Expr:
+    return pl.col(name).fill_null(USUAL_SUPPLY[name])
+
+
+LIFE = pl.col("shelf_life").fill_null(4)
+# The chance that some day of a pack's life ends in waste on its shelf.
+WASTED_IN_ITS_LIFE = 1 - (1 - supply_habit("waste_days")) ** LIFE
+
+
 def _mean(values: Floats | Flags, days: Flags) -> Floats:
     return (values * days).sum(axis=1) / np.maximum(1, days.sum(axis=1))
 

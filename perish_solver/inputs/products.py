@@ -10,6 +10,8 @@ from perish_solver.inputs.settings import Settings
 
 # The products that shoppers swap for each other. One with neither has no siblings.
 GROUP = pl.coalesce("group", "category")
+# A store's shelves of one group.
+FIXTURE = pl.struct("store_id", GROUP, alone=pl.when(GROUP.is_null()).then("sku"))
 
 _HIGHEST_TAX = 0.4
 _MOST_TAX_RATES = 12

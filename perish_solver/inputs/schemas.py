@@ -137,6 +137,7 @@ class DemandTable(dy.Schema):
     switch_cut = _number(kind="share", min=0.001, max=100)
     switch_ageing = _number(min=0, max=10)
     sticker_elasticity = _number(min=0, max=10)
+    sibling_share = _share()
 
 
 class SalesTable(dy.Schema):

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from perish_solver.errors import Refusal, suggestion
+from perish_solver.inputs.products import FIXTURE
 from perish_solver.numerics.arrays import Records
 from perish_solver.planning.columns import column
 from perish_solver.planning.rules import rule
@@ -96,8 +97,6 @@ def with_frictions(shop: Shop, frictions: Frictions) -> Shop:
     if frictions.promotions:
         shelves = _with_promotions(shop, shelves, frictions.promotions)
     if frictions.siblings:
-        alone = pl.when(pl.col("group").is_null()).then("sku")
-        fixture = pl.struct("store_id", "group", alone.alias("alone")).rank("dense")
-        labels = labels.with_columns(fixture=fixture)
+        labels = labels.with_columns(fixture=FIXTURE.rank("dense"))
         shelves = with_siblings(shelves, labels["fixture"], frictions.siblings, shop.seed)
     return replace(shop, labels=labels, shelves=shelves, follows_schedule=frictions.schedule_only)

@@ -104,7 +104,7 @@ def shop_like(chain: Chain, kind: Shoppers, supply: Supply, date: dt.date, seed:
     shelves["safety"] = _safety(rows, shelves)
     labels = rows.select(
         *(*SHELF_KEY, "region_id", pl.col("category").fill_null("(none)"), SALE_UNIT),
-        group=GROUP,
+        group=pl.coalesce(GROUP, "sku"),
         fixture=pl.int_range(pl.len()),
     )
     products = chain.products.drop("file", "line", "shelf_life").join(

@@ -1,4 +1,4 @@
-"""The shoppers' habits: five numbers for each product, and what is believed with no evidence."""
+"""The shoppers' habits: six numbers for each product, and what is believed with no evidence."""
 
 from dataclasses import dataclass, fields
 from typing import Self
@@ -21,6 +21,8 @@ PRIOR_HABITS = {
     "switch_cut": 0.3,
     "switch_ageing": 0.3,
     "sticker_elasticity": 1.0,
+    # About a third of a promotion's extra units: van Heerde, Gupta and Wittink (2003).
+    "sibling_share": 0.33,
 }
 
 
@@ -33,6 +35,7 @@ class Habits:
     switch_cut: Floats
     switch_ageing: Floats
     sticker_elasticity: Floats
+    sibling_share: Floats
 
     @classmethod
     def of(cls, table: pl.DataFrame) -> Self:
@@ -58,12 +61,12 @@ class Habits:
         won = self.freshest_share * self.won_over(cut, age)
         oldest, new = 1 - self.freshest_share, newcomers(cut, self.sticker_elasticity)
         everyone = np.maximum(1e-9, oldest + won + new)
-        return StickerBuyers(oldest / everyone, new / everyone)
+        return StickerBuyers(everyone, new / everyone)
 
 
 @dataclass(frozen=True)
 class StickerBuyers:
-    """Who buys a stickered pack, as shares. The rest were won over from the freshest."""
+    """Who buys a stickered pack."""
 
-    oldest: Floats  # would have taken it anyway
-    new: Floats  # would not have bought at all
+    each_regular: Floats  # how many do, for each of the shelf's shoppers at the regular price
+    new: Floats  # the share of them who would not have bought this product at all

@@ -12,7 +12,7 @@ from perish_solver.demand.fit.pooling import Pooled, pool, tree_of
 from perish_solver.demand.shoppers import freshest, switching
 from perish_solver.demand.shoppers.evidence import Evidence
 from perish_solver.demand.shoppers.habits import PRIOR_HABITS, Habits
-from perish_solver.demand.shoppers.newcomers import evidence_of_totals
+from perish_solver.demand.shoppers.newcomers import Totals
 from perish_solver.demand.shoppers.prices import prices_paid
 from perish_solver.inputs.chain import Chain
 from perish_solver.names import MAIN_HABITS
@@ -47,6 +47,7 @@ _SWITCHING = _Belief(  # of −ln switch_cut, switch_ageing and any_date_share
 _NEWCOMERS = _Belief(
     spreads=[[0.25], [0.25], [0.6]], lowest=[0.15], highest=[4.0], longest_step=0.7
 )
+_SIBLINGS = _Belief(spreads=[[0.05], [0.1], [0.25]], lowest=[0.0], highest=[1.0], longest_step=1.0)
 
 
 def categories_of(products: pl.DataFrame) -> Integers:
@@ -150,12 +151,14 @@ def _learn_stickers(learner: _Learner, journal: Journal) -> None:
     pages = draw_down(journal.entries, learner.by_shelf.freshest_share, daily=True).pages
     paid, category = prices_paid(journal), learner.category[learner.product]
     days, last_days = switching.sticker_days(journal, pages, paid.cut), None
+    totals = Totals.of(journal, pages, paid, category)
     for done in range(_ROUNDS):
-        of_totals = evidence_of_totals(journal, pages, paid, learner.by_shelf, category)
+        of_totals = totals.evidence_of_newcomers(learner.by_shelf)
         learner.step_one("sticker_elasticity", of_totals, _NEWCOMERS)
         if done == _ROUGH_ROUND:
             last_days = switching.days_since_rise(days, learner.by_shelf)
         learner.step_switching(switching.evidence_of_stickers(days, learner.by_shelf, last_days))
+    learner.step_one("sibling_share", totals.evidence_of_siblings(learner.by_shelf), _SIBLINGS)
 
 
 def learn_habits(chain: Chain, journal: Journal | None) -> pl.DataFrame:
@@ -168,4 +171,5 @@ def learn_habits(chain: Chain, journal: Journal | None) -> pl.DataFrame:
         learner.step_one("freshest_share", _no_evidence(1), _FRESHEST)
         learner.step_switching(_no_evidence(3))
         learner.step_one("sticker_elasticity", _no_evidence(1), _NEWCOMERS)
+        learner.step_one("sibling_share", _no_evidence(1), _SIBLINGS)
     return learner.table()
