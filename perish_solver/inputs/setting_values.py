@@ -92,6 +92,15 @@ def _yes_no_or_auto(value: Any) -> Any:
         raise ValueError('write true, false or "auto"') from None
 
 
+def _amount_or_auto(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().lower() == "auto":
+        return "auto"
+    try:
+        return TypeAdapter(Amount).validate_python(value)
+    except ValidationError:
+        raise ValueError('write an amount that is 0 or more, or "auto"') from None
+
+
 def _either_sign(elasticity: float) -> float:
     return abs(elasticity)
 
@@ -138,6 +147,7 @@ Elasticity = Annotated[
     float, BeforeValidator(_number), Field(ge=-10, le=10), AfterValidator(_either_sign)
 ]
 YesNoOrAuto = Annotated[bool | Literal["auto"], BeforeValidator(_yes_no_or_auto)]
+AmountOrAuto = Annotated[float | Literal["auto"], BeforeValidator(_amount_or_auto)]
 Zone = Annotated[str, AfterValidator(_zone)]
 Encoding = Annotated[str, AfterValidator(_encoding)]
 Country = Annotated[str, AfterValidator(_country)]

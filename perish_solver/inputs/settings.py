@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from perish_solver.inputs.setting_values import (
     Amount,
+    AmountOrAuto,
     Clock,
     Country,
     Cut,
@@ -107,8 +108,8 @@ class Prices(Section):
     decimals: Whole = Field(2, le=4)
     markdown_only: bool = True
     one_price: bool = False
-    change_cost: Amount = 0.0
-    sticker_cost: Amount = 0.0
+    change_cost: AmountOrAuto = "auto"
+    sticker_cost: AmountOrAuto = "auto"
     endings: tuple[Amount, ...] = Field((), max_length=100)
     ends_in: LastDigits = ()
     round_to: Annotated[Amount, Field(gt=0)] | None = None
@@ -128,6 +129,7 @@ class ShoppersSettings(Section):
     switch_cut: Annotated[Cut, Field(ge=0.001, le=1)] | None = None
     switch_ageing: Annotated[Amount, Field(le=5)] | None = None
     sticker_elasticity: Elasticity | None = None
+    sibling_share: Share | None = None
 
 
 class Rules(Prices, ShoppersSettings):

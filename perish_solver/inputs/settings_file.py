@@ -103,7 +103,7 @@ def _conflicts(settings: Settings) -> Iterator[tuple[Key, str]]:
         if rules.round_to and round(rules.round_to, rules.decimals) != rules.round_to:
             yield (*section, "round_to"), f"it has more than {rules.decimals} decimals."
         for key in RULES_OUT_OF_REACH.get(settings.engine, ()):
-            if getattr(rules, key):
+            if getattr(rules, key) not in (None, 0, "auto"):
                 yield (*section, key), "only the ladder engine can keep this rule. Remove it."
 
 

@@ -4,23 +4,45 @@ import polars as pl
 
 from perish_solver.books.count import Count
 from perish_solver.books.deliveries_due import deliveries_due
-from perish_solver.books.supply import USUAL_SUPPLY
+from perish_solver.books.supply import LIFE, USUAL_SUPPLY, WASTED_IN_ITS_LIFE, supply_habit
 from perish_solver.demand.estimate import Demand
 from perish_solver.inputs.chain import Chain
+from perish_solver.inputs.products import FIXTURE
+from perish_solver.inputs.settings import Settings
 from perish_solver.names import HABITS, SHELF_KEY
-from perish_solver.planning.rules import with_habit
+from perish_solver.planning.rules import SALE_UNIT, rule, with_habit
 from perish_solver.runs.schemas import RESTOCKING
 
 
 def _with_supply(shelves: pl.DataFrame, supply: pl.DataFrame) -> pl.DataFrame:
     """A shelf whose own habit is not known takes after the product's others, or else the chain."""
-    supply, means = supply.sort(SHELF_KEY), pl.col(USUAL_SUPPLY).mean()
-    for usual, key in ((supply, SHELF_KEY), (supply.group_by("sku").agg(means), ["sku"])):
-        shelves = shelves.join(usual, on=key, how="left", suffix=" usual", maintain_order="left")
+    supply = supply.sort(SHELF_KEY)
+    of_product = supply.group_by("sku").agg(pl.col(USUAL_SUPPLY).mean())
+    shelves = shelves.join(supply, on=SHELF_KEY, how="left", maintain_order="left")
+    shelves = shelves.join(of_product, "sku", "left", suffix=" usual", maintain_order="left")
     return shelves.with_columns(
         pl.coalesce(name, f"{name} usual", pl.lit(supply[name].mean())).round(4)
         for name in USUAL_SUPPLY
     )
+
+
+def _sibling_margins(shelves: pl.DataFrame, settings: Settings) -> pl.Series:
+    """What one sale less costs a shelf's siblings that are in stock, weighted by their sales.
+
+    It is the margin, and the pack that is left over if that goes to waste.
+    """
+    price = pl.col("regular_price")
+    cost = pl.col("unit_cost").fill_null(price * (1 - rule(settings, lambda r: r.assumed_margin)))
+    left_over = (1 - pl.col("freshest_share")) * WASTED_IN_ITS_LIFE
+    fewer_ordered = supply_habit("order_echo") * WASTED_IN_ITS_LIFE / LIFE
+    loss = (price - cost * (1 - left_over + fewer_ordered)).clip(0) * SALE_UNIT
+    sales = (pl.col("daily_units") / SALE_UNIT).fill_null(0)
+    # Whole numbers add up to the same in any order.
+    weight = (sales * 1000).round()
+    weighed = (weight * loss * 1000).round()
+    others = weight.sum().over(FIXTURE) - weight
+    mean = (weighed.sum().over(FIXTURE) - weighed) / others / 1000
+    return shelves.select(sibling_margin=pl.when(others > 0).then(mean.round(4))).to_series()
 
 
 def _with_given_habits(shelves: pl.DataFrame, curves: pl.DataFrame) -> pl.DataFrame:
@@ -39,7 +61,7 @@ def restocked_shelves(
         return RESTOCKING.to_frame(), pl.repeat(None, lots.height, dtype=pl.UInt32, eager=True)
     shelf_row = lots.select(pl.struct(SHELF_KEY).rle_id()).to_series()
     shelves = (
-        lots.select(*SHELF_KEY, "curve_row")
+        lots.select(*SHELF_KEY, "curve_row", "product_row", "regular_price")
         .filter(shelf_row.is_first_distinct())
         .join(restocking.habits, on="sku", maintain_order="left")
         .join(restocking.delivery_days, on=SHELF_KEY, how="left", maintain_order="left")
@@ -48,11 +70,23 @@ def restocked_shelves(
     far_out = restocking.books.filter(pl.col("problem").str.starts_with("too_"))
     is_trusted = ~pl.struct(SHELF_KEY).is_in(far_out.select(SHELF_KEY).to_struct().implode())
     listing = shelves.select(*SHELF_KEY, "delivery_days", "delivery_chance", is_trusted=is_trusted)
-    curves = demand.curves.good.select("demand_source", *HABITS)[shelves["curve_row"]]
+    curves = demand.curves.good.select("demand_source", "daily_units", *HABITS)[
+        shelves["curve_row"]
+    ]
     shelves = _with_given_habits(_with_supply(shelves, restocking.supply), curves).with_columns(
         deliveries_due(chain, count, listing),
         auto_restocked=pl.col("sku").is_in(chain.deliveries["sku"].unique().implode())
         | curves["demand_source"].str.starts_with("fit:")
         | curves["freshest_share"].is_not_null(),
+    )
+    products = chain.products[shelves["product_row"]]
+    goods = shelves.with_columns(
+        *products.select("category", "group", "unit_cost", "sale_unit"),
+        pl.col("regular_price").fill_null(products["regular_price"]),
+        curves["daily_units"],
+    )
+    shelves = shelves.with_columns(
+        _sibling_margins(goods, chain.settings),
+        typical_price=chain.products.select((pl.col("regular_price") * SALE_UNIT).median()).item(),
     )
     return shelves.select(RESTOCKING.names()).cast(RESTOCKING), shelf_row

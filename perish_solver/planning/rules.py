@@ -16,6 +16,9 @@ from perish_solver.runs.schemas import SHOPPERS
 
 # The units in one sale. Stock and demand are counted in sales.
 SALE_UNIT = pl.col("sale_unit").fill_null(1.0)
+# Of the chain's median price. If that is a quarter of an hour's pay, it takes 36 seconds to find
+# and count a lot, and 5 to stick each label on.
+_CHANGE_SHARE, _STICKER_SHARE = 0.04, 0.006
 
 
 def in_sale_units(column: str) -> pl.Expr:
@@ -124,6 +127,18 @@ def _with_one_price(lots: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     )
 
 
+def _labour(settings: Settings) -> dict[str, pl.Expr]:
+    """What is "auto" is assumed for restocked shelves, unless their labels are electronic."""
+    typical = pl.when(pl.col("restocked") & (settings.engine == "ladder")).then("typical_price")
+    a_change = (typical * _CHANGE_SHARE).round_sig_figs(2)
+    a_sticker = pl.when(~pl.col("one_price")).then((typical * _STICKER_SHARE).round_sig_figs(2))
+    stated = {name: rule(settings, attrgetter(name)) for name in ("change_cost", "sticker_cost")}
+    return {
+        "change_cost": pl.coalesce(stated["change_cost"], a_change, 0.0),
+        "sticker_cost": pl.coalesce(stated["sticker_cost"], a_sticker, 0.0),
+    }
+
+
 def with_rules(lots: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     """Add what the rules come to for each lot, in its own money and units."""
     regular = pl.col("regular_price")
@@ -139,8 +154,7 @@ def with_rules(lots: pl.DataFrame, settings: Settings) -> pl.DataFrame:
         markdown_only=rule(settings, lambda r: r.markdown_only, pl.Boolean),
         max_cut=(regular * rule(settings, lambda r: r.max_step)).round(9),
         markdown_from=(pl.col("expiry_date") - window).cast(pl.Date),
-        change_cost=rule(settings, lambda r: r.change_cost),
-        sticker_cost=rule(settings, lambda r: r.sticker_cost),
+        **_labour(settings),
         assumed_cost=assumed_cost(rule(settings, lambda r: r.assumed_margin)),
     )
 

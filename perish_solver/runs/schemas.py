@@ -49,6 +49,7 @@ LOTS_SHOWN = {
     "override_until": pl.Date,
     "override_reason": pl.String,
     **_numbers("override_cost", "override_waste"),
+    **_numbers("change_cost", "sticker_cost"),
 }
 # What the `demand` view shows of a restocked shelf's shoppers.
 SHOPPERS = {
@@ -65,6 +66,8 @@ RESTOCKING = pl.Schema(
         "deliveries_due": pl.List(pl.Float64),  # by day from `priced_on`; null if not known
         **_numbers("surplus", "usual_stock", "delivery_spread", "order_response"),
         **_numbers("order_echo", "waste_days"),
+        "sibling_margin": pl.Float64,  # what it costs to take a sale from one; null if it has none
+        "typical_price": pl.Float64,  # of one sale in the chain, which labour is priced by
     }
 )
 # The file also holds what it takes to check a lot's policy, and to solve the lot again.

@@ -82,7 +82,7 @@ def _add_restocking(
 ) -> None:
     # A cut on every pack loses much if it brings less than hoped, and otherwise gains little.
     cautious = (pl.col("sticker_elasticity") - pl.col("sticker_elasticity_se").fill_null(0)).clip(0)
-    restocked = as_shelves(lots.with_columns(cautious), periods, ladders)
+    restocked = as_shelves(lots.with_columns(cautious, sticker_elasticity_se=0.0), periods, ladders)
     for name in ("freshest_share", "extra_dispersion"):
         own.trades[name] = restocked.markets[name]
     for name in ("footfall", "after_new"):

@@ -4,14 +4,14 @@ import numpy as np
 import polars as pl
 
 from perish_solver.books.deliveries_due import EVERY_DAY
-from perish_solver.books.supply import USUAL_SUPPLY
+from perish_solver.books.supply import LIFE, USUAL_SUPPLY, WASTED_IN_ITS_LIFE, supply_habit
 from perish_solver.demand.shoppers.habits import Habits
 from perish_solver.engines.arguments import require
 from perish_solver.engines.ladder.batch import Batch
 from perish_solver.engines.restocked.layout import CUT, DEPTHS, MARKET, PERIOD, Shelves
 from perish_solver.engines.restocked.response import (
-    USUAL_AGE,
-    newcomers,
+    expected_newcomers,
+    expected_pull,
     odds_of,
     pull_at_age,
     pull_of_cut,
@@ -29,10 +29,9 @@ from perish_solver.solving.ladder_batch import affordable_levels, at_first_price
 # it down the whole queue of lots. So each of the first few days that a lot has to go adds this
 # share to their variance beyond a Poisson count's.
 _LASTING_NOISE, _LASTING_DAYS = 0.25, 4
-
-
-def _supply(name: str) -> pl.Expr:
-    return pl.col(name).fill_null(USUAL_SUPPLY[name])
+# The weight on a wasted pack, as a share of its price: this, and that for each unit of variance in
+# `sticker_elasticity`. With no evidence at all, they come to a fifth.
+_TIE_SHARE, _DOUBT_SHARE = 0.01, 0.4
 
 
 def _dates_on_shelf(lots: pl.DataFrame) -> Floats:
@@ -66,11 +65,28 @@ def _markets(lots: pl.DataFrame, habits: Habits) -> Records:
     return markets
 
 
+def _doubt(lots: pl.DataFrame, habit: str) -> Floats:
+    """Its standard error. A habit that is stated has none."""
+    return column(lots, pl.col(f"{habit}_se").fill_null(0))
+
+
+def waste_weights(lots: pl.DataFrame) -> Floats:
+    """The profit that is given up to waste one sale unit less: so little that it is about equal.
+
+    The less is known of what a cut brings, the more profits count as equal. The cut that is then
+    made is also how the shop finds out.
+    """
+    share = _TIE_SHARE + _DOUBT_SHARE * _doubt(lots, "sticker_elasticity") ** 2
+    return (share * column(lots, pl.col("regular_price") * SALE_UNIT))[:, 0]
+
+
 def _cuts(lots: pl.DataFrame, prices: Floats, habits: Habits) -> Records:
     own, cuts = habits[np.arange(lots.height)[:, None]], np.zeros(prices.shape, CUT)
     cut = np.nan_to_num(1 - prices / column(lots, "regular_price")).clip(0)
-    cuts["pull"] = pull_of_cut(cut, own.switch_cut, odds_of(own.freshest_share))
-    cuts["newcomers"] = newcomers(cut, own.sticker_elasticity)
+    odds, switch_doubt = odds_of(own.freshest_share), _doubt(lots, "switch_cut") / own.switch_cut
+    cuts["pull"] = expected_pull(pull_of_cut(cut, own.switch_cut, odds), switch_doubt, odds)
+    elasticity_doubt = _doubt(lots, "sticker_elasticity")
+    cuts["newcomers"] = expected_newcomers(cut, own.sticker_elasticity, elasticity_doubt)
     cuts["depth"] = np.where(cut > 0, np.maximum(1, np.rint(cut * DEPTHS)), 0)
     return cuts
 
@@ -88,7 +104,7 @@ def _demand_until_next_delivery(lots: pl.DataFrame) -> Floats:
 
 def _deliveries(lots: pl.DataFrame, days: Days, buyers: Floats) -> Records:
     """One PERIOD for each lot's day, with only its delivery filled in."""
-    habit = {name: column(lots, _supply(name))[:, 0] for name in USUAL_SUPPLY}
+    habit = {name: column(lots, supply_habit(name))[:, 0] for name in USUAL_SUPPLY}
     needed = _demand_until_next_delivery(lots)[days.lot, days.weekday]
     usual = (1 + habit["surplus"])[days.lot] * needed
     usual += (habit["order_response"] * habit["usual_stock"])[days.lot] * (needed > 0)
@@ -115,13 +131,14 @@ def _later_costs(lots: pl.DataFrame, days: Days) -> tuple[Floats, Floats]:
 
     A pack that sells early is replaced early, and one that is spared is older than its replacement
     would have been. Either way some pack spends more days in the shop, and each of those days may
-    be the one that sees it wasted. A newcomer also raises the forecast that orders are made from.
+    be the one that sees it wasted. A newcomer also raises the forecast that orders are made from,
+    and may have left a sibling.
     """
-    life = pl.col("shelf_life").fill_null(USUAL_AGE + 1)
-    wasted_in_its_life = 1 - (1 - _supply("waste_days")) ** life
-    a_day = column(lots, COST * SALE_UNIT * wasted_in_its_life / life)[days.lot, 0]
-    echo = column(lots, _supply("order_echo"))[days.lot, 0]
-    return a_day * (days.days_left + 1) / 2, a_day * (days.days_left + echo)
+    a_day = column(lots, COST * SALE_UNIT * WASTED_IN_ITS_LIFE / LIFE)[days.lot, 0]
+    echo = column(lots, supply_habit("order_echo"))[days.lot, 0]
+    of_siblings = column(lots, (pl.col("sibling_share") * pl.col("sibling_margin")).fill_null(0))
+    after_new = a_day * (days.days_left + echo) + of_siblings[days.lot, 0]
+    return a_day * (days.days_left + 1) / 2, after_new
 
 
 def _periods(lots: pl.DataFrame, periods: Periods, habits: Habits, buyers: Floats) -> Records:

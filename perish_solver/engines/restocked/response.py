@@ -9,6 +9,8 @@ So s(h) = ½. Where many hardly mind the date, the first small cut already wins 
 all do, s is a step. The cut also brings g newcomers for each shopper at the regular price:
 
     g(x) = (1 − x)^−elasticity − 1
+
+Neither h nor the elasticity is known for sure, so prices are chosen by the means of s and g.
 """
 
 from typing import Any
@@ -19,6 +21,8 @@ from perish_solver.numerics.jit import inline
 
 USUAL_AGE = 3
 _MOST_ODDS = 50
+# Three points, in standard deviations, and their weights: Gauss's rule for a normal variable.
+_POINTS = ((-(3**0.5), 1 / 6), (0.0, 2 / 3), (3**0.5, 1 / 6))
 
 
 def odds_of(freshest_share: Any) -> Any:
@@ -46,3 +50,19 @@ def won_over(pull: Any, odds: Any) -> Any:
 def newcomers(cut: Any, elasticity: Any) -> Any:
     """g."""
     return (1 - cut) ** -elasticity - 1
+
+
+def expected_newcomers(cut: Any, elasticity: Any, error: Any) -> Any:
+    """The mean of g. It is above g at the mean, since g curves upwards. No cut drives anyone off."""
+    return sum(
+        weight * newcomers(cut, np.maximum(0, elasticity + point * error))
+        for point, weight in _POINTS
+    )
+
+
+def expected_pull(pull: Any, error: Any, odds: Any) -> Any:
+    """The pull that gives the mean of s, at the usual age. `error` is that of ln h."""
+    won = sum(weight * won_over(pull * np.exp(point * error), odds) for point, weight in _POINTS)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        of_mean = np.log1p(odds * won) - np.log1p(-won)
+    return np.where((error > 0) & np.isfinite(of_mean), of_mean, pull)
