@@ -76,6 +76,7 @@ def price_chain(
     stores: Any = None,
     regions: Any = None,
     overrides: Any = None,
+    promotions: Any = None,
     settings: Mapping[str, Any] | None = None,
     date: dt.date | str | None = None,
 ) -> PricedChain:
@@ -93,7 +94,7 @@ def price_chain(
     given = {
         **{"regions": regions, "stores": stores, "products": products, "inventory": inventory},
         **{"demand": demand, "sales": sales, "deliveries": deliveries, "waste": waste},
-        "overrides": overrides,
+        **{"overrides": overrides, "promotions": promotions},
     }
     given["products"] = None if products is inventory else products
     frames = _Frames(

@@ -12,6 +12,7 @@ TableName = Literal[
     "deliveries",
     "waste",
     "overrides",
+    "promotions",
 ]
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 

@@ -11,6 +11,7 @@ from perish_solver.books.count import Count
 from perish_solver.books.journal import Journal
 from perish_solver.inputs.chain import Chain
 from perish_solver.inputs.expiry import NO_DATE
+from perish_solver.inputs.pull_dates import PRINTED_DATE
 from perish_solver.inputs.rows import NOT_WHOLE, Rows, figure
 from perish_solver.ledger.ledger import DATE_KEY, date_checks
 from perish_solver.names import SHELF_KEY
@@ -123,7 +124,7 @@ def _as_lots(dates: pl.DataFrame) -> pl.DataFrame:
     miscounted = (pl.col("unchecked") * _MISCOUNT_SHARE + _MISCOUNT_UNITS).ceil()
     most = pl.min_horizontal(pl.col("units").round(6).ceil(), miscounted) * pl.col("sale_unit")
     return _in_whole_units(lots).with_columns(
-        lot_id=pl.col("expiry_date").cast(pl.String),
+        lot_id=PRINTED_DATE.cast(pl.String),
         most_on_hand=pl.max_horizontal(most.round(3), "on_hand"),
         received=pl.max_horizontal(
             pl.col("units").round(6).ceil() * pl.col("sale_unit"), "on_hand"

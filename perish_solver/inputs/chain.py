@@ -9,11 +9,12 @@ from pathlib import Path
 import polars as pl
 
 from perish_solver.errors import Refusal, suggestion
-from perish_solver.inputs import expiry, till
+from perish_solver.inputs import expiry, pull_dates, till
 from perish_solver.inputs import products as catalogue
 from perish_solver.inputs.links import by_own_keys, duplicate_keys, known_to, repeated
 from perish_solver.inputs.lost_sales import LostSales
 from perish_solver.inputs.parsing.words import EMPTY
+from perish_solver.inputs.promotions import usable_promotions
 from perish_solver.inputs.rows import IS_INVENTORY_ROW, Rows
 from perish_solver.inputs.sales import Sales, SalesAsRead
 from perish_solver.inputs.sales_checks import SalesCheck
@@ -41,6 +42,7 @@ _REFERENCES = {
     "deliveries": ["stores", "products"],
     "waste": ["stores", "products"],
     "overrides": ["stores", "products"],
+    "promotions": ["stores", "products"],
 }
 
 
@@ -56,6 +58,7 @@ class Chain:
     deliveries: pl.DataFrame
     waste: pl.DataFrame
     overrides: pl.DataFrame
+    promotions: pl.DataFrame
     rejected: pl.DataFrame
     warnings: list[str]
     hashes: dict[str, str]  # SHA-256, by file
@@ -82,7 +85,7 @@ class Chain:
     def as_understood(self, table: str) -> pl.DataFrame:
         """The table in its own columns, such that reading it again gives the same."""
         rows = catalogue.before_tax(self.products) if table == "products" else getattr(self, table)
-        rows = rows.rows() if isinstance(rows, Sales) else rows
+        rows = rows.rows() if isinstance(rows, Sales) else pull_dates.as_printed(table, rows)
         if table == "inventory" and rows["expires_at"].count():
             rows = rows.with_columns(expiry_time=pl.col("expires_at").dt.strftime("%H:%M"))
         return rows.select(name for name in columns_of(table) if name in rows.columns)
@@ -137,7 +140,7 @@ def chain_of(tables: Tables, hashes: dict[str, str]) -> Chain:
     notes = [] if faults else fill_in_places(rows, tables.given, tables.settings)
     if tables.is_flat:
         rows["products"] = catalogue.only_stocked_faults(rows["products"], rows["inventory"])
-    for name in ("demand", "overrides"):
+    for name in ("demand", "overrides", "promotions"):
         rows[name] = _every_store_rows(rows[name], rows["stores"])
     for name, key in KEYS.items():
         faults += duplicate_keys(rows[name].good, [key])
@@ -176,8 +179,11 @@ def linked_chain(
             is_fault = not (is_flat and target == "products" and name != "inventory")
             tables[name] = known_to(tables[name], KEYS[target], tables[target], fault=is_fault)
     products = tables["products"].good.with_columns(pl.col("shelf_life").ceil())
+    products = pull_dates.pulled_products(products, tables["inventory"].good)
     tables["products"] = tables["products"].having(products)
-    tables["deliveries"] = till.dated_in_order(tables["deliveries"])
+    deliveries = till.dated_in_order(tables["deliveries"])
+    tables["deliveries"] = pull_dates.pulled_deliveries(deliveries, products)
+    tables["promotions"] = usable_promotions(tables["promotions"], products)
     # Again, since a total's deliveries may just have been rejected.
     inventory = expiry.dated_or_delivered(tables["inventory"], tables["deliveries"].good)
     inventory, value_notes = catalogue.without_other_prices(inventory, products)
@@ -188,6 +194,7 @@ def linked_chain(
     check = SalesCheck(
         tables["stores"],
         tables["products"],
+        tables["promotions"].good,
         settings.timezone,
         shelves,
         not is_flat,
@@ -210,6 +217,7 @@ def linked_chain(
 def _plain_products(tables: dict[str, Rows], settings: Settings) -> list[str]:
     """Put the products right, and say how."""
     products = catalogue.with_named_categories(tables["products"].good, settings)
+    products = pull_dates.with_stated_pull_days(products, settings)
     products, cost_notes = catalogue.without_other_costs(products)
     products, tax_notes = catalogue.with_tax(products)
     life = pl.col("shelf_life").replace(0, None).clip(0, 36_500)  # 0 stands for "it keeps"

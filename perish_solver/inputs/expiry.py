@@ -3,6 +3,7 @@
 import polars as pl
 
 from perish_solver.inputs.parsing.times import unless_no_time
+from perish_solver.inputs.pull_dates import pulled_lots
 from perish_solver.inputs.rows import Rows
 from perish_solver.inputs.settings import Day
 from perish_solver.names import SHELF_KEY
@@ -50,7 +51,7 @@ def with_last_moments(inventory: Rows, products: pl.DataFrame, day: Day) -> Rows
     rows = inventory.good.with_columns(expiry_time=pl.coalesce(_TIME, "time_in_expiry_date"))
     if rows["made_on"].count():
         rows = _from_production(rows, products)
-    inventory = inventory.having(_in_opening_hours(rows, day)).reject(
+    inventory = inventory.having(_in_opening_hours(pulled_lots(rows, products), day)).reject(
         _EXPIRY.is_null() & pl.col("made_on").is_not_null(),
         "missing_value",
         f"{NO_DATE} Fill it in, or give a shelf_life to add to the production date.",

@@ -12,6 +12,7 @@ from perish_solver.inputs import till, till_lines
 from perish_solver.inputs.links import by_own_keys, known_to
 from perish_solver.inputs.lost_sales import LostSales, lost_sales
 from perish_solver.inputs.parsing.times import unless_no_time
+from perish_solver.inputs.promotions import with_promotions_marked
 from perish_solver.inputs.rows import Rows
 from perish_solver.inputs.sales import Fetch, Sales
 from perish_solver.inputs.single_shop import with_store
@@ -39,6 +40,7 @@ class SalesCheck:
 
     stores: Rows
     products: Rows
+    promotions: pl.DataFrame
     timezone: str
     to_fit: pl.DataFrame  # the shelves whose demand rests on these sales
     are_products_whole: bool  # a stock file does not list those that are out of stock
@@ -92,6 +94,7 @@ class SalesCheck:
         time = pl.coalesce(unless_no_time(pl.col("time")), "time_in_date")
         lines, by_hour = with_stock_shares(lines.with_columns(time=time))
         self.lines_by_hour += by_hour
+        lines = with_promotions_marked(lines, self.promotions)
         days, counts = till.one_row_a_day(lines.drop("time", "time_in_date", "file", "line"))
         self._counts += counts
         return days

@@ -6,7 +6,7 @@ import dataframely as dy
 import polars as pl
 
 from perish_solver.inputs.setting_values import time_zones
-from perish_solver.limits import MAX_DAILY_UNITS, MAX_PRICE
+from perish_solver.limits import MAX_DAILY_UNITS, MAX_DAYS, MAX_PRICE
 from perish_solver.names import WEEKDAYS
 
 # A column's kind says how its cells are read.
@@ -34,9 +34,12 @@ def _share() -> Any:
     return _number(kind="share", min=0, max=1)
 
 
-def _whole(most: int) -> Any:
+def _whole(most: int, least: int = 1) -> Any:
     return _number(
-        min=1, max=most, check={"whole": lambda count: count % 1 == 0}, description="a whole number"
+        min=least,
+        max=most,
+        check={"whole": lambda count: count % 1 == 0},
+        description="a whole number",
     )
 
 
@@ -97,6 +100,7 @@ class ProductsTable(dy.Schema):
     shelf_life = _shelf_life()
     barcode = _aid(_text("label"))
     tax_rate = _aid(_number(kind="share", min=0, max=100))
+    pull_days = _whole(MAX_DAYS, least=0)
 
 
 class InventoryTable(dy.Schema):
@@ -113,6 +117,7 @@ class InventoryTable(dy.Schema):
     expiry_time = _aid(dy.Time(nullable=True, metadata={"kind": "time"}))
     made_on = _aid(_date(optional=True, time="made_time"))
     shelf_life = _shelf_life()
+    pull_date = _aid(_date(optional=True, kind="expiry"))
 
 
 class DemandTable(dy.Schema):
@@ -138,6 +143,7 @@ class DemandTable(dy.Schema):
     switch_ageing = _number(min=0, max=10)
     sticker_elasticity = _number(min=0, max=10)
     sibling_share = _share()
+    promo_lift = _number(min=0.001, max=1000)
 
 
 class SalesTable(dy.Schema):
@@ -188,6 +194,14 @@ class OverridesTable(dy.Schema):
     reason = _text("label")
 
 
+class PromotionsTable(dy.Schema):
+    sku = _identifier()
+    price = _price(optional=False)
+    starts_on = _date()
+    ends_on = _date(kind="expiry")
+    store_id = _text("reference")
+
+
 SCHEMAS: dict[str, type[dy.Schema]] = {
     "regions": RegionsTable,
     "stores": StoresTable,
@@ -198,6 +212,7 @@ SCHEMAS: dict[str, type[dy.Schema]] = {
     "deliveries": DeliveriesTable,
     "waste": WasteTable,
     "overrides": OverridesTable,
+    "promotions": PromotionsTable,
 }
 
 # The tables that others refer to, and the column that they are known by.

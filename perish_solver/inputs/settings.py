@@ -116,6 +116,7 @@ class Prices(Section):
     min_cost_share: Factor | None = None
     max_step: Annotated[Cut, Field(gt=0, le=1)] | None = None
     markdown_days: Annotated[Whole, Field(le=MAX_DAYS)] | None = None
+    pull_days: Whole = Field(0, le=MAX_DAYS)
     last_days_appeal: tuple[Factor, ...] = ()
     restocked: YesNoOrAuto = "auto"
     assumed_margin: Annotated[Share, Field(lt=1)] = 0.35
@@ -136,6 +137,10 @@ class Rules(Prices, ShoppersSettings):
     """What governs one category's lots. In the file it holds only the keys that differ."""
 
     penalty_share: Factor = 0.5
+
+
+class ShelfSettings(Section):
+    max_visits: Annotated[Whole, Field(le=10**9)] | None = None  # in each store, each day
 
 
 class RunSettings(Section):
@@ -183,6 +188,7 @@ class Settings(Section):
     day: Day = Day()
     prices: Prices = Prices()
     shoppers: ShoppersSettings = ShoppersSettings()
+    shelf: ShelfSettings = ShelfSettings()
     categories: dict[str, Rules] = Field(default_factory=dict)
     fit: FitSettings = FitSettings()
     run: RunSettings = RunSettings()

@@ -24,6 +24,7 @@ class Files(Dialect):
     deliveries: Dialect = Dialect()
     waste: Dialect = Dialect()
     overrides: Dialect = Dialect()
+    promotions: Dialect = Dialect()
 
     def dialect(self, table: str) -> Dialect:
         own = getattr(self, table)

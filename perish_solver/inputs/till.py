@@ -6,11 +6,12 @@ import polars as pl
 
 from perish_solver.errors import counted
 from perish_solver.inputs.links import repeated
+from perish_solver.inputs.pull_dates import PRINTED_DATE
 from perish_solver.inputs.rows import Rows, figure
 from perish_solver.inputs.stickers import with_stickers_marked
-from perish_solver.names import DAY_KEY, LOT_KEY
+from perish_solver.names import DAY_KEY, LOT_KEY, SHELF_KEY
 
-_MUST_AGREE = ["expiry_date", "expires_at", "current_price", "regular_price"]
+_MUST_AGREE = ["expiry_date", "expires_at", "pull_days", "current_price", "regular_price"]
 CLEARANCE = 0.15  # of the regular price. A sale below it is a sticker, whatever the till calls it.
 
 
@@ -23,7 +24,7 @@ def without_empty_lots(inventory: Rows, on_hand: pl.Expr) -> Rows:
 def one_row_a_lot(inventory: Rows) -> tuple[Rows, list[str]]:
     """Fill the defaults, and add up the rows of each lot. A shelf's total has no `lot_id`."""
     on_hand, received, expiry = pl.col("on_hand"), pl.col("received"), pl.col("expiry_date")
-    as_written = pl.col("expires_at").dt.strftime("%Y-%m-%d %H:%M"), expiry.cast(pl.String)
+    as_written = pl.col("expires_at").dt.strftime("%Y-%m-%d %H:%M"), PRINTED_DATE.cast(pl.String)
     notes = []
     if short := inventory.good.select((received < on_hand).sum()).item():
         notes.append(f"received is below on_hand in {counted(short, 'row')}, so on_hand stands in.")
@@ -44,7 +45,7 @@ def one_row_a_lot(inventory: Rows) -> tuple[Rows, list[str]]:
     )
     merged = repeats.good.group_by(LOT_KEY, maintain_order=True).agg(
         pl.col("on_hand", "received").sum(),
-        pl.col(*_MUST_AGREE, "file", "line").drop_nulls().first(),
+        pl.col(*_MUST_AGREE, "pull_date", "file", "line").drop_nulls().first(),
         pl.col("has_received").any(),
         pl.col("counted_on", "counted_time").sort_by("counted_on", nulls_last=True).first(),
     )
@@ -68,7 +69,7 @@ def at_likely_prices(sales: Rows, products: pl.DataFrame) -> Rows:
     regular = pl.col("sku").replace_strict(products["sku"], products["regular_price"])
     is_low = (price > 0) & (price < CLEARANCE * regular)
     # No product is nearly always cleared, nor is one store's. Then its prices are in another unit.
-    lows, shelf = is_low.filter(price > 0), ("store_id", "sku")
+    lows, shelf = is_low.filter(price > 0), SHELF_KEY
     is_always_low = (lows.mean().over("sku") > 0.9) | (
         (lows.mean() > 0.9) & (lows.len() >= 5)
     ).over(shelf)

@@ -11,7 +11,9 @@ from perish_solver.inputs.chain import Chain
 from perish_solver.ledger.shelf_prices import Tonight, prices_reached
 from perish_solver.names import LOT_KEY, SHELF_KEY
 from perish_solver.overlap import overlapped
+from perish_solver.runs.formats import by_last_selling_day
 from perish_solver.runs.likely_paths import LikelyPaths, midnight
+from perish_solver.runs.promotions import OWN_PRICE
 from perish_solver.runs.reading import Run
 from perish_solver.runs.schemas import COUNTS, LEDGER, Priced
 
@@ -19,14 +21,13 @@ _COLUMNS = (
     *(*LOT_KEY, "expiry_date", "on_hand", "most_on_hand", "estimated", "received", "sale_unit"),
     *("regular_price", "current_price", "counted_price", "markdown_only"),
     *("priced_on", "priced_from", "periods", "stock_at_end", "expires_at"),
-    *("one_price", "shares_price", "override_price"),
+    *("one_price", "shares_price", "override_price", "promotion_prices"),
 )
 
 
 def _opening_stock(run: Run, date: dt.date) -> pl.DataFrame:
-    lots = run.archived("history", date, date).filter(
-        pl.col("day_sold").is_not_null(), status="fresh"
-    )
+    lots = by_last_selling_day(run.archived("history", date, date))
+    lots = lots.filter(pl.col("day_sold").is_not_null(), status="fresh")
     listed_as = pl.when(~pl.col("estimated")).then("expiry_date")
     rows = lots.group_by(*SHELF_KEY, listed_as).agg(pl.col("on_hand", "received").sum())
     # A shelf's total takes in its dated rows.
@@ -62,7 +63,7 @@ class LastRun:
 
 
 def _by_now(part: Priced, starts: pl.DataFrame, tonight: Tonight) -> pl.DataFrame:
-    lots = part.lots.select(_COLUMNS).collect()
+    lots = by_last_selling_day(part.lots).select(_COLUMNS).collect()
     lots = lots.join(starts, on="store_id", how="left", maintain_order="left")
     paths = LikelyPaths.of(lots, part.schedule)
     over = paths.begun(lots["now"])
@@ -72,4 +73,17 @@ def _by_now(part: Priced, starts: pl.DataFrame, tonight: Tonight) -> pl.DataFram
         shelf_price=paths.price_after(over),
     )
     reached = prices_reached(LikelyPaths(lots, paths.schedule), part.policy, tonight)
-    return lots.with_columns(shelf_price=reached).drop_nulls("now")
+    return _without_promotions(lots.with_columns(shelf_price=reached).drop_nulls("now"))
+
+
+def _without_promotions(lots: pl.DataFrame) -> pl.DataFrame:
+    """A lot that is at a promotion's price has only the sticker that it had before."""
+    days = (
+        (pl.col("now") - pl.col("priced_on").cast(pl.Datetime)).dt.total_minutes() / 1440
+    ).ceil()
+    so_far = pl.col("promotion_prices").list.head(days.clip(0).cast(pl.Int64))
+    is_promoted = so_far.list.contains(pl.col("shelf_price"))
+    is_promoted &= pl.col("shelf_price") <= OWN_PRICE
+    return lots.with_columns(
+        shelf_price=pl.when(is_promoted).then(OWN_PRICE).otherwise("shelf_price")
+    )

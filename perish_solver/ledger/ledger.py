@@ -12,6 +12,7 @@ import polars as pl
 
 from perish_solver.inputs.chain import Chain
 from perish_solver.inputs.count_times import plan_starts
+from perish_solver.inputs.pull_dates import PRINTED_DATE, pull_days_of
 from perish_solver.ledger.last_run import LastRun
 from perish_solver.limits import MAX_DAYS
 from perish_solver.names import LOT_KEY, SHELF_KEY
@@ -30,7 +31,9 @@ class Ledger:
 
 def _tonights_checks(chain: Chain, date: dt.date) -> pl.DataFrame:
     """The dated rows on shelves that also have a total, even those that found nothing."""
-    empty = chain.rejected.filter(table_name="inventory", reason="empty").with_columns(on_hand=0.0)
+    empty = chain.rejected.filter(table_name="inventory", reason="empty").with_columns(
+        pl.col("expiry_date") - pl.duration(days=pull_days_of(chain.products)), on_hand=0.0
+    )
     rows = pl.concat(rows.select(*DATE_KEY, "on_hand") for rows in (chain.inventory, empty))
     rows = rows.drop_nulls().join(chain.totals, on=SHELF_KEY, how="semi")
     checks = rows.group_by(DATE_KEY).agg(checked_units=pl.col("on_hand").sum())
@@ -75,7 +78,8 @@ def _entries(lots: pl.DataFrame, ledger: pl.DataFrame) -> pl.DataFrame:
 def _with_empty_checks(ledger: pl.DataFrame, chain: Chain, date: dt.date) -> pl.DataFrame:
     """A date that staff found none of is no lot tonight, but must be remembered."""
     none_found = _tonights_checks(chain, date).filter(checked_units=0)
-    rows = none_found.with_columns(lot_id=pl.col("expiry_date").cast(pl.String))
+    rows = none_found.with_columns(pull_days=pull_days_of(chain.products))
+    rows = rows.with_columns(lot_id=PRINTED_DATE.cast(pl.String)).drop("pull_days")
     return ledger.update(rows, on=_KEY, how="full").cast(LEDGER)
 
 

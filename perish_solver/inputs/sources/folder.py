@@ -87,7 +87,7 @@ class Folder:
                 sheet = self._queried(name, table, source)
             except (DatabaseFault, ValueError) as fault:
                 raise Refusal(f"pricing.toml: {name}: {fault}") from None
-            if table != "overrides" and sheet.body.head(1).collect().is_empty():
+            if table not in ("overrides", "promotions") and sheet.body.head(1).collect().is_empty():
                 raise Refusal(
                     f"pricing.toml: {name}: the query gave no rows for {self.date}. Check it, and "
                     "whether its data has been loaded."

@@ -25,6 +25,7 @@ _CORE = {
     "deliveries": ("date", "units"),
     "waste": ("date", "units"),
     "overrides": ("sku", "price"),
+    "promotions": ("sku", "starts_on", "ends_on"),
 }
 _MAY_LACK = {"stores": ["region_id"], "inventory": ["store_id", "regular_price"]}
 _NAME_POINTS = 6
@@ -103,7 +104,7 @@ def _points(choice: Choice) -> float | None:
         return None
     if table in ("deliveries", "waste") and not (is_named or _has_own_header(choice)):
         return None
-    if table == "overrides" and not is_named:
+    if table in ("overrides", "promotions") and not is_named:
         return None
     needed = sum(name in found for name in choice.match.headers.sought)
     named = _NAME_POINTS * is_named + (table in ("deliveries", "waste", "inventory"))
