@@ -10,6 +10,7 @@ import numpy as np
 
 from perish_solver.engines.ladder.batch import Batch
 from perish_solver.engines.ladder.layout import LOT, RUNG
+from perish_solver.engines.ladder.terms import TERM
 
 DISCOUNTS = np.array([0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.7])
 REVIEWS = 3
@@ -71,4 +72,5 @@ def as_batch(drawn):
     rungs["lift"] = drawn.means
     rungs["first_move"], rungs["last_move"] = np.arange(1, count + 1), count - 1
     rungs["offered"] = rungs["holdable"] = True
-    return Batch(lots, rungs, np.ones(lots["periods"].sum()), REVIEWS)
+    periods = lots["periods"].sum()
+    return Batch(lots, rungs, np.ones(periods), np.zeros(periods, TERM), REVIEWS)

@@ -10,6 +10,7 @@ from perish_solver.engines.ladder.forward import forward
 from perish_solver.engines.ladder.layout import choice_table, scratch_for
 from perish_solver.engines.ladder.policy_rows import unpack_row
 from perish_solver.engines.ladder.single import one_lot
+from perish_solver.engines.ladder.terms import TERM
 from perish_solver.engines.results import OUTCOME
 from perish_solver.limits import COARSE_STOCK_LEVELS
 
@@ -25,7 +26,7 @@ def coarse_gaps(seed, largest=60_000):
     lots, rungs = one_lot(stock, periods, prices, Terminal(rng.uniform(0, 0.5), 2), True)
     lots["published"], lots["dispersion"] = periods, rng.choice([1, 5])
     rungs["lift"] = demand(prices)
-    batch = Batch(lots, rungs[None], rng.uniform(0.5, 1.5, periods), 3)
+    batch = Batch(lots, rungs[None], rng.uniform(0.5, 1.5, periods), np.zeros(periods, TERM), 3)
     exact, coarse = solve_batch(batch).outcomes[0], lots.copy()
     coarse["stock_levels"] = COARSE_STOCK_LEVELS
     solved = solve_batch(batch._replace(lots=coarse))

@@ -208,7 +208,8 @@ def published(shelf, folder):
     write_chain(
         folder,
         f"publish_days = 1\n[day]\nreview_times = {list(REVIEWS)}\n"
-        f"[prices]\nrestocked = true\ndiscounts = {list(CUTS[1:])}\n[shoppers]\n"
+        f"[prices]\nrestocked = true\ndiscounts = {list(CUTS[1:])}\n"
+        "change_cost = 0\nsticker_cost = 0\n[shoppers]\n"
         "switch_ageing = 0\nany_date_share = 0\n"
         + "".join(f"{name} = {getattr(shelf, name)}\n" for name in habits),
         stores=[{"store_id": name, "region_id": "rich"} for name in names.values()],

@@ -20,6 +20,7 @@ from perish_solver.engines.curves import Curve
 from perish_solver.engines.ladder.batch import Batch, solve_batch
 from perish_solver.engines.ladder.layout import MAX_RUNGS
 from perish_solver.engines.ladder.single import one_lot
+from perish_solver.engines.ladder.terms import TERM
 from perish_solver.engines.terminal import Terminal, penalised_units, terminal_value
 from perish_solver.numerics.arrays import Floats
 from perish_solver.numerics.jit import inline, kernel_no_alloc
@@ -110,7 +111,8 @@ def _on_ladder(
     prices = np.unique(prices)[::-1]
     lots, rungs = one_lot(stock, len(_REVIEWS) - 1, prices, terminal, markdown_only=False)
     lots["stock_levels"], rungs["lift"] = min(stock, _STOCK_LEVELS), demand(prices)
-    solved = solve_batch(Batch(lots, rungs[None], -np.diff(_REVIEWS), reviews=1))
+    traffic = -np.diff(_REVIEWS)
+    solved = solve_batch(Batch(lots, rungs[None], traffic, np.zeros(len(traffic), TERM), reviews=1))
     outcome = solved.outcomes[0]
     return float(outcome["value"]), float(outcome["marginal_value"])
 

@@ -81,7 +81,7 @@ def test_only_identical_problems_share_their_work(tmp_path):
     drawn = draw_lots(3)
     batch = as_batch(type(drawn)(*(values[[0, 1, 0, 0, 2, 1]] for values in vars(drawn).values())))
     batch.traffic[batch.lots["first_period"][3]] = 2
-    found = find_duplicates(batch.lots, batch.rungs, batch.traffic, np.zeros(6, bool))
+    found = find_duplicates(batch.lots, batch.rungs, batch.traffic, batch.terms, np.zeros(6, bool))
     assert found.tolist() == [0, 1, 0, 3, 4, 1]
     lots, policy, schedule = price(write_chain(tmp_path, inventory=[lot("A"), lot("B"), lot("C")]))
     for table in (lots, policy, schedule):

@@ -5,6 +5,7 @@ lots behind it, and the next lot comes on sale when it sells out or expires.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,13 +14,21 @@ from perish_solver.engines.terminal import penalised_units, terminal_value
 from perish_solver.numerics.arrays import Floats, Records
 
 
+class Stretch(NamedTuple):
+    """Some periods in which the same prices are on offer."""
+
+    start: int
+    stop: int
+    segments: Records  # SEGMENT
+
+
 @dataclass(frozen=True)
 class ContinuousLot:
     """Money is divided by the sale unit, so that a sale earns the shelf price."""
 
     stock: int
     sale_unit: float
-    segments: Records  # SEGMENT
+    stretches: list[Stretch]  # in order
     ticks: float  # prices to the unit of money
     allowance: int
     penalty: float
@@ -27,17 +36,12 @@ class ContinuousLot:
     # One for each period:
     rates: Floats
     floors: Floats
-    # In so many first periods, only this one SEGMENT is on offer:
-    pinned_periods: int
-    pinned: Records
 
 
 def _solve_lot(lot: ContinuousLot, tables: Tables) -> None:
-    free, pinned = slice(lot.pinned_periods, None), slice(lot.pinned_periods)
-    later = Tables._make(table[free] for table in tables)
-    solve_curve(lot.segments, lot.rates[free], lot.floors[free], lot.ticks, later)
-    if lot.pinned_periods:
-        solve_curve(lot.pinned, lot.rates[pinned], lot.floors[pinned], lot.ticks, tables)
+    for start, stop, segments in reversed(lot.stretches):
+        from_start = Tables._make(table[start:] for table in tables)
+        solve_curve(segments, lot.rates[start:stop], lot.floors[start:stop], lot.ticks, from_start)
 
 
 def solve_queue(queue: list[ContinuousLot]) -> list[Tables]:

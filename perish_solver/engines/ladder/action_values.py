@@ -18,25 +18,27 @@ def _solve_alone_until(batch: Batch, t: int, work: Scratch) -> None:
     for count in ("periods", "first_markdown", "pinned_periods"):
         rest[count] -= t
     work.means[: rest["periods"]] = np.outer(batch.traffic[t:], rungs["lift"])
+    work.terms[: rest["periods"]] = batch.terms[t:]
     backward(rest, rungs, work, None)
 
 
 def _solve_queue_until(batch: Batch, i: int, t: int, work: Scratch) -> None:
-    queue = queue_of(batch.lots, batch.rungs, batch.traffic)
+    queue = queue_of(batch.lots, batch.rungs, batch.traffic, batch.terms)
     policies, values, room = optimal(queue), blank_values(queue), room_for(queue)
     for later in range(len(batch.lots) - 1, i, -1):
         solve_in_queue(queue, policies, later, values, work, room, WHOLE_LIFE)
     solve_in_queue(queue, policies, i, values, work, room, t)
 
 
-def net_of_relabel(lot: Record, work: Scratch, stock: int, shelf: int) -> Floats:
+def net_of_relabel(lot: Record, work: Scratch, stock: int, if_left: int) -> Floats:
     """W(n, k) − relabel(j, k, n) for each rung k, from the W that the scratch holds."""
     level = max(1, int(np.ceil(stock * lot["stock_levels"] / lot["stock"] - 0.5))) - 1
-    is_move = np.arange(lot["rungs"]) != shelf
-    return work.action_values[: lot["rungs"], level] - relabel_cost(lot, stock) * is_move
+    is_move = np.arange(lot["rungs"]) != if_left
+    cost = relabel_cost(lot, stock) + lot["visit_cost"]
+    return work.action_values[: lot["rungs"], level] - cost * is_move
 
 
-def action_values(batch: Batch, i: int, t: int, stock: int, shelf: int) -> Floats:
+def action_values(batch: Batch, i: int, t: int, stock: int, if_left: int) -> Floats:
     """What each rung of lot i is worth in period t.
 
     The batch is one product's lots. In a queue, the values include the lots behind lot i.
@@ -46,4 +48,4 @@ def action_values(batch: Batch, i: int, t: int, stock: int, shelf: int) -> Float
         _solve_alone_until(batch, t, work)
     else:
         _solve_queue_until(batch, i, t, work)
-    return net_of_relabel(lot, work, stock, shelf)
+    return net_of_relabel(lot, work, stock, if_left)

@@ -20,6 +20,7 @@ from perish_solver.engines.ladder.layout import (
     relabel_cost,
     units_per_level,
 )
+from perish_solver.engines.ladder.terms import is_ordinary, may_hold, may_show, rung_if_left
 from perish_solver.engines.terminal import terminal_value
 from perish_solver.numerics.arrays import Floats, Record, Records
 from perish_solver.numerics.convolution import add_from_below
@@ -104,11 +105,10 @@ def _choose_among_all_cuts(lot: Record, rungs: Records, work: Scratch, block: _B
 
 
 @inline
-def _choose_within_rules(
-    lot: Record, rungs: Records, work: Scratch, block: _Block, may_cut: bool
-) -> None:
+def _choose_within_rules(lot: Record, rungs: Records, work: Scratch, block: _Block, t: int) -> None:
     """Shelf rungs with the same last move share one running maximum."""
     best = _Move(repeat(-np.inf), repeat(0))
+    term, may_cut = work.terms[t], t >= lot.first_markdown
     last_move = k = -1
     for j in range(lot.rungs - 1, -1, -1):
         shelf = rungs[np.uint64(j)]
@@ -116,22 +116,34 @@ def _choose_within_rules(
             best = _Move(repeat(-np.inf), best.rung)
             last_move = k = shelf.last_move
         while k >= shelf.first_move:
-            target = rungs[np.uint64(k)]
-            if target.offered and (may_cut or target.regular):
+            if may_show(term, rungs[np.uint64(k)], k, may_cut):
                 best = _better(best, load(work.action_values, (k, block.level)), k, block)
             k -= 1
-        hold = load(work.action_values, (j, block.level)) if shelf.holdable else repeat(-np.inf)
-        _decide(work, block, j, shelf.reward, hold, best)
+        if not may_hold(term, shelf, j):
+            _decide(work, block, j, shelf.reward, repeat(-np.inf), best)
+        else:
+            move = _Move(repeat(-np.inf), best.rung) if term.is_closed else best
+            _decide(work, block, j, shelf.reward, load(work.action_values, (j, block.level)), move)
 
 
 @inline
-def _choose_pinned(lot: Record, rungs: Records, work: Scratch, block: _Block) -> None:
-    pinned = _Move(
-        load(work.action_values, (lot.pinned_rung, block.level)), repeat(lot.pinned_rung)
-    )
+def _choose_pinned(lot: Record, rungs: Records, work: Scratch, block: _Block, t: int) -> None:
+    k = max(lot.pinned_rung, work.terms[t].top)
+    pinned = _Move(load(work.action_values, (k, block.level)), repeat(k))
     for j in range(lot.rungs):
-        hold = pinned.value if j == lot.pinned_rung else repeat(-np.inf)
+        hold = pinned.value if j == k else repeat(-np.inf)
         _decide(work, block, j, rungs[np.uint64(j)].reward, hold, pinned)
+
+
+@kernel_no_alloc
+def _follow_promotions(lot: Record, rungs: Records, work: Scratch, t: int) -> None:
+    """A shelf that goes to another rung by itself has that rung's choices and value."""
+    for j in range(lot.rungs):
+        k = rung_if_left(work.terms[t], j)
+        for level in range(lot.stock_levels if k != j else 0):
+            work.choice[choice_row(lot, t, j) + level] = work.choice[choice_row(lot, t, k) + level]
+            reward = rungs[j].reward * (level + 1) * units_per_level(lot)
+            work.continuation[j, PAD + level] = state_value(lot, rungs, work, level, k) - reward
 
 
 @inline
@@ -150,20 +162,22 @@ def choose(lot: Record, rungs: Records, work: Scratch, t: int) -> None:
 
     Ties go to the shelf price, then to the higher price.
     """
-    may_cut = t >= lot.first_markdown
-    is_plain = may_cut and _allows_all_cuts(lot, rungs)
+    is_special = not is_ordinary(work.terms[t])
+    is_plain = t >= lot.first_markdown and not is_special and _allows_all_cuts(lot, rungs)
     per_level, slack = units_per_level(lot), tie_slack(lot, rungs)
     first_row, row_width = choice_row(lot, t, 0), choice_row(lot, 0, 1)
     for level in range(0, lot.stock_levels, LANES):
         units = count_from(level + 1) * per_level
-        relabel = relabel_cost(lot, units)
+        relabel = relabel_cost(lot, units) + lot.visit_cost
         block = _Block(level, first_row + level, row_width, units, relabel, units * slack)
         if t < lot.pinned_periods:
-            _choose_pinned(lot, rungs, work, block)
+            _choose_pinned(lot, rungs, work, block, t)
         elif is_plain:
             _choose_among_all_cuts(lot, rungs, work, block)
         else:
-            _choose_within_rules(lot, rungs, work, block, may_cut)
+            _choose_within_rules(lot, rungs, work, block, t)
+    if is_special:
+        _follow_promotions(lot, rungs, work, t)
 
 
 @inline

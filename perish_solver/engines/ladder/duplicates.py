@@ -26,18 +26,21 @@ def _hash(words: Integers) -> int:
 
 
 @kernel
-def _first_alike(lots: Records, words: Integers, traffic: Floats, skip: Flags) -> Integers:
-    """An open-addressed hash table of lots. A hit is confirmed in full, traffic included."""
+def _first_alike(
+    lots: Records, words: Integers, traffic: Floats, terms: Integers, skip: Flags
+) -> Integers:
+    """An open-addressed hash table of lots. A hit is confirmed in full, periods included."""
     duplicate_of, table = np.arange(len(lots)), np.full(4 * len(lots), _EMPTY)
     for i, lot in enumerate(lots):
         if skip[i]:
             continue
-        own_traffic = traffic[lot.first_period : lot.first_period + lot.periods]
+        own = slice(lot.first_period, lot.first_period + lot.periods)
         slot = _hash(words[i]) % len(table)
         while table[slot] != _EMPTY:
             other = table[slot]
-            other_traffic = traffic[lots[other].first_period :]
-            if _same(words[i], words[other]) and _same(own_traffic, other_traffic):
+            start = lots[other].first_period
+            is_alike = _same(words[i], words[other]) and _same(traffic[own], traffic[start:])
+            if is_alike and _same(terms[own], terms[start:]):
                 duplicate_of[i] = other
                 break
             slot = (slot + 1) % len(table)
@@ -46,26 +49,26 @@ def _first_alike(lots: Records, words: Integers, traffic: Floats, skip: Flags) -
     return duplicate_of
 
 
-def find_duplicates(lots: Records, rungs: Records, traffic: Floats, skip: Flags) -> Integers:
+def find_duplicates(
+    lots: Records, rungs: Records, traffic: Floats, terms: Records, skip: Flags
+) -> Integers:
     """For each lot, the first that is identical to it. Those to skip get their own index."""
     placeless = lots.copy()
     placeless["first_period"] = 0
     words = np.hstack([part.reshape(len(lots), -1).view(np.int64) for part in (placeless, rungs)])
-    return _first_alike(lots, words, traffic, skip)
+    return _first_alike(lots, words, traffic, terms.view(np.int64), skip)
 
 
 @kernel_no_alloc
 def copy_to_duplicates(
     lots: Records,
     duplicate_of: Integers,
-    outcomes: Records,
     extents: Records,
     stock: Floats,
     path: Integers,
 ) -> None:
     for i, original in enumerate(duplicate_of):
         if original != i:
-            outcomes[i] = outcomes[original]
             for t in range(lots[i].periods):
                 to, source = lots[i].first_period + t, lots[original].first_period + t
                 extents[to], stock[to], path[to] = extents[source], stock[source], path[source]

@@ -8,6 +8,7 @@ import numpy as np
 
 from perish_solver.engines.ladder.customers import customers, slot_for
 from perish_solver.engines.ladder.layout import Scratch, choice_row, relabel_cost, units_per_level
+from perish_solver.engines.ladder.terms import rung_if_left
 from perish_solver.engines.terminal import penalised_units
 from perish_solver.numerics.arrays import Floats, Record, Records
 from perish_solver.numerics.convolution import add_from_above
@@ -31,16 +32,16 @@ _NEGLIGIBLE = 1e-17
 
 @inline
 def _move_levels(
-    lot: Record, work: Scratch, j: int, k: int, start: int, stop: int, cost: Vector
+    lot: Record, work: Scratch, j: int, k: int, start: int, stop: int, is_paid: bool
 ) -> Vector:
-    """Move the levels start … stop − 1 from rung j to rung k. Return `cost`, with theirs added."""
-    first, target = start // LANES * LANES, work.in_use[k]
+    """Move the levels start … stop − 1 from rung j to rung k. Return what that costs."""
+    first, target, cost = start // LANES * LANES, work.in_use[k], repeat(0.0)
     for level in range(first, stop, LANES):
         count, mass = count_from(level + 1), load(work.mass, (j, level))
         share = if_at_least(count, start + 1, if_at_least(stop, count, mass, 0.0), 0.0)
         store(work.mass, (j, level), mass - share)
         store(work.moved, (k, level), load(work.moved, (k, level)) + share)
-        if k != j:
+        if is_paid:
             cost = fma(share, relabel_cost(lot, count * units_per_level(lot)), cost)
     target.moved_start = min(target.moved_start, first)
     target.moved_stop = max(target.moved_stop, stop)
@@ -52,10 +53,11 @@ def _reprice_rung(lot: Record, work: Scratch, t: int, j: int) -> float:
     """Empty shelf rung j's mass into `moved`, a run of like choices at a time. Return the cost."""
     row, shelf, cost = choice_row(lot, t, j), work.in_use[j], repeat(0.0)
     start, end = shelf.mass_start, min(shelf.mass_stop, lot.stock_levels)
+    if_left = rung_if_left(work.terms[t], j)
     while start < end:
         k = work.choice[np.uint64(row + start)]
         stop = min(end, start + run_length(work.choice, (row + start,), k))
-        cost = _move_levels(lot, work, j, k, start, stop, cost)
+        cost = cost + _move_levels(lot, work, j, k, start, stop, k != if_left)
         start = stop
     shelf.mass_stop = 0
     return total(cost)

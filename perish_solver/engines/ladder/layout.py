@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from perish_solver.engines.ladder.terms import TERM
 from perish_solver.numerics.arrays import Flags, Floats, Integers, Record, Records
 from perish_solver.numerics.counts import EXACT_TAIL
 from perish_solver.numerics.jit import inline
@@ -26,6 +27,7 @@ LOT = np.dtype(
         ("periods", "i8"),
         ("first_period", "i8"),  # where the lot's periods start in its batch's period arrays
         ("published", "i8"),  # the periods that get policy rows
+        ("periods_today", "i8"),
         ("first_markdown", "i8"),  # before this period, only the regular price may be moved to
         ("pinned_periods", "i8"),  # in so many first periods, only `pinned_rung` may be shown
         ("pinned_rung", "i8"),
@@ -38,6 +40,7 @@ LOT = np.dtype(
         ("dispersion", "f8"),
         ("change_cost", "f8"),
         ("sticker_cost", "f8"),
+        ("visit_cost", "f8"),  # steers like `change_cost`, to keep to a cap, but is not money
     ]
 )
 
@@ -69,6 +72,8 @@ class Scratch(NamedTuple):
     """Working arrays, sized once for the largest lot of a batch."""
 
     means: Floats  # [period, rung]: the customers to expect
+    terms: Records  # TERM [period]
+    stock: Floats  # [period]: room for an expected stock that is not kept
     pmf: Floats  # [slot, rung, LANES + customers]: distributions, kept while their mean recurs
     kept: Records  # KEPT_PMF [slot, rung]
     continuation: Floats  # [rung, PAD + level]: next period's V, less reward · stock
@@ -90,6 +95,13 @@ def units_per_level(lot: Record) -> float:
 def relabel_cost(lot: Record, units: Any) -> Any:
     """The cost of one change of price, for a number or a vector of units in stock."""
     return multiply_add(lot["sticker_cost"], units, lot["change_cost"])
+
+
+@inline
+def take_terms(lot: Record, terms: Records, work: Scratch) -> None:
+    """From those of the lot's whole batch."""
+    for t in range(lot.periods):
+        work.terms[t] = terms[lot.first_period + t]
 
 
 @inline
@@ -128,6 +140,8 @@ def scratch_for(lots: Records, slots: int, tail: float = EXACT_TAIL) -> Scratch:
     choices = int((lots["periods"] * lots["rungs"] * _padded(lots["stock_levels"])).max())
     return Scratch(
         means=np.zeros((lots["periods"].max(), rungs)),
+        terms=np.zeros(lots["periods"].max(), TERM),
+        stock=np.zeros(lots["periods"].max()),
         pmf=np.zeros((slots, rungs, width + 3 * LANES)),
         kept=np.zeros((slots, rungs), KEPT_PMF),
         continuation=_aligned((rungs, width + 2 * PAD)),

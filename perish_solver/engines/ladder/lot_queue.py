@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from perish_solver.engines.ladder.layout import choice_row, relabel_cost, units_per_level
+from perish_solver.engines.ladder.terms import rung_if_left
 from perish_solver.numerics.arrays import Floats, Integers, Record, Records
 from perish_solver.numerics.jit import inline, kernel
 
@@ -19,6 +20,7 @@ class LotQueue(NamedTuple):
     lots: Records  # earliest expiry first
     rungs: Records
     traffic: Floats
+    terms: Records
     # Lot i holds the positions empty_at[i] + 1 … full_at[i].
     full_at: Integers
     empty_at: Integers
@@ -31,11 +33,11 @@ class Policies(NamedTuple):
 
 
 @kernel
-def queue_of(lots: Records, rungs: Records, traffic: Floats) -> LotQueue:
+def queue_of(lots: Records, rungs: Records, traffic: Floats, terms: Records) -> LotQueue:
     from_here_on = np.zeros(len(lots) + 1, np.int64)
     for i in range(len(lots) - 1, -1, -1):
         from_here_on[i] = from_here_on[i + 1] + lots[i].stock_levels
-    return LotQueue(lots, rungs, traffic, from_here_on[:-1], from_here_on[1:])
+    return LotQueue(lots, rungs, traffic, terms, from_here_on[:-1], from_here_on[1:])
 
 
 @kernel
@@ -54,16 +56,16 @@ def copy_choices(lot: Record, source: NDArray[np.int8], target: NDArray[np.int8]
 
 
 @inline
-def move_cost(lot: Record, j: int, k: int, levels: int) -> float:
+def move_cost(lot: Record, term: Record, j: int, k: int, levels: int) -> float:
     """The cost of going from rung j to rung k with so many levels in stock."""
-    return relabel_cost(lot, levels * units_per_level(lot)) if j != k else 0.0
+    return relabel_cost(lot, levels * units_per_level(lot)) if k != rung_if_left(term, j) else 0.0
 
 
 @inline
 def untouched_cost(queue: LotQueue, policies: Policies, i: int, t: int) -> float:
     """What lot i pays at period t to keep to its untouched path."""
     lot, path = queue.lots[i], policies.untouched[i]
-    return move_cost(lot, path[t], path[t + 1], lot.stock_levels)
+    return move_cost(lot, queue.terms[lot.first_period + t], path[t], path[t + 1], lot.stock_levels)
 
 
 @inline

@@ -21,7 +21,13 @@ from perish_solver.engines.ladder.backward import (
     state_value,
 )
 from perish_solver.engines.ladder.customers import slot_for
-from perish_solver.engines.ladder.layout import PAD, Scratch, choice_row, units_per_level
+from perish_solver.engines.ladder.layout import (
+    PAD,
+    Scratch,
+    choice_row,
+    take_terms,
+    units_per_level,
+)
 from perish_solver.engines.ladder.lot_queue import (
     LotQueue,
     Policies,
@@ -117,7 +123,7 @@ def _choose_with_exposure(
     for j in range(lot.rungs):
         waiting[j] = state_value(lot, rungs, work, full, j)
         k = work.choice[choice_row(lot, t, j) + full]
-        value = in_front[k] - move_cost(lot, j, k, lot.stock_levels)
+        value = in_front[k] - move_cost(lot, work.terms[t], j, k, lot.stock_levels)
         work.continuation[j, PAD + full] = value - rungs[j].reward * lot.stock
 
 
@@ -175,6 +181,7 @@ def solve_in_queue(
     lot, rungs = queue.lots[i], queue.rungs[i]
     own = np.empty((lot.periods + 1, lot.rungs, choice_row(lot, 0, 1)))
     untouched = _Untouched(np.empty(lot.rungs), np.empty(lot.rungs))
+    take_terms(lot, queue.terms, work)
     _start_at_expiry(queue, i, values[lot.periods, queue.empty_at[i]], work, untouched.waiting)
     _keep_values(lot, rungs, work, own, lot.periods)
     for t in range(lot.periods - 1, -1, -1):

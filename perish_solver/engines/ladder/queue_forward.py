@@ -67,6 +67,7 @@ def _reprice(
 ) -> tuple[float, float]:
     """Move lot i's states to their new rungs. Return its expected levels, and chance in front."""
     lot, choices, first = queue.lots[i], policies.choices[i], queue.empty_at[i] + 1
+    term = queue.terms[lot.first_period + t]
     walk.standing.queued[i, t] = queued
     walk.standing.in_front_untouched[i, t] = walk.mass[policies.untouched[i, t], queue.full_at[i]]
     cost = queued * untouched_cost(queue, policies, i, t)
@@ -81,7 +82,7 @@ def _reprice(
                 chance, mass[m] = mass[m], 0.0
                 walk.moved[np.uint64(k), m] += chance
                 walk.chances[i, np.uint64(k)] += chance
-                cost += chance * move_cost(lot, j, k, level + 1)
+                cost += chance * move_cost(lot, term, j, k, level + 1)
                 left += chance * (level + 1)
                 in_front += chance
     walk.outcomes[i].relabel += cost

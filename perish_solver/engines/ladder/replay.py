@@ -60,12 +60,16 @@ def best_single_price(queue: LotQueue) -> Policies:
     return max(options, key=lambda policies: _outcomes(queue, policies)["value"].sum())
 
 
+def _queue_in(batch: Batch, span: slice) -> LotQueue:
+    return queue_of(batch.lots[span], batch.rungs[span], batch.traffic, batch.terms)
+
+
 def replay(planner: Planner, believed: Batch, actual: Sequence[Batch]) -> Records:
     """OUTCOME [case, lot]. The batches must differ only in demand and in the terminal value."""
     outcomes = np.zeros((len(actual), len(believed.lots)), OUTCOME)
     for span in queue_spans(believed.lots["lots_behind"]):
-        policies = planner(queue_of(believed.lots[span], believed.rungs[span], believed.traffic))
+        policies = planner(_queue_in(believed, span))
         for case, batch in enumerate(actual):
-            queue = queue_of(batch.lots[span], batch.rungs[span], batch.traffic)
+            queue = _queue_in(batch, span)
             outcomes[case, span] = _outcomes(queue, policies)
     return outcomes

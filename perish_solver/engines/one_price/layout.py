@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from perish_solver.engines.ladder.layout import PAD
-from perish_solver.numerics.arrays import Floats, Integers, Records
+from perish_solver.engines.ladder.terms import rung_if_left
+from perish_solver.numerics.arrays import Floats, Integers, Record, Records
 from perish_solver.numerics.jit import inline, kernel
 from perish_solver.numerics.vector import LANES
 
@@ -41,6 +42,7 @@ class Shelf(NamedTuple):
     rungs: Records  # RUNG: the one ladder
     trades: Records  # TRADE
     periods: Records  # PERIOD, for the whole batch
+    terms: Records  # TERM, likewise
     firsts: Integers  # lot i has the places from firsts[i] to firsts[i + 1] − 1
     units_per_place: float
 
@@ -61,13 +63,15 @@ class Walk(NamedTuple):
 
 
 @kernel
-def shelf_of(lots: Records, rungs: Records, trades: Records, periods: Records) -> Shelf:
+def shelf_of(
+    lots: Records, rungs: Records, trades: Records, periods: Records, terms: Records
+) -> Shelf:
     firsts, units = np.zeros(len(lots) + 1, np.int64), 0
     for i, lot in enumerate(lots):
         firsts[i + 1] = firsts[i] + lot.stock_levels
         units += lot.stock
     per_place = max(1.0, units / max(1, firsts[-1]))
-    return Shelf(lots, rungs[: lots[0].rungs], trades, periods, firsts, per_place)
+    return Shelf(lots, rungs[: lots[0].rungs], trades, periods, terms, firsts, per_place)
 
 
 @kernel
@@ -107,6 +111,17 @@ def regular_rung(shelf: Shelf) -> int:
     while not shelf.rungs[k].regular:
         k += 1
     return k
+
+
+@inline
+def term_in(shelf: Shelf, t: int) -> Record:
+    return shelf.terms[shelf.lots[-1].first_period + t]
+
+
+@inline
+def is_change(shelf: Shelf, t: int, j: int, k: int) -> bool:
+    """Whether someone must put rung k up, on a shelf that showed rung j."""
+    return k != rung_if_left(term_in(shelf, t), j)
 
 
 @inline

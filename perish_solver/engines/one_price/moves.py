@@ -7,7 +7,14 @@ regular one.
 
 import numpy as np
 
-from perish_solver.engines.one_price.layout import Shelf, oldest_in, regular_rung, rung_before
+from perish_solver.engines.ladder.terms import may_hold, may_show, rung_if_left
+from perish_solver.engines.one_price.layout import (
+    Shelf,
+    oldest_in,
+    regular_rung,
+    rung_before,
+    term_in,
+)
 from perish_solver.numerics.arrays import Integers
 from perish_solver.numerics.jit import inline, kernel, kernel_no_alloc
 
@@ -22,15 +29,17 @@ def starts_again(shelf: Shelf, t: int) -> bool:
 @kernel_no_alloc
 def is_allowed(shelf: Shelf, t: int, j: int, k: int) -> bool:
     """Whether period t may show rung k, after rung j."""
+    term = term_in(shelf, t)
     if t < shelf.lots[-1].pinned_periods:
-        return k == shelf.lots[-1].pinned_rung
-    j = regular_rung(shelf) if starts_again(shelf, t) else j
-    before, after = shelf.rungs[j], shelf.rungs[k]
+        return k == max(shelf.lots[-1].pinned_rung, term.top)
+    j = rung_if_left(term, regular_rung(shelf) if starts_again(shelf, t) else j)
+    before = shelf.rungs[j]
     if j == k:
-        return after.holdable
+        return may_hold(term, before, j)
+    if term.is_closed and may_hold(term, before, j):
+        return False
     may_cut = t >= shelf.lots[oldest_in(shelf, t)].first_markdown
-    is_in_reach = before.first_move <= k <= before.last_move
-    return after.offered and is_in_reach and (may_cut or after.regular)
+    return before.first_move <= k <= before.last_move and may_show(term, shelf.rungs[k], k, may_cut)
 
 
 @kernel_no_alloc

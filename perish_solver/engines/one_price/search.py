@@ -170,9 +170,8 @@ def _try_all(shelf: Shelf, search: _Search, best: Integers, value: float) -> Non
 @kernel_no_alloc
 def _climb(shelf: Shelf, search: _Search, best: Integers, value: float) -> None:
     regular, lot = regular_rung(shelf), shelf.lots[0]
-    for k in range(
-        regular, len(shelf.rungs) if lot.change_cost or lot.sticker_cost else regular + 1
-    ):
+    has_ridges = lot.change_cost or lot.sticker_cost or lot.visit_cost
+    for k in range(regular, len(shelf.rungs) if has_ridges else regular + 1):
         _start_from(shelf, search, k)
         for _ in range(_MOST_SWEEPS):
             if not (_sweep_rungs(shelf, search) or _sweep_pairs(shelf, search)):

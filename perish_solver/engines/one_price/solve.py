@@ -5,7 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perish_solver.engines.one_price.layout import Shelf, new_walk, oldest_in, rung_before, shelf_of
+from perish_solver.engines.one_price.layout import (
+    Shelf,
+    is_change,
+    new_walk,
+    oldest_in,
+    regular_rung,
+    rung_before,
+    shelf_of,
+)
 from perish_solver.engines.one_price.moves import is_allowed, keep_to_rules
 from perish_solver.engines.one_price.search import best_path, least_money, without_markdowns
 from perish_solver.engines.one_price.walk import follow
@@ -22,6 +30,7 @@ class OnePriceShelves(NamedTuple):
     rungs: Records  # RUNG [lot, rung], the same for all the lots of a shelf
     trades: Records  # TRADE [lot]
     periods: Records  # PERIOD, one lot after another
+    terms: Records  # TERM, likewise
 
 
 class Followed(NamedTuple):
@@ -35,7 +44,7 @@ class Followed(NamedTuple):
 def _shelf_at(shelves: OnePriceShelves, front: int) -> Shelf:
     stop = front + shelves.lots[front].lots_behind + 1
     own = shelves.lots[front:stop], shelves.rungs[front], shelves.trades[front:stop]
-    return shelf_of(own[0], own[1], own[2], shelves.periods)
+    return shelf_of(own[0], own[1], own[2], shelves.periods, shelves.terms)
 
 
 @kernel
@@ -51,9 +60,8 @@ def _marginal_value(shelf: Shelf, path: Integers, i: int, value: float) -> float
         return 0.0
     units = lots[i].stock // lots[i].stock_levels
     lots[i].stock, lots[i].stock_levels = lots[i].stock - units, lots[i].stock_levels - 1
-    return (
-        value - _value_of(shelf_of(lots, shelf.rungs, shelf.trades, shelf.periods), path)
-    ) / units
+    with_less = shelf_of(lots, shelf.rungs, shelf.trades, shelf.periods, shelf.terms)
+    return (value - _value_of(with_less, path)) / units
 
 
 @kernel
@@ -68,7 +76,7 @@ def _record(shelf: Shelf, path: Integers, front: int, followed: Followed) -> Non
             followed.path[lot.first_period + t] = path[t]
             outcome.sold += walk.sold[t, i]
             outcome.revenue += walk.sold[t, i] * shelf.rungs[path[t]].price
-            if path[t] != rung_before(shelf, path, t):
+            if is_change(shelf, t, rung_before(shelf, path, t), path[t]):
                 unexpired = len(shelf.lots) - oldest_in(shelf, t)
                 outcome.relabel += lot.change_cost / unexpired + lot.sticker_cost * walk.stock[t, i]
         share = lot.stock / all_stock if all_stock else 1 / len(shelf.lots)
@@ -81,20 +89,27 @@ def _record(shelf: Shelf, path: Integers, front: int, followed: Followed) -> Non
 
 @kernel
 def _follow_shelves(
-    shelves: OnePriceShelves, fronts: Integers, may_cut: bool, followed: Followed
+    shelves: OnePriceShelves, fronts: Integers, may_cut: bool, whole: Followed, today: Followed
 ) -> None:
     for front in fronts:
         shelf = _shelf_at(shelves, front)
-        _record(shelf, best_path(shelf) if may_cut else without_markdowns(shelf), front, followed)
+        path = best_path(shelf) if may_cut else without_markdowns(shelf)
+        _record(shelf, path, front, whole)
+        if may_cut:
+            path[shelf.lots[-1].periods_today :] = regular_rung(shelf)
+            keep_to_rules(shelf, path, shelf.lots[-1].periods_today)
+            _record(shelf, path, front, today)
 
 
-def solve_shelves(shelves: OnePriceShelves, *, may_cut: bool = True) -> Followed:
+def solve_shelves(shelves: OnePriceShelves, *, may_cut: bool = True) -> tuple[Followed, Records]:
+    """Also the outcomes if the prices are cut only today, where they may be cut."""
     count = len(shelves.periods)
-    followed = Followed(
-        np.zeros(len(shelves.lots), OUTCOME), np.zeros(count), np.zeros(count, np.int64)
+    whole, today = (
+        Followed(np.zeros(len(shelves.lots), OUTCOME), np.zeros(count), np.zeros(count, np.int64))
+        for _ in range(2)
     )
-    _follow_shelves(shelves, fronts_of(shelves.lots["lots_behind"]), may_cut, followed)
-    return followed
+    _follow_shelves(shelves, fronts_of(shelves.lots["lots_behind"]), may_cut, whole, today)
+    return whole, today.outcomes
 
 
 class Weighed(NamedTuple):

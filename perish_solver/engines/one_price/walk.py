@@ -15,9 +15,11 @@ from perish_solver.engines.ladder.layout import PAD, relabel_cost
 from perish_solver.engines.one_price.layout import (
     Shelf,
     Walk,
+    is_change,
     oldest_in,
     regular_rung,
     rung_before,
+    term_in,
 )
 from perish_solver.numerics.arrays import Floats, Integers
 from perish_solver.numerics.convolution import add_from_below
@@ -82,7 +84,8 @@ def _other_margin(shelf: Shelf, t: int, k: int, sold: float) -> float:
     """On delivered packs, when tonight's lots have sold so many."""
     rung, now = shelf.rungs[k], shelf.periods[shelf.lots[-1].first_period + t]
     unserved = max(0.0, now.footfall * rung.lift - sold)
-    extra = now.footfall * (rung.lift - shelf.rungs[regular_rung(shelf)].lift)
+    full_price = shelf.rungs[max(regular_rung(shelf), term_in(shelf, t).top)]
+    extra = now.footfall * (rung.lift - full_price.lift)
     later = shelf.periods[shelf.lots[oldest_in(shelf, t)].first_period + t].after_new
     return unserved * now.delivered * (rung.price - shelf.trades[0].unit_cost) - extra * later
 
@@ -105,7 +108,9 @@ def _play(shelf: Shelf, walk: Walk, t: int, j: int, k: int) -> None:
             salvage += _expire(shelf, walk, t, i)
             penalty += walk.penalty[t, i]
     walk.other_margin[t] = _other_margin(shelf, t, k, sold)
-    relabel = relabel_cost(shelf.lots[0], stock) if j != k else 0.0
+    relabel = 0.0
+    if is_change(shelf, t, j, k):
+        relabel, penalty = relabel_cost(shelf.lots[0], stock), penalty + shelf.lots[0].visit_cost
     earned = sold * rung.price + walk.other_margin[t] + salvage - relabel
     walk.money[t + 1], walk.value[t + 1] = walk.money[t] + earned, walk.value[t] + earned - penalty
 

@@ -69,8 +69,9 @@ def _fill_won(this: ShelfLot, cycle: _Cycle, k: int, short: float, forecast: For
     switchers = spared_later = 0.0  # counts, from the period to the end of the cycle
     for t in range(cycle.last, cycle.first - 1, -1):
         is_new_age = t == cycle.last or periods[t].pull_at_age != periods[t + 1].pull_at_age
-        if this.cuts[k].pull and is_new_age:
-            tempted = won_over(this.cuts[k].pull * periods[t].pull_at_age, market.odds)
+        if is_new_age or periods[t].cuts != periods[t + 1].cuts:
+            pull = this.cuts[periods[t].cuts, k].pull
+            tempted = won_over(pull * periods[t].pull_at_age, market.odds) if pull else 0.0
         forecast.tempted[t, k], forecast.won[t, k] = tempted, 0.0
         if tempted and not end.empty:
             wanting = market.buyers * periods[t].footfall * market.freshest_share
@@ -113,12 +114,13 @@ def _fill_period(this: ShelfLot, t: int, needed: float, means: Floats, forecast:
     older_price = older.takings / max(1 - older.gone, LEAST_DEMAND)
     per_day = 1 / max(period.footfall, LEAST_DEMAND)
     for k in range(len(this.rungs)):
-        won, new = forecast.won[t, k], buyers * older.gone * this.cuts[k].newcomers
-        stolen = buyers * _stolen_share(market, older, this.cuts[k], forecast.tempted[t, k])
+        cut = this.cuts[period.cuts, k]
+        won, new = forecast.won[t, k], buyers * older.gone * cut.newcomers
+        stolen = buyers * _stolen_share(market, older, cut, forecast.tempted[t, k])
         come = max(oldest + fresher.turned_away + won + new + stolen, LEAST_DEMAND)
         means[t, k] = max(come * period.appeal, LEAST_DEMAND)
 
-        displaced = market.fresh_margin * (sparing + won) + older_price * stolen
+        displaced = period.fresh_margin * (sparing + won) + older_price * stolen
         displaced += period.after_won * won + period.after_new * new
         forecast.rewards[t, k] = this.rungs[k].price - displaced / come
 

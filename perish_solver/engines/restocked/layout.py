@@ -3,9 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from perish_solver.numerics.arrays import Floats, Records
 from perish_solver.numerics.jit import inline
+from perish_solver.numerics.vector import LANES
 
 # Two lots' cuts are compared by their depth, in this many steps from none to the whole price.
 DEPTHS = 20
@@ -21,13 +23,12 @@ class Market(NamedTuple):
     between_share: float  # the part of φ that takes neither the oldest nor the freshest
     browsing_share: float  # what each lot between those two gets of that
     odds: float  # O
-    fresh_margin: float  # what the sale of a fresher pack would have earned
     extra_dispersion: float  # of all the shelf's buyers: variance ÷ mean − 1
     share_left: float  # the chance that each unit of its stock is there: 1 if it was counted
 
 
 MARKET = np.dtype([(name, "f8") for name in Market._fields])
-# One for each lot and rung.
+# One for each rung. A lot has a row of them for its regular price, and one for each promotion's.
 CUT = np.dtype([("pull", "f8"), ("newcomers", "f8"), ("depth", "i8")])
 # One for each period of each lot.
 PERIOD = np.dtype(
@@ -35,6 +36,8 @@ PERIOD = np.dtype(
         ("footfall", "f8"),  # in average days
         ("appeal", "f8"),  # the share of those who come to this lot whom its date does not put off
         ("pull_at_age", "f8"),
+        ("fresh_margin", "f8"),  # what the sale of a fresher pack would have earned
+        ("cuts", "i8"),  # the row of them that is measured from its full price
         # What a sale that is won over, or is to a newcomer, goes on to cost by moving later orders.
         ("after_won", "f8"),
         ("after_new", "f8"),
@@ -52,8 +55,9 @@ class Shelves(NamedTuple):
     lots: Records  # LOT [lot]
     rungs: Records  # RUNG [lot, rung]
     markets: Records  # MARKET [lot]
-    cuts: Records  # CUT [lot, rung]
+    cuts: Records  # CUT [row, rung]
     periods: Records  # PERIOD, one lot after another
+    terms: Records  # TERM, likewise
 
 
 class ShelfLot(NamedTuple):
@@ -62,7 +66,7 @@ class ShelfLot(NamedTuple):
     stock: float  # to expect
     rungs: Records
     market: Market
-    cuts: Records
+    cuts: Records  # all the rows
     periods: Records
 
 
@@ -75,13 +79,12 @@ def shelf_lot(shelves: Shelves, i: int) -> ShelfLot:
         m.between_share,
         m.browsing_share,
         m.odds,
-        m.fresh_margin,
         m.extra_dispersion,
         m.share_left,
     )
     periods = shelves.periods[lot.first_period : lot.first_period + lot.periods]
     stock = lot.stock * m.share_left
-    return ShelfLot(stock, shelves.rungs[i, : lot.rungs], market, shelves.cuts[i], periods)
+    return ShelfLot(stock, shelves.rungs[i, : lot.rungs], market, shelves.cuts, periods)
 
 
 @inline
@@ -127,9 +130,15 @@ class Forecast(NamedTuple):
     rewards: Floats
     dispersions: Floats
     sold: Floats
+    todays_choices: NDArray[np.int8]  # [lot of the shelf], each laid out like `Scratch.choice`
 
 
 def forecast_for(lots: Records) -> Forecast:
     periods, rungs = lots["periods"].max(), lots["rungs"].max()
     by_rung = np.zeros((5, periods, rungs))
-    return Forecast(np.zeros(periods, OLDER), np.zeros(periods, FRESHER), *by_rung)
+    today = (
+        lots["lots_behind"].max() + 1,
+        (lots["periods_today"] * lots["rungs"] * (lots["stock_levels"] + LANES)).max(),
+    )
+    older, fresher = np.zeros(periods, OLDER), np.zeros(periods, FRESHER)
+    return Forecast._make((older, fresher, *by_rung, np.empty(today, np.int8)))

@@ -33,7 +33,7 @@ def pass_on(this: ShelfLot, stock: Floats, means: Floats, forecast: Forecast) ->
         for k in range(len(this.rungs)):
             if forecast.sold[t, k] > 0:
                 at_rung = min(1 - lasts, forecast.sold[t, k] / means[t, k])
-                price, depth = this.rungs[k].price, this.cuts[k].depth
+                price, depth = this.rungs[k].price, this.cuts[period.cuts, k].depth
                 _add_as_oldest(older, older.gone * at_rung, price, depth, forecast.tempted[t, k])
                 lasts += at_rung
         # A lot that sells out has served a fixed number, so the luck of all those goes to the next.

@@ -53,7 +53,7 @@ def newcomers(cut: Any, elasticity: Any) -> Any:
 
 
 def expected_newcomers(cut: Any, elasticity: Any, error: Any) -> Any:
-    """The mean of g. It is above g at the mean, since g curves upwards. No cut drives anyone off."""
+    """The mean of g, which curves upwards, so doubt raises it. No cut drives anyone off."""
     return sum(
         weight * newcomers(cut, np.maximum(0, elasticity + point * error))
         for point, weight in _POINTS

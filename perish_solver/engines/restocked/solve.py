@@ -6,6 +6,9 @@ approximation, since the lot's table cannot see how the other lots are selling.
 
 from functools import partial
 
+import numpy as np
+from numpy.typing import NDArray
+
 from perish_solver.engines.ladder.backward import (
     choose,
     fill_action_values,
@@ -19,16 +22,24 @@ from perish_solver.engines.ladder.batch import (
     record_value,
     solve_with_room,
 )
-from perish_solver.engines.ladder.customers import customers
+from perish_solver.engines.ladder.customers import customers, forget_distributions
 from perish_solver.engines.ladder.forward import expire, reprice, sell, start_full
-from perish_solver.engines.ladder.layout import PAD, Scratch, scratch_for, units_per_level
+from perish_solver.engines.ladder.layout import (
+    PAD,
+    Scratch,
+    choice_row,
+    scratch_for,
+    take_terms,
+    units_per_level,
+)
 from perish_solver.engines.ladder.policy_rows import NO_ROOM
+from perish_solver.engines.ladder.today import leave_prices, may_change_today
 from perish_solver.engines.queues import fronts_of
 from perish_solver.engines.restocked.demand import fill_demand
 from perish_solver.engines.restocked.fresher import follow_fresher_stock
 from perish_solver.engines.restocked.layout import Forecast, Shelves, forecast_for, shelf_lot
 from perish_solver.engines.restocked.older import pass_on, start_shelf
-from perish_solver.engines.restocked.start import start_estimated
+from perish_solver.engines.restocked.start import record_estimated_value, start_estimated
 from perish_solver.numerics.arrays import Floats, Integers, Record, Records
 from perish_solver.numerics.jit import inline, kernel_no_alloc
 from perish_solver.numerics.vector import LANES, count_from, fma, load, store, total
@@ -109,25 +120,57 @@ def forecast_lot(shelves: Shelves, i: int, work: Scratch, forecast: Forecast) ->
     for later in range(i + 1, i + 1 + lot.lots_behind):
         fresher_stock += shelves.lots[later].stock * shelves.markets[later].share_left
     this = shelf_lot(shelves, i)
+    take_terms(lot, shelves.terms, work)
     follow_fresher_stock(this, fresher_stock, forecast)
     fill_demand(this, work.means, forecast)
 
 
 @kernel_no_alloc
-def solve_lot(shelves: Shelves, i: int, work: Scratch, forecast: Forecast, solved: Solved) -> None:
-    lot, rungs, outcome = shelves.lots[i], shelves.rungs[i], solved.outcomes[i]
-    stock = solved.stock[lot.first_period :]
-    forecast_lot(shelves, i, work, forecast)
-    backward_until(lot, rungs, work, forecast, 0)
-    share_left = shelves.markets[i].share_left
+def _follow_lot(
+    shelves: Shelves, i: int, work: Scratch, forecast: Forecast, outcome: Record, stock: Floats
+) -> None:
+    """Under `work.choice`. It is then passed on."""
+    lot, share_left = shelves.lots[i], shelves.markets[i].share_left
     if share_left < 1:
-        start_estimated(lot, rungs, work, share_left, outcome)
+        start_estimated(lot, work, share_left)
     else:
         start_full(lot, work)
-        record_value(lot, rungs, work, outcome)
     stock[0] = lot.stock * share_left
-    _forward(lot, rungs, work, forecast, outcome, stock)
+    _forward(lot, shelves.rungs[i], work, forecast, outcome, stock)
     pass_on(shelf_lot(shelves, i), stock, work.means, forecast)
+
+
+@kernel_no_alloc
+def solve_lot(shelves: Shelves, i: int, work: Scratch, forecast: Forecast, solved: Solved) -> None:
+    lot, rungs, outcome = shelves.lots[i], shelves.rungs[i], solved.outcomes[i]
+    forecast_lot(shelves, i, work, forecast)
+    backward_until(lot, rungs, work, forecast, 0)
+    if shelves.markets[i].share_left < 1:
+        record_estimated_value(lot, rungs, work, shelves.markets[i].share_left, outcome)
+    else:
+        record_value(lot, rungs, work, outcome)
+    _follow_lot(shelves, i, work, forecast, outcome, solved.stock[lot.first_period :])
+
+
+@inline
+def _copy_today(lot: Record, source: NDArray[np.int8], target: NDArray[np.int8]) -> None:
+    for index in range(np.uint64(choice_row(lot, lot.periods_today, 0))):
+        target[index] = source[index]
+
+
+@kernel_no_alloc
+def _follow_today(
+    shelves: Shelves, front: int, work: Scratch, forecast: Forecast, solved: Solved
+) -> None:
+    start_shelf(forecast)
+    for i in range(front, front + shelves.lots[front].lots_behind + 1):
+        lot = shelves.lots[i]
+        forecast_lot(shelves, i, work, forecast)
+        forget_distributions(lot, work)
+        _copy_today(lot, forecast.todays_choices[i - front], work.choice)
+        leave_prices(lot, work, work.choice, lot.periods_today)
+        _follow_lot(shelves, i, work, forecast, solved.today[i], work.stock)
+        solved.changes_today[i] = True
 
 
 @kernel_no_alloc
@@ -136,12 +179,16 @@ def _solve_shelves(
 ) -> Progress:
     for done, front in enumerate(fronts):
         start_shelf(forecast)
-        written = used
+        written, changes_today = used, False
         for i in range(front, front + shelves.lots[front].lots_behind + 1):
             solve_lot(shelves, i, work, forecast, solved)
             written = record_policy(shelves.lots[i], work, solved, written)
             if written == NO_ROOM:
                 return Progress(done, used)
+            changes_today |= may_change_today(shelves.lots[i], work)
+            _copy_today(shelves.lots[i], work.choice, forecast.todays_choices[i - front])
+        if changes_today:
+            _follow_today(shelves, front, work, forecast, solved)
         used = written
     return Progress(len(fronts), used)
 

@@ -16,15 +16,22 @@ def _binomial(count: int, trials: int, chance: float) -> float:
 
 
 @kernel_no_alloc
-def start_estimated(
-    lot: Record, rungs: Records, work: Scratch, share: float, outcome: Record
-) -> None:
-    """After the backward pass: spread the opening stock over its levels, and record its value."""
+def start_estimated(lot: Record, work: Scratch, share: float) -> None:
+    """Spread the opening stock over its levels."""
     start_full(lot, work)
     work.in_use[lot.shelf].mass_start = 0
+    for level in range(lot.stock_levels):
+        work.mass[lot.shelf, level] = _binomial(level + 1, lot.stock_levels, share)
+
+
+@kernel_no_alloc
+def record_estimated_value(
+    lot: Record, rungs: Records, work: Scratch, share: float, outcome: Record
+) -> None:
+    """After the backward pass."""
     outcome.value = outcome.marginal_value = 0.0
     for level in range(lot.stock_levels):
-        chance = work.mass[lot.shelf, level] = _binomial(level + 1, lot.stock_levels, share)
+        chance = _binomial(level + 1, lot.stock_levels, share)
         value = state_value(lot, rungs, work, level, lot.shelf)
         one_less = state_value(lot, rungs, work, level - 1, lot.shelf)
         outcome.value += chance * value
