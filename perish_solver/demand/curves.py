@@ -22,6 +22,7 @@ CURVE_COLUMNS = [
     "elasticity_se",
     "lowest_seen",
     "highest_seen",
+    "promo_lift",
     "demand_source",
 ]
 

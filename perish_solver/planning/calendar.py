@@ -39,8 +39,10 @@ class Days(NamedTuple):
     day: Integers  # counted from the run's date
     weekday: Integers
     days_left: Integers  # 0 on the expiry date
-    weekday_factor: Floats  # with the season and any holiday
+    weekday_factor: Floats  # with the season, any holiday, and `display`
     appeal: Floats
+    full_price: Floats  # the regular one, or a promotion's
+    display: Floats  # the factor that a promotion brings, beyond that of its price
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,7 @@ class Periods:
     # One for each lot:
     count: Integers
     published: Integers
+    today: Integers
     first_markdown: Integers
     pinned: Integers  # how many, from its first, an override holds for
 
@@ -76,6 +79,10 @@ class Periods:
         """Which periods are on the first day that their lot has any."""
         day_ends = self.starts_at[self.first].astype("datetime64[D]") + 1
         return self.starts_at < np.repeat(day_ends.astype(self.starts_at.dtype), self.count)
+
+    @cached_property
+    def full_prices(self) -> Floats:
+        return self.by_period(self.days.full_price)
 
     def by_period(self, by_day: np.ndarray) -> np.ndarray:
         """Each day's value, for each of its periods."""
@@ -100,6 +107,7 @@ class Periods:
             is_published=self.is_published[kept],
             count=self.count[lots],
             published=self.published[lots],
+            today=self.today[lots],
             first_markdown=self.first_markdown[lots],
             pinned=self.pinned[lots],
         )
@@ -115,13 +123,14 @@ def _selling_days(lots: pl.DataFrame, date: dt.date) -> tuple[Integers, Integers
     return lot[is_open], day[is_open]
 
 
-def _day_factors(lots: pl.DataFrame, lot: Integers, day: Integers) -> Floats | float:
-    factors = lots["day_factors"]
-    if not factors.count():
-        return 1.0
-    lengths = factors.list.len().fill_null(0).to_numpy().astype(np.int64)
-    every = np.append(factors.drop_nulls().explode(empty_as_null=False).to_numpy(), 1.0)
-    return every[np.where(day < lengths[lot], starts_of(lengths)[lot] + day, -1)]
+def _on_each_day(lists: pl.Series, lot: Integers, day: Integers, otherwise: float) -> Floats:
+    """From a list for each lot, which may be short or have gaps."""
+    if not lists.count():
+        return np.broadcast_to(otherwise, len(lot))
+    lengths = lists.list.len().fill_null(0).to_numpy().astype(np.int64)
+    every = lists.drop_nulls().explode(empty_as_null=False).fill_null(otherwise).to_numpy()
+    place = np.where(day < lengths[lot], starts_of(lengths)[lot] + day, -1)
+    return np.append(every, otherwise)[place]
 
 
 def _appeal(lots: pl.DataFrame, settings: Settings, lot: Integers, days_left: Integers) -> Floats:
@@ -160,7 +169,11 @@ def periods_of(
     lot, day = _selling_days(lots, date)
     days_left = (lots["expiry_date"] - date).dt.total_days().to_numpy()[lot] - day
     weekday = (date.weekday() + day) % 7
-    weekday_factor = lots.select(WEEKDAYS).to_numpy()[lot, weekday] * _day_factors(lots, lot, day)
+    regular = lots["regular_price"].to_numpy()[lot]
+    full_price = np.minimum(regular, _on_each_day(lots["promotion_prices"], lot, day, np.inf))
+    display = np.where(full_price < regular, lots["promo_lift"].fill_null(1).to_numpy()[lot], 1)
+    weekday_factor = lots.select(WEEKDAYS).to_numpy()[lot, weekday] * display
+    weekday_factor *= _on_each_day(lots["day_factors"], lot, day, 1.0)
     appeal = _appeal(lots, settings, lot, days_left)
 
     midnight = np.datetime64(date, "us") + day.astype("timedelta64[D]")
@@ -177,7 +190,7 @@ def periods_of(
 
     return Periods(
         shares=day_periods.shares,
-        days=Days(lot, day, weekday, days_left, weekday_factor, appeal),
+        days=Days(lot, day, weekday, days_left, weekday_factor, appeal, full_price, display),
         is_planned=is_planned,
         share_on_sale=share_on_sale,
         lot=np.repeat(lot, in_day),
@@ -187,6 +200,7 @@ def periods_of(
         is_published=np.repeat(is_published, in_day),
         count=periods_in(slice(None)),
         published=periods_in(is_published),
+        today=periods_in(day == 0),
         first_markdown=periods_in(day < first_markdown_day[lot]),
         pinned=periods_in(day < _pinned_days(lots, date)[lot]),
     )

@@ -22,14 +22,17 @@ from perish_solver.numerics.arrays import Flags
 from perish_solver.planning.alpha import Regions
 from perish_solver.planning.long_life import undated_warnings, without_false_faults
 from perish_solver.planning.overrides import PIN, pin_lots
+from perish_solver.planning.promotions import promotion_prices
 from perish_solver.planning.restocking import restocked_shelves
 from perish_solver.planning.rules import rule
 from perish_solver.planning.screening import WorkLimit, screen_lots
 from perish_solver.planning.stock import Stock
+from perish_solver.planning.terms import UNPLANNED
 
 _FROM_LOT = [
     *(*LOT_ORDER, "on_hand", "most_on_hand", "estimated", "received", "received_source"),
     *("current_price", "current_price_source", "regular_price", "starts_again", *PIN),
+    *("pull_days", "promotion_prices"),
 ]
 _FROM_STORE = ["region_id", "alpha", "closed_days", "priced_from"]
 _FROM_PRODUCT = [
@@ -119,6 +122,8 @@ class Plan:
                 .then(self.settings.fit.prior_elasticity)
                 .otherwise(-elasticity.abs()),
                 demand_source=pl.when(assumed).then(source + "+prior").otherwise(source),
+                counted_price=pl.lit(None, pl.Float64),
+                **UNPLANNED,
             )
         )
 
@@ -168,7 +173,9 @@ def plan_lots(
             day_factors=pl.lit(demand.day_factors).cast(pl.List(pl.Float64))
         ),
         shelves=shelves,
-        lots=screened.good.select(lots.columns).hstack(pins),
+        lots=screened.good.select(lots.columns).hstack(
+            [*pins, promotion_prices(chain, screened.good, date)]
+        ),
         rejected=rejected,
         warnings=[
             *(demand.restocking.warnings if demand.restocking else []),

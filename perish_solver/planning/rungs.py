@@ -134,16 +134,28 @@ def _is_stuck(lots: pl.DataFrame, prices: Floats, rungs: Records) -> Flags:
     return has_lower & (rungs["last_move"][np.arange(lots.height), first] == first)
 
 
+def _promotions(lots: pl.DataFrame) -> Floats:
+    """[lot, …]: the prices of each one's promotions, and NaN past them."""
+    if not lots["promotion_prices"].count():
+        return np.zeros((lots.height, 0))
+    distinct = lots["promotion_prices"].list.drop_nulls().list.unique()
+    places = range(distinct.list.len().fill_null(0).to_numpy().max())
+    prices = np.column_stack([distinct.list.get(i, null_on_oob=True) for i in places])
+    return np.where(prices < column(lots, "regular_price"), prices, np.nan)
+
+
 def ladders_of(lots: pl.DataFrame, settings: Settings) -> Ladders:
-    """The rungs are the prices on offer, the current price and any override."""
+    """The rungs are the prices on offer, the current price, and any override or promotion."""
     current, pin = column(lots, "current_price"), column(lots, "override_price")
     markdowns, why_none = _markdowns(lots, settings)
     offers = np.hstack([column(lots, "regular_price"), markdowns])
     # A remembered price may be lower than the shelf's, so the policy must cover those above it.
     is_sure = pl.col("current_price_source").ne_missing("ledger")
     never_rises = pl.col("markdown_only") & is_sure & ~pl.col("shares_price")
-    offers[column(lots, never_rises) & (offers > np.fmax(current, pin))] = np.nan
-    prices = _descending(np.hstack([offers, current, pin]))
+    promotions = _promotions(lots)
+    for listed in (offers, promotions):
+        listed[column(lots, never_rises) & (listed > np.fmax(current, pin))] = np.nan
+    prices = _descending(np.hstack([offers, current, pin, promotions]))
     rungs = _with_moves(lots, prices, offers)
     rungs["price"] = rungs["reward"] = prices * column(lots, SALE_UNIT)
     rungs["lift"] = daily_sales(lots, prices)

@@ -25,8 +25,13 @@ class WorkLimit:
 
 def _by_dates(rows: Rows, date: dt.date) -> Rows:
     expiry = pl.col("expiry_date")
+    how = (
+        pl.when(pl.col("pull_days") > 0)
+        .then(pl.lit("was to be pulled"))
+        .otherwise(pl.lit("expired"))
+    )
     rows = rows.reject(
-        expiry < date, "expired", pl.format("it expired on {}.", expiry), fault=False
+        expiry < date, "expired", pl.format("it {} on {}.", how, expiry), fault=False
     )
     rows = rows.reject(
         days_on_sale(date) > limits.MAX_DAYS + 1,

@@ -1,5 +1,6 @@
 """Tonight's lots: those that were counted, those that are estimated, and what the ledger adds."""
 
+import datetime as dt
 from dataclasses import dataclass
 
 import polars as pl
@@ -13,6 +14,7 @@ from perish_solver.inputs.chain import Chain
 from perish_solver.inputs.rows import Rows
 from perish_solver.ledger.ledger import Ledger, with_ledger
 from perish_solver.names import LOT_KEY, LOT_ORDER, SHELF_KEY
+from perish_solver.planning.promotions import without_promoted_prices
 from perish_solver.planning.rules import rule
 
 
@@ -38,7 +40,7 @@ def _freshest_shares(chain: Chain, count: Count, demand: Demand) -> pl.DataFrame
 
 
 def tonights_stock(
-    chain: Chain, count: Count | None, demand: Demand, ledger: Ledger, doubts: Doubts
+    chain: Chain, count: Count | None, demand: Demand, ledger: Ledger, doubts: Doubts, date: dt.date
 ) -> Stock:
     dated = chain.inventory.drop_nulls("expiry_date")
     lots = Rows("inventory", dated.with_columns(most_on_hand="on_hand", estimated=False))
@@ -56,5 +58,6 @@ def tonights_stock(
         "its store's export is not taken as tonight's.",
         fault=False,
     )
-    lots = lots.having(with_ledger(lots.good.sort(LOT_ORDER, nulls_last=True), ledger.entries))
+    in_order = without_promoted_prices(lots.good, chain, date).sort(LOT_ORDER, nulls_last=True)
+    lots = lots.having(with_ledger(in_order, ledger.entries))
     return Stock(lots, count, ledger.entries, doubts, is_first_night=ledger.last_lots is None)
