@@ -63,11 +63,17 @@ def _forecast(sold: Floats) -> Floats:
     return forecast
 
 
-def _echo(journal: Journal, sold: Floats, stock: Floats, used: Flags, category: Integers) -> Floats:
+def _echo(
+    journal: Journal, sold: Floats, stock: Floats, is_ordinary: Flags, category: Integers
+) -> Floats:
     """How the stock rises with the forecast, apart from the sales that are not yet replaced.
 
-    It is fitted by least squares for a whole category, since one system orders for it.
+    It is fitted by least squares for a whole category, since one system orders for it. Such a
+    system leaves promotions out of its forecast, and orders for them apart.
     """
+    sold = np.where(is_ordinary, sold, _by_weekday(journal, sold, is_ordinary))
+    around = (np.roll(is_ordinary, days, axis=1) for days in range(-1, _ORDER_DAYS + 1))
+    used = journal.is_sure & np.logical_and.reduce([*around])
     weight = used / np.sqrt(_mean(sold, used) + 1e-9)[:, None]
 
     def unusual(values: Floats, days_before: int) -> Floats:
@@ -83,7 +89,9 @@ def _echo(journal: Journal, sold: Floats, stock: Floats, used: Flags, category: 
     return np.maximum(0, np.linalg.solve(squares, products[..., None])[category, 0, 0])
 
 
-def supply_habits(journal: Journal, freshest_share: Floats, category: Integers) -> pl.DataFrame:
+def supply_habits(
+    journal: Journal, freshest_share: Floats, is_ordinary: Flags, category: Integers
+) -> pl.DataFrame:
     """The keys of USUAL_SUPPLY, for each shelf with two sure weeks. The arguments are by shelf."""
     used = journal.is_sure & (np.arange(journal.shape[1])[::-1] <= RECENT_DAYS)
     sold, delivered = journal.entries.full_price + journal.stickered, journal.delivered
@@ -94,7 +102,7 @@ def supply_habits(journal: Journal, freshest_share: Floats, category: Integers) 
     habits = journal.shelves.select(*SHELF_KEY, **USUAL_SUPPLY).with_columns(
         surplus=np.clip(_mean(delivered, used) / daily - 1, -0.5, 3),
         usual_stock=np.maximum(0, _mean(pages["stock"] - delivered, is_delivery_day) / daily),
-        order_echo=_echo(journal, sold, pages["stock"], used, category),
+        order_echo=_echo(journal, sold, pages["stock"], is_ordinary, category),
         waste_days=(waste_days + _USUAL_DAYS * USUAL_SUPPLY["waste_days"]) / (days + _USUAL_DAYS),
     )
     return habits.filter((days >= TWO_WEEKS.days) & (daily > 1e-9) & is_delivery_day.any(axis=1))

@@ -8,6 +8,7 @@ from perish_solver.books.books import Books
 from perish_solver.books.deliveries_due import delivery_days
 from perish_solver.books.supply import USUAL_SUPPLY, supply_habits
 from perish_solver.demand.shoppers.learning import categories_of, learn_habits
+from perish_solver.demand.shoppers.prices import prices_paid
 from perish_solver.inputs.chain import Chain
 from perish_solver.names import SHELF_KEY
 
@@ -41,6 +42,11 @@ def learn_restocking(chain: Chain, books: Books) -> Restocking:
     if journal := books.journal:
         product = journal.of_shelves("product")
         shares = habits["freshest_share"].to_numpy()[product]
-        supply = supply_habits(journal, shares, categories_of(chain.products)[product])
+        supply = supply_habits(
+            journal,
+            shares,
+            prices_paid(journal).is_ordinary,
+            categories_of(chain.products)[product],
+        )
     days = delivery_days(chain, books.count.date)
     return Restocking(habits, supply, days, books.shelves, books.warnings)

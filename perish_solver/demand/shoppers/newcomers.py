@@ -75,7 +75,7 @@ class Totals:
     @classmethod
     def of(cls, journal: Journal, pages: Records, paid: PricesPaid, category: Integers) -> Self:
         """`category` is by shelf."""
-        has_books = journal.delivered.any(axis=1, keepdims=True)
+        has_books = journal.delivered.sum(axis=1, keepdims=True) > 0
         is_known = ~journal.lacks_sales & (np.arange(journal.shape[1]) < journal.shape[1] - 1)
         used = paid.is_ordinary & np.where(has_books, journal.is_sure, is_known)
         demand = _usual_demand(journal, journal.full_price + journal.stickered, used, category)
@@ -120,10 +120,11 @@ class Totals:
         sold.lucky_regulars[at], sold.lucky_new[at] = luck * (1 - buyers.new), luck * buyers.new
         return sold
 
+    def _regulars(self, sold: _Sold) -> Floats:
+        return self.journal.full_price + self.journal.stickered - sold.new
+
     def _surprise(self, sold: _Sold) -> Floats:
-        """In the sales to regulars."""
-        regulars = self.journal.full_price + self.journal.stickered - sold.new
-        return self._against_next_week(regulars, sold.lucky_regulars)
+        return self._against_next_week(self._regulars(sold), sold.lucky_regulars)
 
     def _evidence(self, surprise: Floats, slope: Floats, variance: Floats) -> Evidence:
         """`slope` is how the surprise falls as the habit rises. It is noisy, so it is measured
@@ -161,7 +162,7 @@ class Totals:
         siblings_sales = self.journal.of_shelves("fixture_sales")[:, None] - own_sales
         seen = self._of_siblings(own_sales * self._is_compared) / np.maximum(_TINY, siblings_sales)
         taken = seen * self._against_next_week(sold.new, sold.lucky_new)
-        lost = -self._of_siblings(self._surprise(sold))
+        lost = -self._of_siblings(self._against_next_week(self._regulars(sold)))
         variance = self._of_siblings(self._variance * self._is_compared)
         surprise = lost - habits.sibling_share[:, None] * taken
         return self._evidence(surprise, taken, np.where(seen > _TINY, variance + _TINY, np.inf))
