@@ -79,6 +79,8 @@ def _interleaved(
         path=np.append(first.path, second.path)[by_period],
         stock=np.append(first.stock, second.stock)[by_period],
         outcomes=np.append(first.outcomes, second.outcomes)[by_lot],
+        today=np.append(first.today, second.today)[by_lot],
+        changes_today=np.append(first.changes_today, second.changes_today)[by_lot],
         baseline=np.append(first.baseline, second.baseline)[by_lot],
         shelf_prices=pl.concat([first.shelf_prices, second.shelf_prices]).gather(by_lot),
         approximate=np.append(first.approximate, second.approximate)[by_lot],

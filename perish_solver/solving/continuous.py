@@ -9,7 +9,12 @@ import numpy as np
 import polars as pl
 
 from perish_solver import limits
-from perish_solver.engines.continuous.lot_queue import ContinuousLot, follow_queue, solve_queue
+from perish_solver.engines.continuous.lot_queue import (
+    ContinuousLot,
+    Stretch,
+    follow_queue,
+    solve_queue,
+)
 from perish_solver.engines.continuous.offers import SEGMENT
 from perish_solver.engines.curves import CURVES, EXPONENTIAL
 from perish_solver.engines.queues import queue_spans
@@ -23,6 +28,7 @@ from perish_solver.planning.columns import column, joined_notes, lots_behind, no
 from perish_solver.planning.rules import in_sale_units, with_rules
 from perish_solver.planning.rungs import daily_sales
 from perish_solver.planning.screening import WorkLimit
+from perish_solver.runs.promotions import LOWEST_PROMOTION
 from perish_solver.solving.continuous_rows import joined_rows, rows_of_lot
 from perish_solver.solving.protocol import EngineResult, LotState, PriceOption, ranked
 
@@ -69,16 +75,25 @@ class ContinuousEngine:
         return with_rules(lot_inputs, self.settings).with_columns(markdown_only=False)
 
     def solve(self, lots: pl.DataFrame, periods: Periods) -> EngineResult:
-        problems = _problems(lots, periods)
-        outcomes, baseline = np.zeros((2, lots.height), OUTCOME)
+        problems, never_cut = _problems(lots, periods), _never_cut(lots, periods)
+        outcomes, today, baseline = np.zeros((3, lots.height), OUTCOME)
         rows, paths, stocks = [], [], []
         shown = "regular_price", "current_price"
-        lowest = column(lots, pl.min_horizontal("floor_price", *shown))[:, 0]
+        lowest = column(lots, pl.min_horizontal("floor_price", *shown, LOWEST_PROMOTION))[:, 0]
         highest = column(lots, pl.max_horizontal(shown))[:, 0]
         for span in queue_spans(lots_behind(lots)):
-            queue, held = problems[span], [_never_cut(lot) for lot in problems[span]]
-            follow_queue(held, solve_queue(held), baseline[span])
-            solved = solve_queue(queue)
+            queue, solved, held = (
+                problems[span],
+                solve_queue(problems[span]),
+                solve_queue(never_cut[span]),
+            )
+            follow_queue(queue, held, baseline[span])
+            for tables, later, count in zip(solved, held, periods.today[span], strict=True):
+                later.prices[:count], later.chances[:count] = (
+                    tables.prices[:count],
+                    tables.chances[:count],
+                )
+            follow_queue(queue, held, today[span])
             expected = follow_queue(queue, solved, outcomes[span])
             for i, (tables, stock) in enumerate(zip(solved, expected, strict=True), span.start):
                 published = tables.prices[: periods.published[i]]
@@ -91,6 +106,8 @@ class ContinuousEngine:
             path=np.concatenate(paths),
             stock=np.concatenate(stocks),
             outcomes=outcomes,
+            today=today,
+            changes_today=periods.today > 0,
             baseline=baseline,
             shelf_prices=pl.repeat(None, lots.height, dtype=pl.List(pl.Float64), eager=True),
             approximate=is_capped,
@@ -110,7 +127,8 @@ class ContinuousEngine:
         """The engine's own price, beside the regular one and each tenth off it."""
         t, n, row = state.period, state.stock, state.lots[state.lot]
         queue = _problems(state.lots, state.periods)[state.lot :]
-        lot, tables, regular = queue[0], solve_queue(queue)[0], row["regular_price"].item()
+        lot, tables = queue[0], solve_queue(queue)[0]
+        regular = state.periods.full_prices[state.periods.first[state.lot] + t]
         prices = np.unique([*_tenths_off(lot, regular, t), regular, tables.prices[t, n]])[::-1]
         chances = lot.rates[t] * daily_sales(row, prices[None])[0]
         if_unsold, if_sold = tables.values[t + 1, n], tables.values[t + 1, n - 1]
@@ -118,7 +136,7 @@ class ContinuousEngine:
         for price, chance in zip(prices, chances, strict=True):
             gain = min(1, chance) * (price - (if_unsold - if_sold))
             barred = "one customer a slot" if chance > 1 + 1e-9 and price < regular else None
-            if t < lot.pinned_periods:
+            if t < state.periods.pinned[state.lot]:
                 barred = None if price == tables.prices[t, n] else "the override"
             options.append(PriceOption(price, chance, (if_unsold + gain) * lot.sale_unit, barred))
         return ranked(options)
@@ -128,9 +146,9 @@ def _at_regular(lots: pl.DataFrame) -> Floats:
     return daily_sales(lots, column(lots, "regular_price"))[:, 0]
 
 
-def _segments(lot: Lot, sale_unit: float) -> Records:
-    """The lot's demand curve up to its regular price. Between points it is exponential."""
-    regular = lot["regular_price"]
+def _segments(lot: Lot, regular: float) -> Records:
+    """The lot's demand curve up to this full price. Between points it is exponential."""
+    sale_unit = lot["sale_unit"] or 1.0
     if lot["point_prices"] is None:
         curve = lot["demand_price"], lot["elasticity"], CURVES.index(lot["curve"])
         return np.array([(0, regular, lot["daily_units"] / sale_unit, *curve)], SEGMENT)
@@ -145,17 +163,25 @@ def _segments(lot: Lot, sale_unit: float) -> Records:
     return np.array([*below, (regular, regular, *nearest)], SEGMENT)
 
 
-def _pinned_segments(lots: pl.DataFrame) -> Records:
-    """For each lot, a curve that has only its override's price."""
-    price = column(lots, pl.coalesce("override_price", "regular_price"))
-    segments = np.zeros(price.shape, SEGMENT)
-    segments["low"] = segments["high"] = segments["price"] = price
-    segments["scale"] = daily_sales(lots, price)
+def _only_at(lot: Lot, price: float) -> Records:
+    """A curve that has just this price."""
+    segments = _segments(lot, price)[-1:]
+    segments["low"] = price
     return segments
 
 
+def _stretches(lot: Lot, full_prices: Floats, pinned_periods: int) -> list[Stretch]:
+    changes = np.flatnonzero(np.diff(full_prices)) + 1
+    return [
+        Stretch(start, stop, _only_at(lot, min(lot["override_price"], full_prices[start])))
+        if start < pinned_periods
+        else Stretch(start, stop, _segments(lot, full_prices[start]))
+        for start, stop in pairwise(sorted({0, pinned_periods, *changes, len(full_prices)}))
+    ]
+
+
 def _problems(lots: pl.DataFrame, periods: Periods) -> list[ContinuousLot]:
-    problems, pins = [], _pinned_segments(lots)
+    problems = []
     for i, lot in enumerate(lots.iter_rows(named=True)):
         sale_unit, regular = lot["sale_unit"] or 1.0, lot["regular_price"]
         rates = periods.traffic[periods.of_lot(i)]
@@ -164,22 +190,23 @@ def _problems(lots: pl.DataFrame, periods: Periods) -> list[ContinuousLot]:
             ContinuousLot(
                 stock=lot["stock"],
                 sale_unit=sale_unit,
-                segments=_segments(lot, sale_unit),
+                stretches=_stretches(
+                    lot, periods.full_prices[periods.of_lot(i)], periods.pinned[i]
+                ),
                 ticks=lot["ticks"],
                 allowance=round(lot["allowance"] / sale_unit),
                 penalty=lot["penalty"],
                 salvage=lot["salvage_value"],
                 rates=rates,
                 floors=np.where(too_early, regular, lot["floor_price"]),
-                pinned_periods=periods.pinned[i],
-                pinned=pins[i],
             )
         )
     return problems
 
 
-def _never_cut(lot: ContinuousLot) -> ContinuousLot:
-    return replace(lot, floors=np.full_like(lot.floors, np.inf), pinned_periods=0)
+def _never_cut(lots: pl.DataFrame, periods: Periods) -> list[ContinuousLot]:
+    unpinned = replace(periods, pinned=0 * periods.pinned)
+    return _problems(lots.with_columns(floor_price=np.inf), unpinned)
 
 
 def _likely_prices(prices: Floats, expected_stock: Floats) -> Floats:
@@ -189,5 +216,5 @@ def _likely_prices(prices: Floats, expected_stock: Floats) -> Floats:
 
 def _tenths_off(lot: ContinuousLot, regular: float, t: int) -> Floats:
     tenths = np.floor(regular * np.arange(0.1, 0.95, 0.1) * lot.ticks + 0.5) / lot.ticks
-    least = max(min(lot.floors[t], regular), lot.segments["low"].min())
+    least = max(min(lot.floors[t], regular), lot.stretches[-1].segments["low"].min())
     return tenths[(tenths >= least) & (tenths < regular)]

@@ -25,8 +25,8 @@ from perish_solver.planning.screening import WorkLimit
 from perish_solver.solving.ladder_batch import (
     as_batch,
     is_queue_too_large,
+    outcomes_without_markdowns,
     queue_work_a_state,
-    without_markdowns,
 )
 from perish_solver.solving.ladder_results import ladder_result, rung_options, shelf_rung
 from perish_solver.solving.protocol import EngineResult, LotState, PriceOption
@@ -74,12 +74,13 @@ class LadderEngine:
     def solve(self, lots: pl.DataFrame, periods: Periods) -> EngineResult:
         ladders = ladders_of(lots, self.settings)
         batch = as_batch(lots, periods, ladders)
-        baseline = solve_batch(without_markdowns(batch)).outcomes
+        baseline = outcomes_without_markdowns(batch)
         return ladder_result(lots, periods, ladders, batch.lots, solve_batch(batch), baseline)
 
     def options(self, state: LotState) -> list[PriceOption]:
         ladders, i, t = ladders_of(state.lots, self.settings), state.lot, state.period
         batch = as_batch(state.lots, state.periods, ladders)
         customers = batch.traffic[state.periods.first[i] + t] * batch.rungs[i]["lift"]
-        values = action_values(batch, i, t, state.stock, shelf_rung(state, ladders))
-        return rung_options(state, ladders, batch.lots[i], customers, values)
+        term = batch.terms[state.periods.first[i] + t]
+        values = action_values(batch, i, t, state.stock, shelf_rung(state, ladders, term))
+        return rung_options(state, ladders, batch.lots[i], term, customers, values)

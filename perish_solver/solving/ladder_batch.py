@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from perish_solver import limits
-from perish_solver.engines.ladder.batch import Batch
+from perish_solver.engines.ladder.batch import Batch, solve_batch
 from perish_solver.engines.ladder.layout import LOT, in_queue
 from perish_solver.engines.ladder.lot_queue import fastest_rate
 from perish_solver.engines.queues import fronts_of
@@ -15,6 +15,7 @@ from perish_solver.planning.calendar import Periods
 from perish_solver.planning.columns import lots_behind
 from perish_solver.planning.rules import SALE_UNIT, life_dispersion
 from perish_solver.planning.rungs import Ladders
+from perish_solver.planning.terms import terms_of
 
 
 def lot_records(lots: pl.DataFrame, periods: Periods, ladders: Ladders) -> Records:
@@ -24,6 +25,7 @@ def lot_records(lots: pl.DataFrame, periods: Periods, ladders: Ladders) -> Recor
         "stock",
         "change_cost",
         "sticker_cost",
+        pl.col("visit_cost").fill_null(0),
         dispersion=life_dispersion(
             pl.lit(pl.Series(np.bincount(periods.days.lot, minlength=lots.height)))
         ),
@@ -37,6 +39,7 @@ def lot_records(lots: pl.DataFrame, periods: Periods, ladders: Ladders) -> Recor
     records["lots_behind"] = lots_behind(lots)
     records["periods"], records["first_period"] = periods.count, periods.first
     records["published"], records["first_markdown"] = periods.published, periods.first_markdown
+    records["periods_today"] = periods.today
     records["rungs"], records["shelf"] = ladders.count, ladders.shelf
     records["pinned_periods"], records["pinned_rung"] = periods.pinned, ladders.pinned
     return records
@@ -44,7 +47,8 @@ def lot_records(lots: pl.DataFrame, periods: Periods, ladders: Ladders) -> Recor
 
 def as_batch(lots: pl.DataFrame, periods: Periods, ladders: Ladders) -> Batch:
     records = lot_records(lots, periods, ladders)
-    batch = Batch(records, ladders.rungs, periods.traffic, periods.per_day)
+    terms = terms_of(lots, periods, ladders)
+    batch = Batch(records, ladders.rungs, periods.traffic, terms, periods.per_day)
     records["stock_levels"] = affordable_levels(batch)
     return batch
 
@@ -105,21 +109,46 @@ def is_queue_too_large(batch: Batch) -> Flags:
     return in_queue(lots) & ((states > limits.MAX_QUEUE_STATES) | (work > limits.MAX_QUEUE_WORK))
 
 
-def at_first_price(lots: Records, rungs: Records) -> tuple[Records, Records, Integers]:
-    """The same lots with one rung each, and which it was: the first price that they may show."""
+def _never_changed(lots: Records, rungs: Records) -> Records:
+    """The same lots, each at the first price that it may show."""
     lots, index, shelf = lots.copy(), np.arange(len(lots)), lots["shelf"]
-    first = np.where(rungs["holdable"][index, shelf], shelf, rungs["regular"].argmax(axis=1))
-    held = rungs[index, first, None]
+    lots["shelf"] = np.where(
+        rungs["holdable"][index, shelf], shelf, rungs["regular"].argmax(axis=1)
+    )
+    lots["published"] = lots["pinned_periods"] = lots["periods_today"] = lots["visit_cost"] = 0
+    return lots
+
+
+def at_first_price(lots: Records, rungs: Records) -> tuple[Records, Records, Integers]:
+    """The same lots with that one rung each, and which it was."""
+    lots = _never_changed(lots, rungs)
+    first = lots["shelf"].copy()
+    held = rungs[np.arange(len(lots)), first, None]
     held["first_move"], held["last_move"] = 1, 0
-    lots["rungs"], lots["shelf"], lots["published"] = 1, 0, 0
-    lots["pinned_periods"] = 0
+    lots["rungs"], lots["shelf"] = 1, 0
     return lots, held, first
 
 
-def without_markdowns(batch: Batch) -> Batch:
+def left_to_promotions(
+    lots: Records, rungs: Records, terms: Records
+) -> tuple[Flags, Records, Records]:
+    """Which lots are on shelves that have one. Then those lots, and terms, with no other change."""
+    is_promoted = np.logical_or.reduceat(terms["is_promoted"], lots["first_period"])
+    is_promoted, closed = over_queue(lots, np.logical_or, is_promoted), terms.copy()
+    closed["is_closed"] = True
+    return is_promoted, _never_changed(lots, rungs)[is_promoted], closed
+
+
+def outcomes_without_markdowns(batch: Batch) -> Records:
     lots, rungs, _ = at_first_price(batch.lots, batch.rungs)
     # At one price, the periods of a lot that has its customers to itself add up to one period.
     alone, first, traffic = ~in_queue(lots), lots["first_period"], batch.traffic.copy()
     traffic[first[alone]] = np.add.reduceat(batch.traffic, first)[alone]
     lots["periods"][alone] = 1
-    return Batch(lots, rungs, traffic, batch.reviews)
+    held = Batch(lots, rungs, traffic, np.zeros_like(batch.terms), batch.reviews)
+    outcomes = solve_batch(held).outcomes
+    if batch.terms["is_promoted"].any():
+        own, lots, terms = left_to_promotions(batch.lots, batch.rungs, batch.terms)
+        promoted = batch._replace(lots=lots, rungs=batch.rungs[own], terms=terms)
+        outcomes[own] = solve_batch(promoted).outcomes
+    return outcomes

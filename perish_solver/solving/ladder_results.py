@@ -8,6 +8,7 @@ from perish_solver.engines.ladder.backward import tie_slack
 from perish_solver.engines.ladder.batch import Solved
 from perish_solver.engines.ladder.layout import in_queue
 from perish_solver.engines.ladder.policy_rows import unpack_row
+from perish_solver.engines.ladder.terms import may_hold, may_show, rung_if_left
 from perish_solver.numerics.arrays import Floats, Integers, Record, Records
 from perish_solver.numerics.jit import kernel_no_alloc
 from perish_solver.planning.calendar import Periods
@@ -28,12 +29,20 @@ def shelf_prices(ladders: Ladders) -> pl.Series:
     return pl.Series(_ladder_lists(ladders))
 
 
-def net_of_unavoidable(outcomes: Records, baseline: Records) -> None:
+def net_of_unavoidable(baseline: Records, *others: Records) -> None:
     """A lot spares fresher packs even at the regular price. Only what markdowns add is a cost."""
     unavoidable = baseline["displaced"].copy()
-    for own in (outcomes, baseline):
+    for own in (baseline, *others):
         own["displaced"] -= unavoidable
         own["value"] += unavoidable
+
+
+def _without_visit_costs(outcomes: Records, lots: Records) -> None:
+    own = lots["visit_cost"] > 0
+    costs = outcomes["displaced"] + outcomes["penalty"] + outcomes["relabel"]
+    outcomes["value"][own] = (outcomes["revenue"] + lots["salvage"] * outcomes["waste"] - costs)[
+        own
+    ]
 
 
 @kernel_no_alloc
@@ -70,45 +79,57 @@ def ladder_result(
     baseline: Records,
 ) -> EngineResult:
     is_coarse = records["stock_levels"] < records["stock"]
+    _without_visit_costs(solved.outcomes, records)
     return EngineResult(
         rows=_packed_rows(records, ladders, solved),
         path=ladders.prices[periods.lot, solved.path],
         stock=solved.stock,
         outcomes=solved.outcomes,
+        today=np.where(solved.changes_today, solved.today, baseline),
         baseline=baseline,
+        changes_today=solved.changes_today,
         shelf_prices=shelf_prices(ladders),
         approximate=in_queue(records) | is_coarse,
         notes=joined_notes(lots, ladders.notes, note_where(is_coarse, COARSE)),
     )
 
 
-def shelf_rung(state: LotState, ladders: Ladders) -> int:
-    return ladders.prices[state.lot].tolist().index(state.shelf_price)
+def shelf_rung(state: LotState, ladders: Ladders, term: Record) -> int:
+    """The one that it shows if it is left."""
+    return rung_if_left(term, ladders.prices[state.lot].tolist().index(state.shelf_price))
 
 
 def rung_options(
-    state: LotState, ladders: Ladders, lot: Record, customers: Floats, values: Floats
+    state: LotState, ladders: Ladders, lot: Record, term: Record, customers: Floats, values: Floats
 ) -> list[PriceOption]:
     """`customers` and `values` are by rung."""
     rungs, prices = ladders.rungs[state.lot], ladders.prices[state.lot]
-    shelf = shelf_rung(state, ladders)
+    shelf = shelf_rung(state, ladders, term)
     options = [
-        PriceOption(prices[k], customers[k], value, _barred_by(lot, rungs, state.period, shelf, k))
+        PriceOption(
+            prices[k], customers[k], value, _barred_by(lot, rungs, term, state.period, shelf, k)
+        )
         for k, value in enumerate(values)
     ]
-    return ranked(options, state.shelf_price, tie_slack(lot, rungs) * state.stock)
+    return ranked(options, prices[shelf], tie_slack(lot, rungs) * state.stock)
 
 
-def _barred_by(lot: Record, rungs: Records, t: int, shelf: int, k: int) -> str | None:
+def _barred_by(lot: Record, rungs: Records, term: Record, t: int, shelf: int, k: int) -> str | None:
     """The first rule that forbids going from the shelf's rung to rung k in period t."""
+    if k < term["top"]:
+        return "a promotion"
     if t < lot["pinned_periods"]:
-        return None if k == lot["pinned_rung"] else "the override"
+        return None if k == max(lot["pinned_rung"], term["top"]) else "the override"
+    may_stay = may_hold(term, rungs[shelf], shelf)
     if k == shelf:
-        return None if rungs[k]["holdable"] else "the floor or the regular price"
+        return None if may_stay else "the floor or the regular price"
+    is_cut = not may_show(term, rungs[k], k, False)
     bars = {
         "markdown_only": k < rungs[shelf]["first_move"],
-        "not on the ladder": not rungs[k]["offered"],
-        "markdown_days": t < lot["first_markdown"] and not rungs[k]["regular"],
+        "not on the ladder": is_cut and not rungs[k]["offered"],
+        "markdown_days": is_cut and t < lot["first_markdown"],
+        "a promotion": is_cut and k < term["first_cut"],
         "max_step": k > rungs[shelf]["last_move"],
+        "max_visits": term["is_closed"] and may_stay,
     }
     return next((name for name, bars_it in bars.items() if bars_it), None)

@@ -61,6 +61,6 @@ def plan_chain(
             books = step("books", keep_books, whole, count, opening_stock, doubts.stores)
             restocking = step("shoppers", learn_restocking, whole, books)
         demand = step("demand", estimate_demand, whole, date, restocking, shelves)
-    stock = step("lots", tonights_stock, chain, count, demand, ledger, doubts)
+    stock = step("lots", tonights_stock, chain, count, demand, ledger, doubts, date)
     regions = step("alpha", map_alpha, chain.regions, settings.alpha, anchors)
     return step("plan", plan_lots, chain, regions, demand, stock, date, engine_for(settings))

@@ -7,6 +7,7 @@ from perish_solver import limits
 from perish_solver.engines.one_price.layout import PERIOD, TRADE
 from perish_solver.engines.one_price.solve import OnePriceShelves, solve_shelves, weigh_rungs
 from perish_solver.engines.restocked.deliveries import chances_of_delivered_stock
+from perish_solver.engines.restocked.layout import LEAST_DEMAND
 from perish_solver.engines.results import PolicyRows
 from perish_solver.inputs.settings import Settings
 from perish_solver.numerics.arrays import Floats, Integers, Records
@@ -14,6 +15,7 @@ from perish_solver.planning.calendar import Periods
 from perish_solver.planning.columns import column, joined_notes, note_where
 from perish_solver.planning.rules import SALE_UNIT, in_sale_units
 from perish_solver.planning.rungs import Ladders, ladders_of
+from perish_solver.planning.terms import terms_of
 from perish_solver.runs.packing import packed_rows
 from perish_solver.runs.profit import COST
 from perish_solver.solving.ladder_batch import lot_records, over_queue
@@ -31,10 +33,14 @@ class OnePrice:
     def solve(self, lots: pl.DataFrame, periods: Periods) -> EngineResult:
         ladders = ladders_of(lots, self.settings)
         shelves = _as_shelves(lots, periods, ladders)
-        solved, unpinned = solve_shelves(shelves), shelves.lots.copy()
+        (solved, today), unpinned = solve_shelves(shelves), shelves.lots.copy()
         unpinned["pinned_periods"] = 0
-        baseline = solve_shelves(shelves._replace(lots=unpinned), may_cut=False).outcomes
-        net_of_unavoidable(solved.outcomes, baseline)
+        free = shelves.terms.copy()
+        free["is_closed"] = False
+        baseline = solve_shelves(shelves._replace(lots=unpinned, terms=free), may_cut=False)[
+            0
+        ].outcomes
+        net_of_unavoidable(baseline, solved.outcomes, today)
         path = ladders.prices[periods.lot, solved.path]
         is_coarse = shelves.lots["stock_levels"] < shelves.lots["stock"]
         return EngineResult(
@@ -42,7 +48,9 @@ class OnePrice:
             path=path,
             stock=solved.stock,
             outcomes=solved.outcomes,
+            today=today,
             baseline=baseline,
+            changes_today=np.zeros(lots.height, bool),
             shelf_prices=shelf_prices(ladders),
             approximate=np.ones(lots.height, bool),
             notes=joined_notes(lots, ladders.notes, note_where(is_coarse, COARSE)),
@@ -88,7 +96,14 @@ def _add_restocking(
     for name in ("footfall", "after_new"):
         own.periods[name] = restocked.periods[name]
     own.periods["delivered"] = chances_of_delivered_stock(restocked)
-    own.rungs["lift"] = _restocked_lifts(lots, own.rungs["lift"], restocked.rungs["lift"])
+    by_curve = own.rungs["lift"].copy()
+    own.rungs["lift"] = _restocked_lifts(lots, by_curve, restocked.rungs["lift"])
+    # A promotion brings what the curve says, and a cut below it what a sticker would.
+    at = np.flatnonzero(own.terms["is_promoted"])
+    lot, top = periods.lot[at], own.terms["top"][at]
+    lift = own.rungs["lift"][lot, top].clip(LEAST_DEMAND)
+    own.periods["traffic"][at] *= by_curve[lot, top] / lift
+    own.periods["footfall"][at] *= restocked.markets["buyers"][lot] / lift
 
 
 def _as_shelves(lots: pl.DataFrame, periods: Periods, ladders: Ladders) -> OnePriceShelves:
@@ -102,7 +117,9 @@ def _as_shelves(lots: pl.DataFrame, periods: Periods, ladders: Ladders) -> OnePr
     trades["most_paths"], trades["must_pay"] = limits.ONE_PRICE_PATHS, lots["restocked"][0]
     trades["starts_again"] = lots["starts_again"].to_numpy()
     by_period["traffic"] = by_period["footfall"] = periods.traffic
-    shelves = OnePriceShelves(records, ladders.rungs.copy(), trades, by_period)
+    shelves = OnePriceShelves(
+        records, ladders.rungs.copy(), trades, by_period, terms_of(lots, periods, ladders)
+    )
     if lots["restocked"][0]:
         _add_restocking(lots, periods, ladders, shelves)
     return shelves

@@ -21,7 +21,9 @@ class EngineResult:
     stock: Floats  # the sale units expected at its start
     # One for each lot:
     outcomes: Records  # OUTCOME
-    baseline: Records  # the same, if no price is cut
+    today: Records  # the same, if no price changes after today
+    baseline: Records  # and if none is cut at all
+    changes_today: Flags  # whether its stock today could bring a change that `path` lacks
     shelf_prices: pl.Series  # the list of prices that its shelf can show; null if any can be
     approximate: Flags
     notes: pl.Series

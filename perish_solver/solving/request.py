@@ -17,8 +17,9 @@ from perish_solver.runs.packed_policy import unpacked
 from perish_solver.runs.schemas import Priced
 from perish_solver.runs.shards import as_arrow
 from perish_solver.solving.choice import engine_for
-from perish_solver.solving.protocol import Engine
+from perish_solver.solving.protocol import Engine, EngineResult
 from perish_solver.solving.result_tables import lots_table, policy_table, schedule_table
+from perish_solver.solving.visits import with_visits
 
 _CHUNK_PERIODS = 160_000
 
@@ -57,23 +58,35 @@ class PricingRequest:
 
     def priced(self) -> Iterator[Priced]:
         """The `lots`, `policy` and `schedule` rows, in the order of the lots."""
-        for lots in self._chunks():
+        planned = self._within_cap()
+        for lots in planned._chunks():
             periods = self.periods(lots)
             result = self.engine.solve(lots, periods)
             yield Priced(
-                lots=as_arrow(self._with_override_costs(lots_table(lots, periods, result))),
+                lots=as_arrow(planned._with_override_costs(lots_table(lots, periods, result))),
                 policy=policy_table(lots, periods, result),
                 schedule=schedule_table(lots, periods, result),
             )
 
     def valued(self) -> pl.DataFrame:
         """The `lots` rows alone, for questions that publish nothing."""
-        tables = []
-        for lots in self._chunks():
+        unpublished = self._unpublished(self._within_cap().lot_inputs)
+        return pl.concat(lots_table(*solved) for solved in unpublished)
+
+    def _unpublished(
+        self, lot_inputs: pl.DataFrame
+    ) -> Iterator[tuple[pl.DataFrame, Periods, EngineResult]]:
+        for lots in replace(self, lot_inputs=lot_inputs)._chunks():
             periods = self.periods(lots)
             periods = replace(periods, published=periods.published * 0)
-            tables.append(lots_table(lots, periods, self.engine.solve(lots, periods)))
-        return pl.concat(tables)
+            yield lots, periods, self.engine.solve(lots, periods)
+
+    def _within_cap(self) -> Self:
+        """Lots whose visits are already planned keep them, since they need not be whole stores."""
+        most = self.settings.shelf.max_visits
+        if most is None or not self.lot_inputs["visit_cost"].has_nulls():
+            return self
+        return replace(self, lot_inputs=with_visits(self.lot_inputs, self._unpublished, most))
 
     def tables(self, *names: str) -> list[pl.DataFrame]:
         """Any of `lots`, `policy` and `schedule`, each as one frame."""

@@ -9,8 +9,12 @@ from perish_solver.engines.ladder.action_values import net_of_relabel
 from perish_solver.engines.restocked.layout import Shelves
 from perish_solver.engines.restocked.solve import solve_shelves, weigh_rungs
 from perish_solver.inputs.settings import Settings
+from perish_solver.numerics.arrays import Floats, Records
 from perish_solver.planning.calendar import Periods
+from perish_solver.planning.columns import column
+from perish_solver.planning.rules import SALE_UNIT
 from perish_solver.planning.rungs import ladders_of
+from perish_solver.solving.ladder_batch import at_first_price, left_to_promotions
 from perish_solver.solving.ladder_results import (
     ladder_result,
     net_of_unavoidable,
@@ -18,13 +22,49 @@ from perish_solver.solving.ladder_results import (
     shelf_rung,
 )
 from perish_solver.solving.protocol import EngineResult, LotState, PriceOption
-from perish_solver.solving.restocked_shelves import as_shelves, waste_weights, without_markdowns
+from perish_solver.solving.restocked_shelves import as_shelves, doubt_about
+
+# The weight on a wasted pack, as a share of its price. `_waste_weights` explains them. With no
+# evidence at all, a last-day lot of which half would be left gets a weight of 0.4.
+_TIE_SHARE, _DOUBT_SHARE, _MOST_SHARE = 0.02, 1.5, 0.5
 
 
-def _against_waste(shelves: Shelves, lots: pl.DataFrame) -> Shelves:
-    """The weight steers like a lower salvage, and is reported with the penalty."""
-    shelves.lots["salvage"] -= waste_weights(lots)
-    return shelves
+def _waste_weights(lots: pl.DataFrame, baseline: Records) -> Floats:
+    """The profit that is given up to waste one sale unit less, since it is about equal anyway.
+
+    The less is known of what a cut brings, the more profits count as equal. That goes for a lot on
+    its last day, as far as it is overstocked. The cut that it gets is also how the shop finds out.
+    """
+    is_last_day = column(lots, pl.col("expiry_date") == pl.col("priced_on"))[:, 0]
+    left = baseline["waste"] / np.maximum(baseline["waste"] + baseline["sold"], 1)
+    variance = doubt_about(lots, "sticker_elasticity")[:, 0] ** 2
+    share = np.minimum(_MOST_SHARE, _TIE_SHARE + _DOUBT_SHARE * variance * left * is_last_day)
+    return share.round(3) * column(lots, pl.col("regular_price") * SALE_UNIT)[:, 0]
+
+
+def _against_waste(shelves: Shelves, weights: Floats) -> Shelves:
+    """The weight steers like a lower salvage. It is not money, so it is reported as a penalty."""
+    lots = shelves.lots.copy()
+    lots["salvage"] -= weights
+    return shelves._replace(lots=lots)
+
+
+def outcomes_without_markdowns(shelves: Shelves) -> Records:
+    lots, rungs, first = at_first_price(shelves.lots, shelves.rungs)
+    rows = np.arange(len(shelves.cuts))  # those past the lots' own are for promotions
+    cuts, terms = (
+        shelves.cuts[rows, np.resize(first, len(rows)), None],
+        np.zeros_like(shelves.terms),
+    )
+    outcomes = solve_shelves(
+        shelves._replace(lots=lots, rungs=rungs, cuts=cuts, terms=terms)
+    ).outcomes
+    if shelves.terms["is_promoted"].any():
+        own, lots, terms = left_to_promotions(shelves.lots, shelves.rungs, shelves.terms)
+        rungs, markets = shelves.rungs[own], shelves.markets[own]
+        promoted = shelves._replace(lots=lots, rungs=rungs, markets=markets, terms=terms)
+        outcomes[own] = solve_shelves(promoted).outcomes
+    return outcomes
 
 
 class RestockedShelf:
@@ -35,17 +75,21 @@ class RestockedShelf:
 
     def solve(self, lots: pl.DataFrame, periods: Periods) -> EngineResult:
         ladders = ladders_of(lots, self.settings)
-        shelves = _against_waste(as_shelves(lots, periods, ladders), lots)
-        baseline = solve_shelves(without_markdowns(shelves)).outcomes
-        solved = solve_shelves(shelves)
-        solved.outcomes["penalty"] += waste_weights(lots) * solved.outcomes["waste"]
-        net_of_unavoidable(solved.outcomes, baseline)
+        shelves = as_shelves(lots, periods, ladders)
+        baseline = outcomes_without_markdowns(shelves)
+        weights = _waste_weights(lots, baseline)
+        solved = solve_shelves(_against_waste(shelves, weights))
+        solved.outcomes["penalty"] += weights * solved.outcomes["waste"]
+        net_of_unavoidable(baseline, solved.outcomes, solved.today)
         result = ladder_result(lots, periods, ladders, shelves.lots, solved, baseline)
         return replace(result, approximate=np.ones(lots.height, bool))
 
     def options(self, state: LotState) -> list[PriceOption]:
         ladders, i, t = ladders_of(state.lots, self.settings), state.lot, state.period
-        shelves = _against_waste(as_shelves(state.lots, state.periods, ladders), state.lots)
-        work = weigh_rungs(shelves, i, t)
-        values = net_of_relabel(shelves.lots[i], work, state.stock, shelf_rung(state, ladders))
-        return rung_options(state, ladders, shelves.lots[i], work.means[t], values)
+        shelves = as_shelves(state.lots, state.periods, ladders)
+        weights = _waste_weights(state.lots, outcomes_without_markdowns(shelves))
+        shelves = _against_waste(shelves, weights)
+        work, lot = weigh_rungs(shelves, i, t), shelves.lots[i]
+        term = shelves.terms[lot["first_period"] + t]
+        values = net_of_relabel(lot, work, state.stock, shelf_rung(state, ladders, term))
+        return rung_options(state, ladders, lot, term, work.means[t], values)

@@ -1,5 +1,7 @@
 """A frame of lots as the restocked engine's records."""
 
+from typing import NamedTuple
+
 import numpy as np
 import polars as pl
 
@@ -8,7 +10,14 @@ from perish_solver.books.supply import LIFE, USUAL_SUPPLY, WASTED_IN_ITS_LIFE, s
 from perish_solver.demand.shoppers.habits import Habits
 from perish_solver.engines.arguments import require
 from perish_solver.engines.ladder.batch import Batch
-from perish_solver.engines.restocked.layout import CUT, DEPTHS, MARKET, PERIOD, Shelves
+from perish_solver.engines.restocked.layout import (
+    CUT,
+    DEPTHS,
+    LEAST_DEMAND,
+    MARKET,
+    PERIOD,
+    Shelves,
+)
 from perish_solver.engines.restocked.response import (
     expected_newcomers,
     expected_pull,
@@ -17,21 +26,19 @@ from perish_solver.engines.restocked.response import (
     pull_of_cut,
 )
 from perish_solver.names import SHELF_KEY, WEEKDAYS
-from perish_solver.numerics.arrays import Floats, Records, starts_of
+from perish_solver.numerics.arrays import Floats, Integers, Records, starts_of
 from perish_solver.planning.calendar import Days, Periods
 from perish_solver.planning.columns import column
 from perish_solver.planning.rules import SALE_UNIT, lasting_dispersion
 from perish_solver.planning.rungs import Ladders, daily_sales
+from perish_solver.planning.terms import terms_of
 from perish_solver.runs.profit import COST
-from perish_solver.solving.ladder_batch import affordable_levels, at_first_price, lot_records
+from perish_solver.solving.ladder_batch import affordable_levels, lot_records
 
 # An error in the level lasts, where a day's luck does not, and those who take the oldest pack pass
 # it down the whole queue of lots. So each of the first few days that a lot has to go adds this
 # share to their variance beyond a Poisson count's.
 _LASTING_NOISE, _LASTING_DAYS = 0.25, 4
-# The weight on a wasted pack, as a share of its price: this, and that for each unit of variance in
-# `sticker_elasticity`. With no evidence at all, they come to a fifth.
-_TIE_SHARE, _DOUBT_SHARE = 0.01, 0.4
 
 
 def _dates_on_shelf(lots: pl.DataFrame) -> Floats:
@@ -52,7 +59,6 @@ def _extra_dispersion() -> pl.Expr:
 def _markets(lots: pl.DataFrame, habits: Habits) -> Records:
     markets = np.zeros(lots.height, MARKET)
     for values in lots.select(
-        fresh_margin=(pl.col("regular_price") - COST).clip(0) * SALE_UNIT,
         extra_dispersion=_extra_dispersion(),
         share_left=pl.col("on_hand") / pl.col("most_on_hand"),
     ):
@@ -65,27 +71,46 @@ def _markets(lots: pl.DataFrame, habits: Habits) -> Records:
     return markets
 
 
-def _doubt(lots: pl.DataFrame, habit: str) -> Floats:
+def doubt_about(lots: pl.DataFrame, habit: str) -> Floats:
     """Its standard error. A habit that is stated has none."""
     return column(lots, pl.col(f"{habit}_se").fill_null(0))
 
 
-def waste_weights(lots: pl.DataFrame) -> Floats:
-    """The profit that is given up to waste one sale unit less: so little that it is about equal.
+class _FullPrices(NamedTuple):
+    """Each lot's regular price, and after them those of the lots' promotions."""
 
-    The less is known of what a cut brings, the more profits count as equal. The cut that is then
-    made is also how the shop finds out.
-    """
-    share = _TIE_SHARE + _DOUBT_SHARE * _doubt(lots, "sticker_elasticity") ** 2
-    return (share * column(lots, pl.col("regular_price") * SALE_UNIT))[:, 0]
+    lot: Integers
+    price: Floats
+    demand: Floats  # at that price, over that at the regular one
+    of_day: Integers  # which holds on each lot's day
 
 
-def _cuts(lots: pl.DataFrame, prices: Floats, habits: Habits) -> Records:
-    own, cuts = habits[np.arange(lots.height)[:, None]], np.zeros(prices.shape, CUT)
-    cut = np.nan_to_num(1 - prices / column(lots, "regular_price")).clip(0)
-    odds, switch_doubt = odds_of(own.freshest_share), _doubt(lots, "switch_cut") / own.switch_cut
+def _full_prices(lots: pl.DataFrame, days: Days) -> _FullPrices:
+    regular, of_day = lots["regular_price"].to_numpy(), days.lot.copy()
+    is_promoted = days.full_price < regular[days.lot]
+    pairs = np.column_stack([days.lot[is_promoted], days.full_price[is_promoted]])
+    pairs, of_day[is_promoted] = np.unique(pairs, axis=0, return_inverse=True)
+    of_day[is_promoted] += lots.height
+    lot, price = pairs[:, 0].astype(np.int64), pairs[:, 1]
+    sales = daily_sales(lots[lot], np.column_stack([price, regular[lot]]))
+    return _FullPrices(
+        lot=np.append(np.arange(lots.height), lot),
+        price=np.append(regular, price),
+        demand=np.append(np.ones(lots.height), sales[:, 0] / sales[:, 1].clip(LEAST_DEMAND)),
+        of_day=of_day,
+    )
+
+
+def _cuts(lots: pl.DataFrame, ladders: Ladders, full: _FullPrices, habits: Habits) -> Records:
+    """A row for each full price."""
+    own, prices = habits[full.lot[:, None]], ladders.prices[full.lot]
+    cuts, cut = np.zeros(prices.shape, CUT), np.nan_to_num(1 - prices / full.price[:, None]).clip(0)
+    odds, switch_doubt = (
+        odds_of(own.freshest_share),
+        doubt_about(lots, "switch_cut")[full.lot] / own.switch_cut,
+    )
     cuts["pull"] = expected_pull(pull_of_cut(cut, own.switch_cut, odds), switch_doubt, odds)
-    elasticity_doubt = _doubt(lots, "sticker_elasticity")
+    elasticity_doubt = doubt_about(lots, "sticker_elasticity")[full.lot]
     cuts["newcomers"] = expected_newcomers(cut, own.sticker_elasticity, elasticity_doubt)
     cuts["depth"] = np.where(cut > 0, np.maximum(1, np.rint(cut * DEPTHS)), 0)
     return cuts
@@ -102,8 +127,8 @@ def _demand_until_next_delivery(lots: pl.DataFrame) -> Floats:
     return demand
 
 
-def _deliveries(lots: pl.DataFrame, days: Days, buyers: Floats) -> Records:
-    """One PERIOD for each lot's day, with only its delivery filled in."""
+def _deliveries(lots: pl.DataFrame, days: Days, buyers: Floats, lift: Floats) -> Records:
+    """One PERIOD for each lot's day, with only its delivery. Orders allow for the `lift`."""
     habit = {name: column(lots, supply_habit(name))[:, 0] for name in USUAL_SUPPLY}
     needed = _demand_until_next_delivery(lots)[days.lot, days.weekday]
     usual = (1 + habit["surplus"])[days.lot] * needed
@@ -119,7 +144,7 @@ def _deliveries(lots: pl.DataFrame, days: Days, buyers: Floats) -> Records:
 
     deliveries = np.zeros(len(days.lot), PERIOD)
     listed /= column(lots, SALE_UNIT)[days.lot, 0]
-    deliveries["delivery"] = np.where(is_known, listed, usual * buyers[days.lot])
+    deliveries["delivery"] = np.where(is_known, listed, usual * buyers[days.lot] * lift)
     spread = (habit["delivery_spread"] * buyers)[days.lot]
     deliveries["delivery_variance"] = np.where(is_known, 0, spread**2)
     deliveries["response"] = np.where(is_known, 0, habit["order_response"][days.lot])
@@ -141,16 +166,21 @@ def _later_costs(lots: pl.DataFrame, days: Days) -> tuple[Floats, Floats]:
     return a_day * (days.days_left + 1) / 2, after_new
 
 
-def _periods(lots: pl.DataFrame, periods: Periods, habits: Habits, buyers: Floats) -> Records:
-    days = periods.days
+def _periods(
+    lots: pl.DataFrame, periods: Periods, full: _FullPrices, habits: Habits, buyers: Floats
+) -> Records:
+    days, at_full_price = periods.days, full.demand[full.of_day]
     by_period = np.zeros((len(days.lot), periods.per_day), PERIOD)
-    by_period[:, 0] = _deliveries(lots, days, buyers)
-    by_period["footfall"] = np.outer(days.weekday_factor, periods.shares)
+    by_period[:, 0] = _deliveries(lots, days, buyers, at_full_price * days.display)
+    by_period["footfall"] = np.outer(days.weekday_factor * at_full_price, periods.shares)
+    cost, sale_unit = (column(lots, figure)[days.lot, 0] for figure in (COST, SALE_UNIT))
     # With no shelf life, the shelf's freshest lot is taken as new.
     longest = (pl.col("expiry_date").max().over(SHELF_KEY) - pl.col("priced_on")).dt.total_days()
     when_new = column(lots, (pl.col("shelf_life") - 1).fill_null(longest))[days.lot, 0]
     all_day = {
         "appeal": days.appeal,
+        "fresh_margin": (days.full_price - cost).clip(0) * sale_unit,
+        "cuts": full.of_day,
         "pull_at_age": pull_at_age(when_new - days.days_left, habits.switch_ageing[days.lot]),
     }
     all_day["after_won"], all_day["after_new"] = _later_costs(lots, days)
@@ -163,19 +193,15 @@ def _periods(lots: pl.DataFrame, periods: Periods, habits: Habits, buyers: Float
 def as_shelves(lots: pl.DataFrame, periods: Periods, ladders: Ladders) -> Shelves:
     records, habits = lot_records(lots, periods, ladders), Habits.of(lots)
     markets = _markets(lots, habits)
-    cuts, rungs = _cuts(lots, ladders.prices, habits), ladders.rungs.copy()
+    full, terms = _full_prices(lots, periods.days), terms_of(lots, periods, ladders)
+    cuts, rungs = _cuts(lots, ladders, full, habits), ladders.rungs.copy()
     # Each lot is solved alone, so its work is that of a single lot with the most that can come.
-    rungs["lift"], alone = markets["buyers"][:, None] * (1 + cuts["newcomers"]), records.copy()
+    rungs["lift"] = markets["buyers"][:, None] * (1 + cuts["newcomers"][: lots.height])
+    alone = records.copy()
     alone["lots_behind"] = 0
-    records["stock_levels"] = affordable_levels(Batch(alone, rungs, periods.traffic, 1))
-    by_period = _periods(lots, periods, habits, markets["buyers"])
+    records["stock_levels"] = affordable_levels(Batch(alone, rungs, periods.traffic, terms, 1))
+    by_period = _periods(lots, periods, full, habits, markets["buyers"])
     for figures in (markets, by_period):
         # The kernels would never end on a NaN, where this fails just the one store.
         require(np.isfinite(figures.view(np.float64)), "a figure of its demand is not a number")
-    return Shelves(records, rungs, markets, cuts, by_period)
-
-
-def without_markdowns(shelves: Shelves) -> Shelves:
-    lots, rungs, first = at_first_price(shelves.lots, shelves.rungs)
-    cuts = shelves.cuts[np.arange(len(lots)), first, None]
-    return shelves._replace(lots=lots, rungs=rungs, cuts=cuts)
+    return Shelves(records, rungs, markets, cuts, by_period, terms)

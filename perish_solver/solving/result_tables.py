@@ -4,13 +4,16 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
+from perish_solver.inputs.pull_dates import PRINTED_DATE
 from perish_solver.names import LOT_KEY
 from perish_solver.numerics.arrays import Floats, Integers
 from perish_solver.planning.calendar import Periods
-from perish_solver.planning.columns import joined_notes, note_where
+from perish_solver.planning.columns import column, joined_notes, note_where
 from perish_solver.planning.rules import SALE_UNIT
+from perish_solver.planning.terms import prices_if_left
 from perish_solver.runs.packing import PackedRows, PolicyPeriods, packed
-from perish_solver.runs.profit import PROFITS
+from perish_solver.runs.profit import with_profits
+from perish_solver.runs.promotions import promotion_on
 from perish_solver.runs.schemas import GRAIN, LOTS
 from perish_solver.runs.summary import IS_ELASTICITY_ASSUMED, IS_RESPONSE_ASSUMED
 from perish_solver.solving.protocol import EngineResult
@@ -47,6 +50,16 @@ def _expectations(result: EngineResult) -> dict[str, pl.Series | pl.Expr]:
     }
 
 
+def day_gains(lots: pl.DataFrame, result: EngineResult) -> Floats:
+    """What today's prices add to each lot's profit, if there were no markdown after them."""
+    salvage = column(lots, pl.col("salvage_value") * SALE_UNIT)[:, 0]
+    with_today, without = (
+        own["revenue"] + salvage * own["waste"] - own["displaced"] - own["relabel"]
+        for own in (result.today, result.baseline)
+    )
+    return np.round(with_today - without, 6) + 0.0
+
+
 def _stock_at_end(periods: Periods, result: EngineResult) -> Floats:
     """In sale units, once the published periods are over."""
     goes_on = periods.published < periods.count
@@ -58,10 +71,7 @@ def _first_day_cuts(
     lots: pl.DataFrame, periods: Periods, result: EngineResult
 ) -> dict[str, pl.Series]:
     """Those that the schedule makes while some of the lot should be left."""
-    before = np.roll(result.path, 1)
-    before[periods.first] = lots.select(
-        pl.min_horizontal("current_price", "regular_price")
-    ).to_series()
+    before = prices_if_left(lots, periods, result.path)
     is_cut = periods.is_first_day & (result.path < before) & (result.stock >= 0.5)
     lowest = np.minimum.reduceat(np.where(is_cut, result.path, np.inf), periods.first)
     given = np.add.reduceat((before - result.path) * result.stock * is_cut, periods.first)
@@ -114,8 +124,15 @@ def lots_table(lots: pl.DataFrame, periods: Periods, result: EngineResult) -> pl
         counted_price=None,
         override_cost=None,
         override_waste=None,
+        day_gain=day_gains(lots, result),
+        promotion_price=promotion_on(pl.col("priced_on")),
     )
-    table = table.with_columns(**PROFITS).with_columns(check_value=_check_value())
+    table = with_profits(table).with_columns(
+        check_value=_check_value(),
+        cap_cost=pl.col("uncapped_gain") - pl.col("day_gain"),
+        expiry_date=PRINTED_DATE,
+        pull_date="expiry_date",
+    )
     return table.select(LOTS.names()).cast(LOTS)
 
 

@@ -7,6 +7,7 @@ from perish_solver.runs.schemas import LOTS_SHOWN
 from testbed.chains import DATE, day, lot, price, same, tables, write_chain
 
 RESTOCKED = "[prices]\nrestocked = true\n"
+FREE_LABOUR = "change_cost = 0\nsticker_cost = 0\n"
 
 
 def shoppers(**habits):
@@ -33,14 +34,14 @@ def test_with_no_cut_a_lot_beside_plenty_sells_to_those_who_take_the_oldest(tmp_
 
 def test_a_sticker_pays_by_winning_shoppers_over_where_demand_is_inelastic(tmp_path):
     habits = shoppers(freshest_share=1, switch_cut=0.1, sticker_elasticity=0)
-    found = beside_plenty(tmp_path, RESTOCKED + habits)
+    found = beside_plenty(tmp_path, RESTOCKED + FREE_LABOUR + habits)
     assert found["baseline_waste"] == pytest.approx(6, abs=1e-5)
     assert found["opening_price"] < 2.99
     # Every sale is one that fresh stock would have made, so each costs at least its margin.
     assert found["expected_displaced_margin"] >= (2.99 - 1.5) * found["expected_sold"] > 5
     gain = found["expected_revenue"] - found["expected_displaced_margin"]
     assert found["expected_profit"] - found["baseline_profit"] == pytest.approx(gain, abs=1e-5)
-    assert found["value"] == pytest.approx(gain, abs=1e-5)
+    assert found["value"] == pytest.approx(gain - found["expected_penalty"], abs=1e-5)
     assert gain > 0
 
 
@@ -74,11 +75,14 @@ def test_a_delivery_to_come_buries_the_lot_and_one_that_has_come_does_not_count_
 
 def test_alpha_still_lowers_the_price_and_the_waste(tmp_path):
     inventory = [lot(store, on_hand=n, days=d) for store in "AB" for n, d in ((12, 0), (20, 3))]
-    lots, _, _ = price(write_chain(tmp_path, RESTOCKED, inventory=inventory))
+    settings = RESTOCKED + FREE_LABOUR + shoppers(sticker_elasticity=1)
+    lots, _, _ = price(write_chain(tmp_path, settings, inventory=inventory))
     poor, rich = lots.filter(expiry_date=DATE).to_dicts()
     assert poor["opening_price"] < rich["opening_price"]
     assert poor["expected_waste"] < rich["expected_waste"]
-    assert poor["expected_penalty"] > 0 == rich["expected_penalty"]
+    # With no penalty from α, only the weight that breaks ties is left.
+    assert rich["expected_penalty"] == pytest.approx(0.02 * 2.99 * rich["expected_waste"])
+    assert poor["expected_penalty"] > rich["expected_penalty"]
     assert poor["expected_profit"] < rich["expected_profit"]
 
 
