@@ -8,10 +8,10 @@ from perish_solver.runs.schemas import FORMAT_VERSION
 from testbed.chains import ROOT, day, lot, tables, write_chain
 from testbed.nights import publish
 
-SETTINGS = "[categories.Bakery]\none_price = true\n"
+SETTINGS = "[categories.Bakery]\none_price = true\npull_days = 1\n[shelf]\nmax_visits = 3\n"
 NIGHTS = [
-    [lot(on_hand=9, days=1), lot(), lot(sku="rye", on_hand=4.5, days=1), lot("B", on_hand=6)],
-    [lot(on_hand=6, days=1), lot(on_hand=17), lot(sku="rye", on_hand=3, days=1), lot("C", days=-1)],
+    [lot(on_hand=9, days=1), lot(), lot(sku="rye", on_hand=4.5, days=2), lot("B", on_hand=6)],
+    [lot(on_hand=6, days=1), lot(on_hand=17), lot(sku="rye", on_hand=3, days=2), lot("C", days=-1)],
 ]
 
 
@@ -26,6 +26,7 @@ def _chain(folder, night):
         sales=[row | {"units": 6, "price": 2.99} for row in days],
         deliveries=[row | {"units": 9} for row in days],
         waste=[row | {"units": 1} for row in days],
+        promotions=[{"sku": "milk", "price": 2.79, "starts_on": day(2), "ends_on": day(8)}],
         overrides=[{"store_id": "A", "sku": "milk", "lot_id": day(1), "price": 2.49}],
     )
 

@@ -14,6 +14,7 @@ from perish_solver.planning.rules import SALE_UNIT
 from perish_solver.planning.rungs import daily_sales
 from perish_solver.runs import archive
 from perish_solver.runs.likely_paths import LikelyPaths, midnight
+from perish_solver.runs.promotions import full_price_on, promotion_on
 from perish_solver.runs.reading import Run
 from perish_solver.runs.schemas import HISTORY, Priced
 from perish_solver.runs.summary import IS_CUT_REMEMBERED
@@ -37,11 +38,12 @@ def _delivery_sales(lots: pl.DataFrame, date: dt.date) -> pl.Series:
     """A restocked shelf also sells what comes after the count. Its lots share that figure."""
     if not lots["restocked"].any():
         return pl.zeros(lots.height, eager=True)
-    buyers = pl.Series(daily_sales(lots, column(lots, "regular_price"))[:, 0])
+    buyers = pl.Series(daily_sales(lots, column(lots, full_price_on(pl.lit(date))))[:, 0])
+    display = pl.when(promotion_on(pl.lit(date)).is_not_null()).then("promo_lift").fill_null(1)
     of_day = pl.col("day_factors").list.get(
         (date - pl.col("priced_on")).dt.total_days(), null_on_oob=True
     )
-    wanted = buyers * SALE_UNIT * pl.col(WEEKDAYS[date.weekday()]) * of_day.fill_null(1)
+    wanted = buyers * SALE_UNIT * pl.col(WEEKDAYS[date.weekday()]) * of_day.fill_null(1) * display
     listed = pl.col("deliveries_due").fill_null([0.0]).list.first()
     due = pl.when(pl.col("priced_on") == date).then(listed).fill_null(np.inf)
     unmet = pl.min_horizontal(wanted - pl.col("day_sold").sum().over(SHELF_KEY), due).clip(0)
@@ -89,6 +91,8 @@ def _as_history(lots: pl.DataFrame, date: dt.date) -> pl.DataFrame:
         policy_highest=pl.when(opens_for_sure)
         .then(pl.col("prices").list.max())
         .otherwise("regular_price"),
+        day_gain=pl.when(is_fresh).then(pl.col("day_gain").round(4)),
+        promotion_price=promotion_on(pl.lit(date)),
         delivery_sales=_delivery_sales(lots, date),
     )
     # A plan from mid-day expects nothing of the day as a whole.

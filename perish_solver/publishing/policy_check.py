@@ -20,7 +20,7 @@ FAULTS = (
     "",
     "its policy and its schedule have different periods",
     "its stock ranges leave a gap or overlap",
-    "a price is not a positive number, or is above the regular price",
+    "a price is not a positive number, or is above the regular price or a promotion's",
     "a price is below the floor",
     "a price is not on its ladder",
     "a price rises, though it is markdown-only",
@@ -59,6 +59,8 @@ class LikelyPath(NamedTuple):
     shelf_high: Floats
     price: Floats
     is_followed: Flags  # set once a policy row gives that price in such a state
+    full_price: Floats  # the regular one, or a promotion's
+    full_price_before: Floats  # NaN where it is not known
 
 
 class Checklist(NamedTuple):
@@ -90,6 +92,10 @@ def checklist(lots: pl.DataFrame, periods: RowPeriods, path: LikelyPath) -> Chec
         max_cut=pl.col("max_cut").fill_null(np.inf),
         markdown_from=pl.col("markdown_from").dt.epoch("us").fill_null(-(2**62)),
         grain=pl.when(pl.col("sale_unit").is_null()).then(1.0).otherwise(1 / GRAIN),
+        is_promoted=pl.col("promotion_prices").is_not_null(),
+        sticker=pl.when("markdown_only")
+        .then(pl.coalesce("override_price", "counted_price", "current_price"))
+        .otherwise(regular),
         has_ladder=ladder.is_not_null(),
         shelves=count,
         first_shelf=count.cum_sum() - count,
@@ -99,25 +105,46 @@ def checklist(lots: pl.DataFrame, periods: RowPeriods, path: LikelyPath) -> Chec
 
 
 @inline
-def _price_fault(lot: Record, starts_at: int, low: float, high: float, price: float) -> int:
-    """What is wrong with showing `price` on a shelf that now shows `low` to `high`."""
+def _price_fault(
+    lot: Record, starts_at: int, full: float, low: float, high: float, price: float
+) -> int:
+    """What is wrong with showing `price` on a shelf that, if left, would show `low` to `high`."""
     held = low == price == high
-    if not 0 < price <= lot.regular_price:
+    if not 0 < price <= full:
         return _BOUNDS
-    if starts_at < lot.pinned_before and price != lot.pinned:
+    if starts_at < lot.pinned_before and price != min(lot.pinned, full):
         return _PIN
     if lot.shares_price:  # its other rules are those of a path, which the schedule's check holds
         return SOUND
-    if price < lot.least - EPSILON and not (held and lot.markdown_only):
+    if price < min(lot.least, full) - EPSILON and not (held and lot.markdown_only):
         return _FLOOR
     if starts_at < lot.pinned_before:
         return SOUND
     if lot.markdown_only and price > low:
         return _RISES
-    if min(high, lot.regular_price) - price > lot.max_cut + EPSILON:
+    if min(high, full) - price > lot.max_cut + EPSILON:
         return _STEP
-    if starts_at < lot.markdown_from and price < lot.regular_price and not held:
+    if starts_at < lot.markdown_from and price < full and not held:
         return _EARLY
+    return SOUND
+
+
+@kernel_no_alloc
+def _promoted_fault(check: Checklist, lot: Record, row: Row) -> int:
+    """Each shelf price is tried alone, since a promotion that ends moves only its own."""
+    period = lot.first_period + row.period
+    starts_at, full = check.periods.starts_at[period], check.path.full_price[period]
+    ending = check.path.full_price_before[period]
+    for shelf in check.shelf_prices[lot.first_shelf : lot.first_shelf + lot.shelves]:
+        if row.current_from <= shelf <= row.current_to:
+            kept = min(shelf, full)
+            freed = min(lot.sticker if lot.sticker >= shelf else full, full)
+            if_left = freed if shelf == ending else kept
+            fault = _price_fault(lot, starts_at, full, if_left, if_left, row.price)
+            if fault != SOUND and np.isnan(ending):
+                fault = _price_fault(lot, starts_at, full, freed, freed, row.price)
+            if fault != SOUND:
+                return fault
     return SOUND
 
 
@@ -175,7 +202,12 @@ def _row_fault(check: Checklist, lot: Record, row: Row) -> int:
     starts_at = check.periods.starts_at[np.uint64(period)]
     if lot.shares_price and row.price != check.path.price[period]:
         return _OWN
-    fault = _price_fault(lot, starts_at, row.current_from, row.current_to, row.price)
+    if lot.is_promoted:
+        fault = _promoted_fault(check, lot, row)
+    else:
+        fault = _price_fault(
+            lot, starts_at, lot.regular_price, row.current_from, row.current_to, row.price
+        )
     check.path.is_followed[np.uint64(period)] |= _is_on_path(check.path, period, row)
     return _cover(check, lot, row) if fault == SOUND else fault
 

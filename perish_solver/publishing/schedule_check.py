@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from perish_solver.numerics.arrays import Flags, Floats
+from perish_solver.numerics.arrays import Flags, Floats, Integers
 from perish_solver.publishing.policy_check import EPSILON, LikelyPath, RowPeriods
 
 _DAY = 86_400_000_000  # in microseconds
@@ -27,17 +27,33 @@ class Schedule:
         # A lot that was carried, or whose store was shut, starts on a later day than its count.
         counted_on = self._each(pl.col("priced_on").dt.epoch("d"))
         self.is_at_count = self.is_first & (periods.starts_at // _DAY == counted_on)
+        self.full_price = self._full_prices(periods.starts_at // _DAY - counted_on)
 
     def _each(self, value: pl.Expr | str) -> np.ndarray:
         """The lot's, for each period."""
         return self.lots.select(value).to_series().to_numpy()[self.periods.lot]
+
+    def _full_prices(self, day: Integers) -> Floats:
+        """Each period's regular price, or its promotion's."""
+        full, listed = self._each("regular_price").copy(), self.lots["promotion_prices"]
+        at = np.flatnonzero(listed.is_not_null().to_numpy()[self.periods.lot])
+        promoted = listed.gather(self.periods.lot[at]).list.get(
+            pl.Series(day[at]), null_on_oob=True
+        )
+        full[at] = np.fmin(full[at], promoted.to_numpy())
+        return full
+
+    def price_that_may_end(self) -> Floats:
+        """The last period's full price. In a carried lot's first, that of any promotion may."""
+        first = np.where(self.is_at_count, self.full_price, np.nan)
+        return np.where(self.is_first, first, np.roll(self.full_price, 1))
 
     def _is_out_of_step(self) -> Flags:
         """A lot's periods must follow each other, with no break within a day."""
         _, starts, ends = self.periods
         same_day = ~self.is_first & (starts // _DAY == np.roll(starts // _DAY, 1))
         pause = starts - np.roll(ends, 1)
-        is_expired = starts // _DAY > self._each(pl.col("expiry_date").dt.epoch("d"))
+        is_expired = starts // _DAY > self._each(pl.col("pull_date").dt.epoch("d"))
         is_expired |= ends > self._each(pl.col("expires_at").dt.epoch("us").fill_null(2**62))
         return (
             (ends <= starts)
@@ -59,7 +75,9 @@ class Schedule:
         """Which periods have each."""
         price, regular = self.figures.price, self._each("regular_price")
         least = self._each(pl.min_horizontal("floor_price", "regular_price", "current_price"))
-        is_in_bounds = (price >= least - EPSILON) & (price <= regular)
+        is_in_bounds = (price >= np.minimum(least, self.full_price) - EPSILON) & (
+            price <= self.full_price
+        )
         return {
             "has a gap, an overlap or a price out of bounds": self._is_out_of_step()
             | ~is_in_bounds,
@@ -79,5 +97,6 @@ class Schedule:
         lowest = np.where(self.is_first & ~self.is_at_count, 0, shelf)
         price = np.array(self.figures.price)
         return LikelyPath(
-            stock - reach, stock + reach, lowest, shelf, price, np.zeros(len(price), bool)
+            *(stock - reach, stock + reach, lowest, shelf, price, np.zeros(len(price), bool)),
+            *(self.full_price, self.price_that_may_end()),
         )

@@ -18,6 +18,7 @@ from typing import Any
 import polars as pl
 
 from perish_solver.errors import Refusal, suggestion
+from perish_solver.runs.formats import history_of_today
 from perish_solver.runs.parts import part_files, scan, scan_policy, scan_table
 from perish_solver.runs.schemas import ARCHIVED, FORMAT_VERSION, LOW_PRICES, PARTED, Priced
 
@@ -118,7 +119,9 @@ class Run:
 
     def archived(self, name: str, first: dt.date, last: dt.date) -> pl.LazyFrame:
         files = [file for date, file in self.archive(name).items() if first <= date <= last]
-        return scan(files) if files else ARCHIVED[name].to_frame(eager=False)
+        if not files:
+            return ARCHIVED[name].to_frame(eager=False)
+        return history_of_today(files) if name == "history" else scan(files)
 
     def store(self, store_id: str) -> dict[str, Any]:
         stores = self.table("stores").collect()

@@ -49,7 +49,8 @@ LOTS_SHOWN = {
     "override_until": pl.Date,
     "override_reason": pl.String,
     **_numbers("override_cost", "override_waste"),
-    **_numbers("change_cost", "sticker_cost"),
+    **_numbers("change_cost", "sticker_cost", "day_gain", "cap_cost", "promotion_price"),
+    "pull_date": pl.Date,  # its last day on sale. `expiry_date` is the one on the pack.
 }
 # What the `demand` view shows of a restocked shelf's shoppers.
 SHOPPERS = {
@@ -93,6 +94,10 @@ LOTS = pl.Schema(
         # Under one_price: whether the lot follows its shelf's path of prices, whatever its stock,
         # and whether that starts again from the regular price.
         **dict.fromkeys(("shares_price", "starts_again"), pl.Boolean),
+        "promotion_prices": pl.List(pl.Float64),  # by day from `priced_on`, if it has any
+        # `solving.visits` explains these.
+        "closed_reviews": pl.Int64,
+        **_numbers("visit_cost", "uncapped_gain", "promo_lift"),
     }
 )
 # One row says: in this period, with such a stock and shelf price, show this price.
@@ -171,7 +176,8 @@ HISTORY_SHOWN = {
     "price_times": pl.List(pl.Datetime("us")),
     "prices": pl.List(pl.Float64),
     **_numbers("day_sold", "day_waste", "expected_sold", "expected_waste", "expected_revenue"),
-    **_numbers("expected_profit", "baseline_profit"),
+    **_numbers("expected_profit", "baseline_profit", "day_gain", "promotion_price"),
+    "pull_date": pl.Date,
 }
 HISTORY = pl.Schema(
     {

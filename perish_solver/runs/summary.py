@@ -8,7 +8,7 @@ from perish_solver.names import BOOKS_WARNING
 from perish_solver.runs.reading import Run
 
 MARKED_DOWN = (pl.col("on_hand") > 0) & (
-    pl.col("opening_price") < pl.min_horizontal("current_price", "regular_price")
+    pl.col("opening_price") < pl.min_horizontal("current_price", "regular_price", "promotion_price")
 )
 # The cut comes from the ledger and not from the export, so the shelf may not show it.
 IS_CUT_REMEMBERED = pl.col("current_price_source").eq_missing("ledger") & (
@@ -24,6 +24,7 @@ TOTALS = (
     pl.col("on_hand", "expected_revenue", "expected_sold", "expected_waste").sum(),
     pl.col("expected_penalty", "expected_displaced_margin", "expected_relabel_cost").sum(),
     pl.col("baseline_revenue", "baseline_waste", "expected_profit", "baseline_profit").sum(),
+    pl.col("day_gain", "cap_cost").sum(),
     pl.col("assumed_cost").count().alias("assumed_costs"),
 )
 
@@ -45,6 +46,23 @@ def stores_in_trouble(run: Run) -> pl.DataFrame:
 
 def failures_of_books(run: Run) -> list[str]:
     return [line for line in run.manifest["warnings"] if line.startswith(BOOKS_WARNING)]
+
+
+def assumed_labour(run: Run) -> list[str]:
+    """The line that says what a change and a sticker were taken to cost, if no setting did."""
+    rules, costs = run.manifest["rules"], []
+    lots = run.table("lots").filter("restocked", priced_on=run.date)
+    for name, what in (("change_cost", "a change of price"), ("sticker_cost", "a sticker")):
+        stated = [
+            key for key, own in rules["categories"].items() if own.get(name, "auto") != "auto"
+        ]
+        assumed = lots.filter(~pl.col("category").is_in(stated).fill_null(False))
+        cost = assumed.select(pl.col(name).max()).collect().item()
+        if cost and rules["prices"][name] == "auto":
+            costs.append(f"{cost:,.15g} {run.currency} for {what}")
+    if not costs:
+        return []
+    return [f"Labour is assumed to cost {' and '.join(costs)}. Set your own under [prices]."]
 
 
 def swing(run: Run) -> list[str]:

@@ -64,8 +64,9 @@ def _sql_type(dtype: Any) -> str:
     return _SQL_TYPES[dtype.base_type()]
 
 
-def _read(files: str) -> str:
-    return f"read_parquet({files}, hive_partitioning = false)"
+def _read(files: str, *, any_format: bool = False) -> str:
+    by_name = ", union_by_name = true" * any_format
+    return f"read_parquet({files}, hive_partitioning = false{by_name})"
 
 
 def _in_run(files: str) -> str:
@@ -101,7 +102,8 @@ def _policy_sources(runs: Sequence[Run]) -> dict[str, str]:
 
 def views_sql(out: Path, runs: Sequence[Run], *, pinned: bool = False) -> str:
     """For whichever of these runs the pointer names when it is read, or pinned to the first."""
-    lots = LOTS_SHOWN | SHOPPERS | dict.fromkeys(("check_value", "daily_units_se"), pl.Float64)
+    figures = "check_value", "daily_units_se", "sibling_margin", "promo_lift"
+    lots = LOTS_SHOWN | SHOPPERS | dict.fromkeys(figures, pl.Float64)
     template = Path(__file__).with_name("templates").joinpath(VIEWS).read_text("utf-8")
     return template.format(
         folder=_path(out),
@@ -109,7 +111,8 @@ def views_sql(out: Path, runs: Sequence[Run], *, pinned: bool = False) -> str:
         manifest=MANIFEST,
         run=_text("/".join(runs[0].folder.parts[-2:])) if pinned else _PUBLISHED,
         shown=", ".join(LOTS_SHOWN),
-        shoppers=", ".join(SHOPPERS),
+        # Newer columns come last, so that the others keep their places.
+        shoppers=", ".join(name for name in SHOPPERS if not name.startswith("sibling_")),
         check_columns=", ".join(date_checks.COLUMNS),
         most_checks=date_checks.MOST_CHECKS,
         history_shown=", ".join(HISTORY_SHOWN),
@@ -120,7 +123,9 @@ def views_sql(out: Path, runs: Sequence[Run], *, pinned: bool = False) -> str:
         schedule=_in_run("schedule/*.parquet"),
         **{name: _in_run(f"{name}.parquet") for name in ("regions", "stores", "rejected")},
         **{
-            name: _with_columns(_read(f"perish_any('{name}')"), schema)
+            name: _with_columns(
+                _read(f"perish_any('{name}')", any_format=name == "history"), schema
+            )
             for name, schema in (ARCHIVED | {"books": BOOKS}).items()
         },
     ) + _refused_views("perish_any('refused')")

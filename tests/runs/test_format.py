@@ -2,8 +2,9 @@
 
 Each holds two nights of a synthetic chain, with a carried store, a weighed product, two lots that
 share customers, and a rejected row. From format_2 the milk is restocked. Format_3 has a history, a
-scorecard and a time of expiry, format_4 an override and one price for the rye, and format_5 books.
-Only the reports have been left out, for their size. `testbed.stored_folder` writes the next one.
+scorecard and a time of expiry, format_4 an override and one price for the rye, and format_5 books,
+a promotion, a pull date and a cap on visits. Only the reports have been left out, for their size.
+`testbed.stored_folder` writes the next one.
 """
 
 import json
@@ -17,7 +18,7 @@ from perish_solver.runs.schemas import LOTS_SHOWN
 from testbed.chains import day, lot, sql, write_chain
 
 ROWS = {"schedule": 18, "lots": 4, "demand": 3, "regions": 2, "stores": 3, "rejected": 1, "runs": 2}
-POLICY_ROWS = {"format_1": 70, "format_2": 136, "format_3": 139, "format_4": 102, "format_5": 116}
+POLICY_ROWS = {"format_1": 70, "format_2": 136, "format_3": 139, "format_4": 102, "format_5": 118}
 
 
 @pytest.fixture(params=POLICY_ROWS)

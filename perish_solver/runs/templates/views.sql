@@ -57,13 +57,18 @@ FROM (
     FROM {policy}
 ){or_flat_policy};
 CREATE OR REPLACE VIEW schedule AS FROM {schedule};
-CREATE OR REPLACE VIEW lots AS SELECT {shown} FROM {lots};
+CREATE OR REPLACE VIEW lots AS SELECT * REPLACE (coalesce(pull_date, expiry_date) AS pull_date)
+FROM (SELECT {shown} FROM {lots});
 CREATE OR REPLACE VIEW date_checks AS SELECT
     row_number() OVER (PARTITION BY store_id ORDER BY check_value DESC, sku, lot_id) AS rank,
     {check_columns}
 FROM {lots} WHERE check_value IS NOT NULL QUALIFY rank <= {most_checks};
-CREATE OR REPLACE VIEW history AS SELECT {history_shown}
-FROM {history} WHERE business_date IS NOT NULL;
+CREATE OR REPLACE VIEW history AS SELECT * REPLACE (coalesce(pull_date, expiry_date) AS pull_date)
+FROM (SELECT {history_shown} FROM {history}) WHERE business_date IS NOT NULL;
+CREATE OR REPLACE VIEW weekly_gain AS SELECT
+    date_trunc('week', business_date)::DATE AS week, store_id, region_id, category,
+    count(DISTINCT business_date) AS days, sum(day_gain) AS gain
+FROM history WHERE day_gain IS NOT NULL GROUP BY ALL;
 CREATE OR REPLACE VIEW scorecard AS SELECT {scorecard_shown}
 FROM {scorecard} WHERE business_date IS NOT NULL;
 CREATE OR REPLACE VIEW books AS SELECT {books_shown}
@@ -74,7 +79,8 @@ CREATE OR REPLACE VIEW demand AS SELECT DISTINCT
     unnest(coalesce(point_prices, [demand_price])) AS price,
     elasticity, curve, dispersion, mon, tue, wed, thu, fri, sat, sun,
     elasticity_se, lowest_seen, highest_seen, demand_source AS source,
-    {shoppers}, daily_units_se
+    {shoppers}, daily_units_se,
+    sibling_share, sibling_share_se, sibling_share_source, sibling_margin, promo_lift
 FROM {lots};
 CREATE OR REPLACE VIEW regions AS SELECT * EXCLUDE (alpha_given) FROM {regions};
 CREATE OR REPLACE VIEW stores AS SELECT * EXCLUDE (part) FROM {stores};

@@ -1,0 +1,32 @@
+"""What promotions do to a lot's price. Its full price is the one that it has with no sticker."""
+
+import numpy as np
+import polars as pl
+
+from perish_solver.numerics.arrays import Floats
+
+LOWEST_PROMOTION = pl.col("promotion_prices").list.min()
+# The price that a lot has of its own, and so comes back to when a deeper promotion ends.
+OWN_PRICE = (
+    pl.when(pl.col("markdown_only") & ~pl.col("shares_price"))
+    .then(pl.coalesce("override_price", "counted_price", "current_price"))
+    .otherwise("regular_price")
+)
+
+
+def promotion_on(date: pl.Expr) -> pl.Expr:
+    """The price of a lot's promotion on that date, or null."""
+    day = (date - pl.col("priced_on")).dt.total_days().clip(0)
+    price = pl.col("promotion_prices").list.get(day, null_on_oob=True)
+    return pl.when(price < pl.col("regular_price")).then(price)
+
+
+def full_price_on(date: pl.Expr) -> pl.Expr:
+    return pl.coalesce(promotion_on(date), "regular_price")
+
+
+def price_if_left(shelf: Floats, full: Floats, full_before: Floats, own: Floats) -> Floats:
+    """What a shelf shows in a period if nobody touches it. `full_before` is the last period's."""
+    has_ended = (shelf == full_before) & (full_before < full)
+    back_to = np.where(own >= full_before, own, np.inf)
+    return np.minimum(full, np.where(has_ended, back_to, shelf))
