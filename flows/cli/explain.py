@@ -65,7 +65,7 @@ def _profit(found: dict[str, Any]) -> Iterator[str]:
     )
     costs = "costs" if found["assumed_cost"] is None else "assumed costs"
     margin = found["expected_displaced_margin"]
-    displaced = f" and {margin:z,.2f} of margin taken from fresher stock"
+    displaced = f" and {margin:z,.2f} of margin taken from other packs"
     if margin < 0:
         displaced = f", plus {-margin:,.2f} of margin left to fresher stock"
     yield (
@@ -81,8 +81,10 @@ def _stock(found: dict[str, Any]) -> Iterator[str]:
     )
     yield (
         f"At the regular {money(found['regular_price'])}, customers would take about "
-        f"{found['demand_at_regular_price']:,.1f} by closing on {found['expiry_date']}."
+        f"{found['demand_at_regular_price']:,.1f} by closing on {found['pull_date']}."
     )
+    if found["promotion_price"] is not None:
+        yield f"On the day of the run, a promotion has it at {money(found['promotion_price'])}."
     ahead, behind = (round(found[key], 1) for key in ("stock_ahead", "stock_behind"))
     if found["restocked"]:
         yield f"They also see {ahead:.15g} older, {behind:.15g} fresher, and later deliveries."
@@ -107,6 +109,8 @@ def _demand(found: dict[str, Any]) -> Iterator[str]:
         yield f"Of its shoppers, {_habit(shoppers, 'freshest_share', '.0%')} take the freshest."
         yield f"A cut of {_habit(shoppers, 'switch_cut', '.0%')} wins over half of those."
         yield f"A cut's elasticity is {_habit(shoppers, 'sticker_elasticity', '.2f')}."
+        if shoppers["sibling_share"] is not None and found["sibling_margin"] is not None:
+            yield f"Of those it brings, {_habit(shoppers, 'sibling_share', '.0%')} leave a sibling."
         return
     slope = (
         "given as points"

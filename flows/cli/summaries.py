@@ -34,8 +34,11 @@ def show_regions(totals: pl.DataFrame, currency: str) -> None:
         "Waste",
     )
     show_table(headers, rows, left=1)
-    print_out("Profit is net of the margin that markdowns take from fresher stock.", "dim")
+    print_out("Profit is net of the margin that markdowns take from other packs.", "dim")
     print_out("Gain is over no markdown. All are modelled, until each lot expires.", "dim")
+    print_out(f"Today's part of that gain is {totals['day_gain'].sum():+z,.2f}.", "dim")
+    if cap_cost := totals["cap_cost"].sum():
+        print_out(f"With no max_visits, it would be {cap_cost:z,.2f} more.", "dim")
     if assumed := totals["assumed_costs"].sum():
         print_out(f"Profit rests on an assumed margin for {counted(int(assumed), 'lot')}.", "dim")
 
@@ -66,6 +69,8 @@ def show_run(run: Run) -> None:
     verb = "Held" if run.is_held else "Published"
     print_out(f"{verb} {lots} in {stores} for {run.date}, as run {run.run_id}", "bold")
     show_regions(totals, run.currency)
+    for line in summary.assumed_labour(run):
+        print_out(line, "dim")
     show_rejected(run.table("rejected"))
     if reused := run.manifest["reused_stores"]:
         print_out(f"Reused {counted(reused, 'store')} that an interrupted run had finished.")

@@ -20,6 +20,7 @@ from perish_solver.numerics.arrays import Integers, Records
 from perish_solver.planning.calendar import periods_of, review_periods
 from perish_solver.planning.overrides import NO_PIN
 from perish_solver.planning.plan import Plan
+from perish_solver.planning.promotions import NO_PROMOTIONS
 from perish_solver.planning.rules import SALE_UNIT, in_sample, with_rules
 from perish_solver.planning.rungs import ladders_of
 from perish_solver.solving.ladder_batch import as_batch
@@ -142,8 +143,9 @@ def _refitted(chain: Chain, plan: Plan, keys: pl.DataFrame, days: int) -> list[p
 
 
 def _as_if_counted(lot_inputs: pl.DataFrame) -> pl.DataFrame:
-    """Overrides are left out, since they would bind our policy alone."""
-    return lot_inputs.filter(pl.col("on_hand") > 0).with_columns(most_on_hand="on_hand", **NO_PIN)
+    """Overrides and promotions are left out, since they would bind our policy alone."""
+    counted = lot_inputs.filter(pl.col("on_hand") > 0)
+    return counted.with_columns(most_on_hand="on_hand", **NO_PIN, **NO_PROMOTIONS)
 
 
 def _sampled_inputs(plan: Plan) -> pl.DataFrame:

@@ -9,6 +9,7 @@ from perish_solver.inputs.settings import Rules
 from perish_solver.names import LOT_KEY
 from perish_solver.planning.columns import column
 from perish_solver.planning.overrides import NO_PIN
+from perish_solver.planning.promotions import NO_PROMOTIONS
 from perish_solver.planning.rungs import daily_sales
 from perish_solver.runs.lookup import Situation, in_state
 from perish_solver.runs.schemas import SHOPPERS
@@ -32,6 +33,7 @@ _FROM_LOT = (
     *("estimated", "current_price_source", "one_price"),
     *("override_price", "override_until", "override_reason", "override_cost"),
     *("expected_profit", "baseline_profit", "expected_revenue", "expected_displaced_margin"),
+    *("pull_date", "promotion_price", "day_gain", "sibling_margin"),
 )
 _FROM_DEMAND = ("daily_units", "demand_price", "elasticity", "elasticity_se")
 
@@ -59,6 +61,9 @@ def _relaxations(rules: Rules) -> dict[str, _Change]:
     deeper = [tenths / 10 for tenths in range(1, 10) if tenths / 10 > deepest]
     return {
         "the override": _Change(inputs=NO_PIN),
+        "a promotion": _Change(inputs=NO_PROMOTIONS),
+        "max_visits": _Change(inputs={"visit_cost": 0.0, "closed_reviews": 0}),
+        "siblings": _Change({"sibling_share": 0}),
         "one_price": _Change({"one_price": False}),
         "the floor": _Change({"min_cost_share": None}, {"min_price": pl.lit(None, pl.Float64)}),
         "markdown_only": _Change({"markdown_only": False}),

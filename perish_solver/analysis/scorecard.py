@@ -75,8 +75,8 @@ def _at_published_prices(sales: pl.DataFrame, lots: pl.DataFrame) -> pl.DataFram
     def is_within(low: pl.Expr, high: pl.Expr) -> pl.Expr:
         return price.is_between(low * (1 - _PRICE_NOISE), high * (1 + _PRICE_NOISE))
 
-    regular, scheduled = pl.col("regular_price"), pl.col("prices").list
-    is_fresh_pack = (pl.col("delivery_sales") > 0) & is_within(regular, regular)
+    full, scheduled = pl.coalesce("promotion_price", "regular_price"), pl.col("prices").list
+    is_fresh_pack = (pl.col("delivery_sales") > 0) & is_within(full, full)
     is_mean = pl.col("is_mean") & is_within(
         scheduled.min().min().over("row"), scheduled.max().max().over("row")
     )

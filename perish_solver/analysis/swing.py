@@ -28,8 +28,10 @@ def _nights(run: Run) -> dict[dt.date, _Night]:
     """Of the stores that have fresh prices tonight, on the nights when they all had."""
     date, price = pl.col("business_date"), pl.col("regular_price")
     lots = run.archived("history", run.date - dt.timedelta(_NIGHTS), run.date)
-    cut = (pl.col("current_price") - pl.col("closing_price")).clip(0) * pl.col("on_hand")
-    days = (pl.col("expiry_date") - date).dt.total_days() + 1
+    cut = (pl.min_horizontal("current_price", "promotion_price") - pl.col("closing_price")).clip(
+        0
+    ) * pl.col("on_hand")
+    days = (pl.col("pull_date") - date).dt.total_days() + 1
     stores = (
         lots.filter(status="fresh")
         .group_by(date, "store_id")

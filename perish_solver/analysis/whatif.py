@@ -12,6 +12,7 @@ from perish_solver.inputs.settings_changes import changed_settings
 from perish_solver.planning.alpha import Anchors, map_alpha
 from perish_solver.planning.plan import Plan
 from perish_solver.planning.rules import in_sample
+from perish_solver.planning.terms import UNPLANNED
 from perish_solver.runs.reading import Run
 from perish_solver.runs.summary import by_region
 from perish_solver.solving.choice import engine_for
@@ -64,7 +65,8 @@ class Scenario:
         for name in changes.get("categories") or ():
             if not any(name in group.lot_inputs["category"] for group in self.groups):
                 raise Refusal(f"--set categories.{name}: no lot has that category.")
-        scenario = replace(self, groups=[_changed(group, changes) for group in self.groups])
+        groups = [_changed(group, changes).with_inputs(**UNPLANNED) for group in self.groups]
+        scenario = replace(self, groups=groups)
         named = changes.get("alpha", {}).keys() - {"penalty_share"}
         own = {key: value for key, value in scenario.settings.alpha if key in named}
         if not own:

@@ -6,6 +6,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from perish_solver.runs.promotions import price_if_left
+
 MOST_BANDS = 3  # on paper
 _REACH = 2.0  # a stock within so many standard deviations of the expected one is looked for
 _GONE = 0.1  # a lot that expects fewer sale units is taken to have sold out
@@ -29,6 +33,7 @@ class Period(NamedTuple):
     starts_at: dt.datetime
     price: float
     expected_stock: float
+    full_price: float  # the regular one, or a promotion's
     rules: list[Rule]
 
 
@@ -95,7 +100,12 @@ def _first_shelves(lot: Lot, is_carried: bool) -> set[float]:
 def instructions(lot: Lot, periods: list[Period], is_carried: bool) -> Iterator[Instruction]:
     """A lot needs a look if some plausible stock and shelf price call for a change."""
     likely_shelf, shelves = lot["current_price"], _first_shelves(lot, is_carried)
-    for period in periods:
+    for before, period in zip([*periods[:1], *periods], periods, strict=False):
+        if lot["promotion_prices"]:  # they start and end with no visit
+            prices = np.array([likely_shelf, *shelves])
+            full, own = np.array([period.full_price, before.full_price]), np.array(lot["own_price"])
+            likely_shelf, *others = price_if_left(prices, full[0], full[1], own).tolist()
+            shelves = set(others)
         least, most = _plausible_stock(lot, period.expected_stock)
         moves = {
             (shelf, band.price)

@@ -9,6 +9,7 @@ import polars as pl
 from perish_solver.exports.prior_price import with_prior_prices
 from perish_solver.names import LOT_KEY, SHELF_KEY
 from perish_solver.runs.parts import earlier_file, scan
+from perish_solver.runs.promotions import OWN_PRICE, full_price_on
 from perish_solver.runs.reading import Run
 from perish_solver.runs.schemas import Priced
 from perish_solver.runs.summary import IS_CUT_REMEMBERED
@@ -77,9 +78,14 @@ def _periods(part: Priced, stores: pl.LazyFrame) -> pl.LazyFrame:
         *_OF_PRODUCT,
         "timezone",
         "first_day",
+        "priced_on",
+        "promotion_prices",
+        own_price=OWN_PRICE,
         shown=pl.when(~is_unsure).then("current_price"),
     )
-    return part.schedule.join(lots, on=LOT_KEY, maintain_order="left")
+    rows = part.schedule.join(lots, on=LOT_KEY, maintain_order="left")
+    full_price = full_price_on(pl.col("starts_at").dt.date())
+    return rows.with_columns(full_price=full_price).drop("priced_on", "promotion_prices")
 
 
 def _earlier_periods(run: Run, part: Priced, stores: pl.LazyFrame) -> pl.LazyFrame:
@@ -90,7 +96,13 @@ def _earlier_periods(run: Run, part: Priced, stores: pl.LazyFrame) -> pl.LazyFra
         pl.col("one_price").fill_null(False)
     )
     lots = lots.select(
-        *_ABOUT, *_OF_PRODUCT, "timezone", "first_day", shown=pl.lit(None, pl.Float64)
+        *_ABOUT,
+        *_OF_PRODUCT,
+        "timezone",
+        "first_day",
+        own_price="current_price",
+        shown=pl.lit(None, pl.Float64),
+        full_price=pl.coalesce("promotion_price", "regular_price"),
     )
     return scan(earlier_file(run.folder, "schedule")).join(lots, on=LOT_KEY)
 
@@ -132,7 +144,10 @@ def scheduled_prices(
         rows = _a_row_a_product(periods.collect())
         is_first = pl.struct(LOT_KEY).rle_id().diff().fill_null(1) > 0
         rows = rows.with_columns(
-            before=pl.when(is_first).then("shown").otherwise(pl.col("price").shift())
+            before=pl.when(is_first).then("shown").otherwise(pl.col("price").shift()),
+            full_before=pl.when(is_first)
+            .then("full_price")
+            .otherwise(pl.col("full_price").shift()),
         )
         yield with_prior_prices(run, rows, prior_days) if prior_days else rows
 

@@ -15,6 +15,7 @@ from perish_solver.exports.files import whole_or_not_at_all
 from perish_solver.exports.html import render
 from perish_solver.exports.instructions import Instruction, Period, Rule, instructions
 from perish_solver.runs.date_checks import date_checks
+from perish_solver.runs.promotions import OWN_PRICE, full_price_on
 from perish_solver.runs.reading import Run
 
 Row = dict[str, Any]
@@ -45,6 +46,12 @@ def _periods(run: Run, store: Row, last: dt.date) -> dict[tuple[str, str], list[
     key, is_due = ("sku", "lot_id", "starts_at"), pl.col("starts_at").dt.date() <= last
     rules = run.store_table("policy", store).filter(is_due).group_by(key)
     rows = run.store_table("schedule", store).filter(is_due)
+    promotions = run.store_table("lots", store).select(
+        *key[:2], "priced_on", "regular_price", "promotion_prices"
+    )
+    rows = rows.join(promotions, on=key[:2], maintain_order="left").with_columns(
+        full_price=full_price_on(pl.col("starts_at").dt.date())
+    )
     rows = rows.join(rules.agg(rules=pl.concat_list(Rule._fields)), on=key, maintain_order="left")
     periods = defaultdict(list)
     for sku, lot_id, *period, own in rows.select(*key[:2], *Period._fields).collect().rows():
@@ -57,7 +64,8 @@ def _store_pages(run: Run, store: Row, days: FloorDays) -> Iterator[Page]:
     periods, lots = _periods(run, store, last), run.store_table("lots", store).collect()
     gains = pl.col("expected_profit", "baseline_profit")
     lots = lots.with_columns(
-        pl.when("shares_price").then(gains.sum().over("sku")).otherwise(gains).name.keep()
+        pl.when("shares_price").then(gains.sum().over("sku")).otherwise(gains).name.keep(),
+        own_price=OWN_PRICE,
     )
     by_time: dict[dt.datetime, dict[object, Instruction]] = defaultdict(dict)
     for lot in lots.to_dicts():

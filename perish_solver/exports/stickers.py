@@ -15,6 +15,7 @@ from perish_solver.exports.gs1 import Symbology, gs1_text, gtin_of, symbol_of
 from perish_solver.exports.html import render
 from perish_solver.exports.price_list import scheduled_prices
 from perish_solver.names import LOT_KEY
+from perish_solver.runs.promotions import price_if_left
 from perish_solver.runs.reading import Run
 
 MOST_STICKERS = 20_000  # in one page to print
@@ -87,7 +88,7 @@ def _cuts(run: Run, days: FloorDays, prior_days: int | None) -> Iterator[pl.Data
                 yield on_days.filter(
                     pl.col("starts_at").is_in(days.reviews(on_days["starts_at"].unique())),
                     ~pl.col("one_price"),
-                    pl.col("price") < pl.col("regular_price"),
+                    pl.col("price") < pl.col("full_price"),
                 )
 
 
@@ -113,7 +114,11 @@ def sticker_table(
     is_pinned = pl.col("price").eq_missing(pl.col("override_price"))
     usual_reason = pl.when(is_pinned).then(pl.lit("Reduced")).otherwise(pl.lit("Short date"))
     packs = pl.col("expected_stock") / pl.col("sale_unit").fill_null(1)
-    rows = rows.filter(pl.col("price") != pl.coalesce("before", "current_price"), packs >= 0.5)
+    prices = rows.select(
+        pl.coalesce("before", "current_price"), "full_price", "full_before", "own_price"
+    )
+    if_left = pl.Series(price_if_left(*prices.to_numpy().T))
+    rows = rows.filter(pl.col("price") != if_left, packs >= 0.5)
     return (
         rows.with_columns(
             _codes(rows),

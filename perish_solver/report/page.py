@@ -16,7 +16,14 @@ from perish_solver.report.alpha import alpha_effects
 from perish_solver.report.attention import AT_STAKE, LARGE_MOVE, findings, leading, with_todays_cuts
 from perish_solver.report.heat_maps import heat_maps
 from perish_solver.report.scores import score_tables, weeks_score
-from perish_solver.report.totals import FIGURES, as_columns, overrides, totals_by, trend
+from perish_solver.report.totals import (
+    FIGURES,
+    as_columns,
+    overrides,
+    totals_by,
+    trend,
+    weekly_gains,
+)
 from perish_solver.runs import summary
 from perish_solver.runs.date_checks import date_checks
 from perish_solver.runs.reading import REPORT, Run
@@ -34,6 +41,7 @@ _LOT_FIELDS = [
     *("expected_revenue", "expected_displaced_margin", "restocked", "assumed_cost"),
     *("estimated", "category", "region_id", "unit_cost", "cut_to", "one_price"),
     *("override_price", "override_until", "override_reason", "override_cost"),
+    *("promotion_price", "pull_date"),
 ]
 
 
@@ -122,6 +130,9 @@ def write_report(run: Run, previous: Run | None, path: Path, store_id: str | Non
         findings=found,
         overrides=overrides(lots),
         trend=trend(run, mine),
+        weeks=weekly_gains(run, mine),
+        max_visits=stored_settings(run).shelf.max_visits,
+        labour=summary.assumed_labour(run),
         biases=lasting_biases(scores),
         week=weeks_score(scores),
         scores=score_tables(scores),

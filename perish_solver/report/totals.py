@@ -10,6 +10,9 @@ from perish_solver.runs.reading import Run
 from perish_solver.runs.summary import MARKED_DOWN
 
 TREND_NIGHTS = 28
+_WEEKS = 8
+# A day with no run of its own has none, and nor has one from before it was kept.
+_DAY_GAIN = pl.when(pl.col("day_gain").count() > 0).then(pl.col("day_gain").sum())
 FIGURES = {
     "lots": pl.len(),
     "marked_down": MARKED_DOWN.sum(),
@@ -56,10 +59,20 @@ def overrides(lots: pl.LazyFrame) -> pl.DataFrame:
 def trend(run: Run, mine: pl.Expr) -> list[dict[str, Any]]:
     """Each of the last nights. What was wasted is null until the shop has said."""
     span = run.date - dt.timedelta(TREND_NIGHTS - 1), run.date
-    is_reduced = (pl.col("closing_price") < pl.col("regular_price")) & (pl.col("on_hand") > 0)
+    full_price = pl.coalesce("promotion_price", "regular_price")
+    is_reduced = (pl.col("closing_price") < full_price) & (pl.col("on_hand") > 0)
     by_night = run.archived("history", *span).filter(mine).group_by("business_date")
-    nights = by_night.agg(reduced=is_reduced.fill_null(False).mean(), gain=GAIN.sum())
+    nights = by_night.agg(reduced=is_reduced.fill_null(False).mean(), gain=_DAY_GAIN)
     scores = run.archived("scorecard", *span).filter(mine).drop_nulls("actual_waste")
     wasted = scores.group_by("business_date").agg(wasted=pl.col("actual_waste").sum())
     rows = nights.join(wasted, on="business_date", how="left").sort("business_date")
     return rows.collect().to_dicts()
+
+
+def weekly_gains(run: Run, mine: pl.Expr) -> list[dict[str, Any]]:
+    """The last weeks from Monday, the latest first, with how many `days` each one's gain is of."""
+    first = run.date - dt.timedelta(run.date.weekday() + 7 * (_WEEKS - 1))
+    lots, date = run.archived("history", first, run.date).filter(mine), pl.col("business_date")
+    weeks = lots.drop_nulls("day_gain").group_by(week=date.dt.truncate("1w"))
+    totals = weeks.agg(days=date.n_unique(), gain=_DAY_GAIN)
+    return totals.sort("week", descending=True).collect().to_dicts()
