@@ -44,7 +44,7 @@ FRICTIONS = {
 
 
 def morning_with(name, frictions, without=(), seed=0, **changes):
-    """After 16 weeks at 30% off on the last day. A shop has the same seed whatever its frictions."""
+    """After 16 weeks at 30% off on the last day. Frictions do not change the seed."""
     scenario, seed = replace(SHOPS[name], **changes), zlib.crc32(name.encode()) + seed
     shop = made_up_shop(scenario.shoppers, scenario.supply, scenario.products, DATE, seed)
     shop = with_frictions(shop, frictions)

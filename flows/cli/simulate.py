@@ -2,13 +2,14 @@
 
 import datetime as dt
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
 from cyclopts import Parameter
 
 from flows.cli.options import CHART_FORMATS, Data, Date, Flag, Several
-from flows.cli.terminal import as_json, print_err, warn
+from flows.cli.terminal import as_json, print_err, print_out, warn
 from flows.cli.trial_tables import show_trial
 from perish_solver.errors import Refusal
 
@@ -21,6 +22,7 @@ Ordering = Literal["top-up", "by-sales", "standing"]
 Record = Literal[
     "deliveries",
     "waste",
+    "promotions",
     "marked_down",
     "sold_out",
     "received",
@@ -47,6 +49,7 @@ def simulate(
     without: Several[Record] = (),
     count_error: float = 0.0,
     flaws: Several[str] = (),
+    frictions: Several[str] = ("all",),
     refit_days: int = 7,
     stores: int = 6,
     products: int = 50,
@@ -70,8 +73,10 @@ def simulate(
         never_marked_down: Make those records with no markdown.
         without: What the shop does not record. With no expiry_date, it knows only its totals.
         count_error: How wrong each night's counts are, as a share: 0.1 is a deviation of 10%.
-        flaws: What goes wrong in the shop or its records, each NAME or NAME=SIZE, as in theft
+        flaws: What else goes wrong in the shop or its records, each NAME or NAME=SIZE, as in theft
             deliveries_missing=10%. `all` is every one.
+        frictions: What sets the shop apart from a tidy one: siblings, labour, skipped_stickers,
+            promotions, large_cases, schedule_only and untidy_records; or all, or none.
         refit_days: How often demand is fitted again. The nightly run does it every day.
         stores: In the made-up chain.
         products: In each of its stores.
@@ -84,8 +89,10 @@ def simulate(
     from perish_solver.inputs.markdown_calendar import parse_calendar
     from perish_solver.simulator.flaws import parse_flaws
     from perish_solver.simulator.folder import check_free
+    from perish_solver.simulator.frictions import parse_frictions, with_frictions
     from perish_solver.simulator.scores import summary_of
     from perish_solver.simulator.trial import play_history, play_trial
+    from perish_solver.simulator.verdict import verdict
 
     if weeks or not write or to:
         _check_range("--weeks", weeks, 2, 104)
@@ -98,7 +105,8 @@ def simulate(
         without
     ):
         raise Refusal("--without expiry_date needs deliveries and shelf_life, to tell the dates.")
-    wanted_flaws = parse_flaws(flaws)
+    wanted = parse_frictions(frictions)
+    wanted_flaws = parse_flaws(flaws, wanted.flaws)
     if to:
         check_format(to, CHART_FORMATS)
     if write:
@@ -106,11 +114,13 @@ def simulate(
     if data:
         shop_for = _shops_like(data, date, changes, ordering, seed)
     else:
-        shop_for = _made_up_shops(stores, products, date, changes, ordering, seed)
+        shop_for = _made_up_shops(
+            stores, products, wanted.large_cases, date, changes, ordering, seed
+        )
 
     results: list[dict[str, Any]] = []
     for kind in dict.fromkeys(shoppers):
-        shop = shop_for(kind)
+        shop = with_frictions(shop_for(kind), wanted)
         steps = parse_calendar(calendar, shop.settings.day)
         past = [] if never_marked_down else steps
         start = play_history(shop, past, 7 * history_weeks, without, count_error, wanted_flaws)
@@ -123,7 +133,9 @@ def simulate(
         if not json:
             show_trial(results[-1], with_notes=kind == shoppers[-1])
     if json:
-        print(as_json({"trials": results, "results_are": "simulated"}))
+        print(as_json({"trials": results, "verdict": verdict(results), "results_are": "simulated"}))
+    else:
+        print_out("\n".join(verdict(results)), "bold")
     if to:
         from perish_solver.report.trials import write_trials
 
@@ -139,6 +151,7 @@ def _check_range(flag: str, value: int, least: int, most: int) -> None:
 def _made_up_shops(
     stores: int,
     products: int,
+    large_cases: bool,
     date: dt.date | None,
     changes: tuple[str, ...],
     ordering: str,
@@ -146,20 +159,20 @@ def _made_up_shops(
 ) -> Callable[[str], "Shop"]:
     from perish_solver.inputs.settings_changes import changed_settings, parse_changes
     from perish_solver.simulator.kinds import SHOPPERS, Supply
-    from perish_solver.simulator.made_up import SETTINGS, Range, made_up_shop
+    from perish_solver.simulator.made_up import SETTINGS, SLOW_MOVERS, Range, made_up_shop
 
     if min(stores, products) < 1 or stores * products > _MOST_SHELVES:
         raise Refusal(f"--stores × --products must be from 1 to {_MOST_SHELVES:,}.")
     settings = changed_settings(SETTINGS, parse_changes(changes))
-    wanted, first_day = Range(stores, products, settings=settings), date or settings.business_date()
+    wanted = SLOW_MOVERS if large_cases else Range()
+    wanted = replace(wanted, stores=stores, products=products, settings=settings)
+    first_day = date or settings.business_date()
     return lambda kind: made_up_shop(SHOPPERS[kind], Supply(ordering), wanted, first_day, seed)
 
 
 def _shops_like(
     data: Path, date: dt.date | None, changes: tuple[str, ...], ordering: str, seed: int
 ) -> Callable[[str], "Shop"]:
-    from dataclasses import replace
-
     from perish_solver.inputs.chain import has_table, read_chain
     from perish_solver.inputs.settings_changes import changed_settings, parse_changes
     from perish_solver.planning.checks import rejected_lines

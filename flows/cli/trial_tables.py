@@ -39,7 +39,8 @@ def show_trial(result: dict[str, Any], with_notes: bool) -> None:
         print_out(f"Our expected waste ÷ the waste that came: {foreseen:.2f}")
     print_out()
     if with_notes:
-        print_out("Profit is the takings, less the cost of every unit sold or wasted.", "dim")
+        print_out("Profit is the takings, less labour and the cost of every unit that went.", "dim")
         print_out(
             "± is a 95% interval. The shoppers are made up: these are not field results.", "dim"
         )
+        print_out()

@@ -178,7 +178,7 @@ def _todays_buyers(shelf: Record, state: State, i: int, weekday: int, today: Nam
 
 
 @kernel
-def _trade_period(floor: _Floor, names: Integers, visitors: Floats, till: Till) -> None:
+def _trade_period(floor: _Floor, names: np.ndarray, visitors: Floats, till: Till) -> None:
     """Each shelf's visitors are a Poisson process: the gaps between them are exponential."""
     counts, clocks = np.zeros(len(names), np.int64), np.zeros(len(names))
     for turn in range(_TURNS):

@@ -110,6 +110,8 @@ def shop_like(chain: Chain, kind: Shoppers, supply: Supply, date: dt.date, seed:
     products = chain.products.drop("file", "line", "shelf_life").join(
         rows.select("sku", "shelf_life").unique(), on="sku", maintain_order="left"
     )
+    # Its shelf lives are already those until the packs are pulled.
+    products = products.drop("printed_life").with_columns(pull_days=0)
     # Closed dates would fall in the made-up weeks by accident. Closed weekdays are kept.
     weekdays = pl.col("closed_days").str.extract_all("[a-z]{3}").list.join(" ").replace("", None)
     # Staff work to the review times, so the engine for electronic labels cannot be followed.

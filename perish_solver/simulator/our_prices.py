@@ -75,7 +75,7 @@ class OurPrices:
     demand: Demand | None = None
     fitted_on: int = 0
     last_run: LastRun | None = None
-    # For each night: shelf, day, days_left, expected_waste
+    # For each night: shelf, day, days_left, expected_waste, day_gain
     expectations: list[pl.DataFrame] = field(default_factory=list)
 
     def _plan(self, state: State, day: int) -> Plan:
@@ -108,6 +108,6 @@ class OurPrices:
         lots, policy, schedule = tables
         expected = pl.col("expected_waste") / pl.col("sale_unit")
         placed = _placed(shop, lots, plan.date)
-        self.expectations.append(placed.select("shelf", "days_left", expected, day=day))
+        self.expectations.append(placed.select("shelf", "days_left", expected, "day_gain", day=day))
         rules = as_policy(schedule, lots) if shop.follows_schedule else policy
         return as_instructions(shop, lots, rules, plan.date)

@@ -13,7 +13,7 @@ import polars as pl
 
 from perish_solver.numerics.arrays import Flags, Floats, sum_by
 from perish_solver.simulator.shop import Shop
-from perish_solver.simulator.trial import NO_MARKDOWN, Played, Trial
+from perish_solver.simulator.trial import NO_MARKDOWN, OURS, YOUR_CALENDAR, Played, Trial
 
 _Z = 1.96
 
@@ -90,8 +90,20 @@ def waste_foreseen(trial: Trial) -> dict[str, float | None]:
     return {name: expected / came if came else None for name, (expected, came) in totals.items()}
 
 
+def _lead(trial: Trial) -> dict[str, float | None]:
+    """Our profit less that of the shop's own calendar, as a share of that with no markdown."""
+    every = np.ones(len(trial.shop.shelves), bool)
+    ours, yours, base = (
+        _weekly(trial.policies[name].profit, every, trial.shop)
+        for name in (OURS, YOUR_CALENDAR, NO_MARKDOWN)
+    )
+    return _share("lead_share", ours - yours, base)
+
+
 def summary_of(trial: Trial) -> dict[str, Any]:
     return {
+        **_lead(trial),
+        "claimed_gain": trial.policies[OURS].claimed_gain,
         "shelves": len(trial.shop.shelves),
         "weeks": len(trial.policies[NO_MARKDOWN].tallies) // 7,
         "currency": trial.shop.settings.currency,

@@ -1,7 +1,7 @@
 """Play a shop through its history, and then through the same weeks under each policy."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -41,6 +41,7 @@ class Played:
 
     shop: Shop
     tallies: Records  # TALLY [day, shelf]
+    claimed_gain: float | None = None  # the sum of our `day_gain`
 
     @property
     def profit(self) -> Floats:
@@ -123,6 +124,7 @@ def play_ours(start: Morning, days: int, refit_days: int) -> tuple[Played, pl.Da
         ours.records.shop, start.state.copy(), range(days), ours.instructions, ours.records
     )
     lots = pl.concat(ours.expectations).with_columns(expires=pl.col("day") + pl.col("days_left"))
+    played = replace(played, claimed_gain=float(lots["day_gain"].sum()))
     lots = lots.filter(pl.col("expires") < days)
     return played, lots.with_columns(waste=played.tallies["wasted"][lots["expires"], lots["shelf"]])
 
