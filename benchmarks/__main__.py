@@ -19,6 +19,8 @@ NAMES = (
     "two_lots",
     "one_price",
     "restocked",
+    "frictions",
+    "visits",
     "shops",
     "totals",
     "flaws",

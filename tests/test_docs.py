@@ -11,7 +11,7 @@ import tomllib
 import pytest
 
 from perish_solver.inputs.settings import Settings
-from testbed.chains import ROOT, lot, price, tables, write_chain
+from testbed.chains import ROOT, lot, price, sql, tables, write_chain
 from testbed.rulebook import toml
 
 TUTORIAL = ROOT / "docs/tutorial.md"
@@ -106,6 +106,9 @@ def test_the_tutorial_holds(server, perish, tmp_path, monkeypatch):
     seen = "".join(f"{line.rstrip()}\n" for line in seen.splitlines())
     for quoted in (*blocks("csv", [TUTORIAL]), *blocks("text", [TUTORIAL])[:-1]):
         assert quoted in seen
+    (pies,) = sql(tmp_path / "prices", "FROM lots WHERE name = 'Leek pie'").to_dicts()
+    assert pies["opening_price"] < pies["regular_price"]
+    assert pies["expected_waste"] < pies["baseline_waste"] - 2
 
 
 def test_the_settings_that_are_shown_are_valid():

@@ -91,6 +91,9 @@ def _is_echo(error: Mapping[str, Any]) -> bool:
     return error["type"] == "too_short" and bool(error["input"])
 
 
+_LADDER_ONLY = "only the ladder engine can keep this rule. Remove it."
+
+
 def _conflicts(settings: Settings) -> Iterator[tuple[Key, str]]:
     for where, own in _price_sections(settings).items():
         if len(ways := [key for key in ROUNDINGS if getattr(own, key)]) > 1:
@@ -104,7 +107,9 @@ def _conflicts(settings: Settings) -> Iterator[tuple[Key, str]]:
             yield (*section, "round_to"), f"it has more than {rules.decimals} decimals."
         for key in RULES_OUT_OF_REACH.get(settings.engine, ()):
             if getattr(rules, key) not in (None, 0, "auto"):
-                yield (*section, key), "only the ladder engine can keep this rule. Remove it."
+                yield (*section, key), _LADDER_ONLY
+    if settings.engine in RULES_OUT_OF_REACH and settings.shelf.max_visits is not None:
+        yield ("shelf", "max_visits"), _LADDER_ONLY
 
 
 def _describe(error: Mapping[str, Any]) -> tuple[Key, str]:

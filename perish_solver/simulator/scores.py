@@ -42,7 +42,11 @@ def _share(name: str, part: Floats, whole: Floats) -> dict[str, float | None]:
     return {name: share, f"{name}_margin": _margin(part - share * whole) / whole.sum()}
 
 
-def _figures(played: Played, unmarked: Played, shelves: Flags) -> dict[str, float | None]:
+def figures(
+    played: Played, unmarked: Played, shelves: Flags | None = None
+) -> dict[str, float | None]:
+    """Of some of the shelves, or all."""
+    shelves = np.ones(len(played.shop.shelves), bool) if shelves is None else shelves
     profit, base = (_weekly(each.profit, shelves, played.shop) for each in (played, unmarked))
     sold, wasted, stickers, buyers, unserved = (
         _weekly(played.tallies[name], shelves, played.shop)
@@ -69,7 +73,7 @@ def scores(trial: Trial) -> list[dict[str, Any]]:
     """A row for each policy: for the chain, each region and each category."""
     unmarked = trial.policies[NO_MARKDOWN]
     return [
-        {"by": by, "group": group, "policy": policy, **_figures(played, unmarked, shelves)}
+        {"by": by, "group": group, "policy": policy, **figures(played, unmarked, shelves)}
         for by, group, shelves in _groups(trial.shop.labels)
         for policy, played in trial.policies.items()
     ]

@@ -40,6 +40,8 @@ def test_unambiguous_discounts_are_accepted(tmp_path, discounts, encoding):
         ("[day]\ntraffic = [0.5, 0.5, 0.5]", "add up to 1"),
         ("[alpha]\nlow_level = 5", "both low_level and high_level"),
         ('engine = "continuous"\n[prices]\nmax_step = 0.2', "only the ladder engine"),
+        ('engine = "continuous"\n[shelf]\nmax_visits = 0', "max_visits: only the ladder engine"),
+        ('[prices]\nchange_cost = "some"', 'or "auto"'),
     ],
 )
 def test_a_wrong_setting_is_explained(tmp_path, text, words):

@@ -138,7 +138,7 @@ def test_a_restocked_lot_waits_for_a_promotion_that_will_clear_it(tmp_path):
     settings = "[prices]\nrestocked = true\n[shoppers]\nsticker_elasticity = 2.5"
     (alone, waste), (waiting, less_waste) = first_day(None), first_day([promotion(1, 3, 2.4)])
     assert alone < waiting == 4
-    assert less_waste < waste / 2
+    assert less_waste < waste - 5
 
 
 @pytest.mark.parametrize("exported", [{}, {"current_price": 3.0}, {"regular_price": 3.0}])

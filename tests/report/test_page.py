@@ -25,6 +25,9 @@ def test_from_the_totals_through_a_region_to_a_lot(demo, visit, width):
         assert page.inner_text("#revenue") == f"{revenue:,.0f}"
         assert float(page.get_attribute("#waste", "data-value")) == pytest.approx(waste)
         assert page.inner_text("#markdowns") == str(markdowns)
+        gain = sql(out, "SELECT sum(gain) FROM weekly_gain").item()
+        assert page.inner_text("#day-gain") == f"{gain:+,.2f}"
+        assert f"Week of {day(0)}: {gain:+,.2f} in 1 day" in page.inner_text("#weeks")
         assert [heading.split()[:3] for heading in page.locator("h2").all_inner_texts()] == [
             ["What", "needs", "you"],
             ["What", "changes"],
