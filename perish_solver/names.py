@@ -30,6 +30,8 @@ HABITS = (
     "sibling_share",
 )
 MAIN_HABITS = ("freshest_share", "switch_cut", "sticker_elasticity", "sibling_share")
+# What a `demand` row may say of them. Prices are chosen under these two errors.
+GIVEN_HABITS = (*HABITS, "switch_cut_se", "sticker_elasticity_se")
 
 # A warning that starts so says that the records do not add up.
 BOOKS_WARNING = "books: "

@@ -5,7 +5,7 @@ import polars as pl
 
 from perish_solver.inputs.links import repeated
 from perish_solver.inputs.rows import Rows
-from perish_solver.names import HABITS, SHELF_KEY, WEEKDAYS
+from perish_solver.names import GIVEN_HABITS, SHELF_KEY, WEEKDAYS
 
 _POINTS = pl.List(pl.Float64)
 # A null is filled with its default only once a curve is joined to a lot, to keep this table small.
@@ -30,9 +30,9 @@ CURVE_COLUMNS = [
 def as_curves(rows: pl.DataFrame, source: pl.Expr) -> pl.DataFrame:
     """Rows in the shape of a `demand` table, one a key, as curves."""
     no_points = {n: pl.lit(None, _POINTS) for n in ("point_prices", "point_units") if n not in rows}
-    no_habits = {name: pl.lit(None, pl.Float64) for name in HABITS if name not in rows}
+    no_habits = {name: pl.lit(None, pl.Float64) for name in GIVEN_HABITS if name not in rows}
     curves = rows.with_columns(demand_price="price", demand_source=source, **no_points, **no_habits)
-    return curves.select(*SHELF_KEY, *CURVE_COLUMNS, *HABITS)
+    return curves.select(*SHELF_KEY, *CURVE_COLUMNS, *GIVEN_HABITS)
 
 
 def given_curves(demand: pl.DataFrame) -> Rows:

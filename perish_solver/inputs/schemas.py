@@ -143,6 +143,8 @@ class DemandTable(dy.Schema):
     switch_ageing = _number(min=0, max=10)
     sticker_elasticity = _number(min=0, max=10)
     sibling_share = _share()
+    switch_cut_se = _number(min=0, max=10)
+    sticker_elasticity_se = _number(min=0, max=10)
     promo_lift = _number(min=0.001, max=1000)
 
 

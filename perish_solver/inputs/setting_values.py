@@ -98,7 +98,7 @@ def _amount_or_auto(value: Any) -> Any:
     try:
         return TypeAdapter(Amount).validate_python(value)
     except ValidationError:
-        raise ValueError('write an amount that is 0 or more, or "auto"') from None
+        raise ValueError('write a finite amount that is 0 or more, or "auto"') from None
 
 
 def _either_sign(elasticity: float) -> float:

@@ -9,7 +9,7 @@ from perish_solver.demand.estimate import Demand
 from perish_solver.inputs.chain import Chain
 from perish_solver.inputs.products import FIXTURE
 from perish_solver.inputs.settings import Settings
-from perish_solver.names import HABITS, SHELF_KEY
+from perish_solver.names import GIVEN_HABITS, HABITS, SHELF_KEY
 from perish_solver.planning.rules import SALE_UNIT, rule, with_habit
 from perish_solver.runs.schemas import RESTOCKING
 
@@ -48,7 +48,13 @@ def _sibling_margins(shelves: pl.DataFrame, settings: Settings) -> pl.Series:
 def _with_given_habits(shelves: pl.DataFrame, curves: pl.DataFrame) -> pl.DataFrame:
     """A habit in a `demand` row wins over what was learnt."""
     for name in HABITS:
-        shelves = with_habit(shelves, name, pl.lit(curves[name]), "table")
+        shelves = with_habit(
+            shelves,
+            name,
+            pl.lit(curves[name]),
+            "table",
+            curves.get_column(f"{name}_se", default=None),
+        )
     return shelves
 
 
@@ -70,7 +76,7 @@ def restocked_shelves(
     far_out = restocking.books.filter(pl.col("problem").str.starts_with("too_"))
     is_trusted = ~pl.struct(SHELF_KEY).is_in(far_out.select(SHELF_KEY).to_struct().implode())
     listing = shelves.select(*SHELF_KEY, "delivery_days", "delivery_chance", is_trusted=is_trusted)
-    curves = demand.curves.good.select("demand_source", "daily_units", *HABITS)[
+    curves = demand.curves.good.select("demand_source", "daily_units", *GIVEN_HABITS)[
         shelves["curve_row"]
     ]
     shelves = _with_given_habits(_with_supply(shelves, restocking.supply), curves).with_columns(

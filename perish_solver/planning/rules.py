@@ -65,11 +65,13 @@ def by_rules(lots: pl.DataFrame, settings: Settings) -> Iterator[tuple[Rules, np
         yield settings.rules(None), rest
 
 
-def with_habit(lots: pl.DataFrame, name: str, value: pl.Expr, source: str) -> pl.DataFrame:
+def with_habit(
+    lots: pl.DataFrame, name: str, value: pl.Expr, source: str, error: pl.Series | None = None
+) -> pl.DataFrame:
     """Replace one of the shoppers' habits, wherever the value is not null."""
     changes = {name: pl.coalesce(value, name)}
     if name in MAIN_HABITS:
-        changes[f"{name}_se"] = pl.when(value.is_null()).then(f"{name}_se")
+        changes[f"{name}_se"] = pl.when(value.is_null()).then(f"{name}_se").otherwise(error)
         changes[f"{name}_source"] = (
             pl.when(value.is_null()).then(f"{name}_source").otherwise(pl.lit(source))
         )

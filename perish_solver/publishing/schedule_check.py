@@ -53,7 +53,8 @@ class Schedule:
         _, starts, ends = self.periods
         same_day = ~self.is_first & (starts // _DAY == np.roll(starts // _DAY, 1))
         pause = starts - np.roll(ends, 1)
-        is_expired = starts // _DAY > self._each(pl.col("pull_date").dt.epoch("d"))
+        last_day = pl.min_horizontal("pull_date", "expiry_date")
+        is_expired = starts // _DAY > self._each(last_day.dt.epoch("d"))
         is_expired |= ends > self._each(pl.col("expires_at").dt.epoch("us").fill_null(2**62))
         return (
             (ends <= starts)

@@ -29,7 +29,7 @@ def test_it_leads_with_profit_and_says_where_each_habit_came_from(demo, perish):
     command = "explain", "--out", demo / "out", "--store", "XN01", "--at", "08:00", "--sku"
     lines = perish(*command, "BERRY-250").out.splitlines()
     assert "profit" in lines[1]
-    assert "margin taken from fresher stock" in lines[2]
+    assert "margin taken from other packs" in lines[2]
     assert any("take the freshest" in line and "learnt from" in line for line in lines)
     assert "50% (from the demand table)" in perish(*command, "TOFU-400").out
 

@@ -59,6 +59,7 @@ DAMAGE = {
     "a discount is wrong": ("schedule", setting("discount", 0.77), "wrong discount"),
     "the stock grows": ("schedule", setting("expected_stock", 29.9, ROW == 4), "stock that cannot"),
     "it sells past its date": ("lots", setting("expiry_date", pl.date(2027, 3, 2)), "gap"),
+    "it sells once pulled": ("lots", setting("pull_date", pl.date(2027, 3, 2)), "gap"),
     "it sells past its time": ("lots", setting("expires_at", pl.datetime(2027, 3, 3, 21)), "gap"),
     "a period is lost": ("schedule", lambda t: t.filter(ROW != 1), "gap"),
 }

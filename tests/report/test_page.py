@@ -118,7 +118,7 @@ def test_overrides_costs_the_trend_and_last_weeks_outcome_are_shown(visit, tmp_p
         assert page.inner_text("#override-cost") == cost
         assert "1.20, and costs 1.50" in page.inner_text("#below-cost")
         assert page.locator("#week .figure").all_inner_texts()[:2] == ["Above", "Not known"]
-        gain = lots.select((pl.col("expected_profit") - pl.col("baseline_profit")).sum()).item()
+        gain = lots["day_gain"].sum()
         bars = page.locator("#trend .card").first.locator("i")
         assert (bars.count(), bars.last.get_attribute("title")) == (2, f"{day(1)}: {gain:z.0f}")
         assert fits_its_width(page)

@@ -20,6 +20,7 @@ from perish_solver.numerics.arrays import Floats, Integers
 
 _ROUNDS = 8
 _ROUGH_ROUND = 2  # by which the habits are near enough to look for a change in them
+_HELD = 1e4  # information enough to pin an effect down
 _LEVELS = ("product", "category", "chain")
 _OWN_SHARE = 0.5  # a level is named as the source if it supplies this share of the estimate
 
@@ -70,6 +71,21 @@ def _prior(count: int) -> Habits:
     return Habits(**{name: np.full(count, value) for name, value in PRIOR_HABITS.items()})
 
 
+def _pool_within(
+    belief: _Belief, information: Floats, total: Floats, parents: list[Integers], prior: Floats
+) -> Pooled:
+    """An effect that would pass its bound is held there, and the others are found given that."""
+    spreads = np.array(belief.spreads)
+    pooled = pool(information, total, parents, prior, spreads)
+    within = np.clip(pooled.means[0], belief.lowest, belief.highest)
+    held = _HELD * (within != pooled.means[0])
+    held[:, 0] = 0  # the main effect keeps its own error
+    if not held.any():
+        return pooled
+    information = information + held[:, :, None] * np.eye(len(prior))
+    return pool(information, total + held * within, parents, prior, spreads)
+
+
 class _Learner:
     def __init__(self, chain: Chain, journal: Journal | None) -> None:
         self.category, self.stated = categories_of(chain.products), stated_habits(chain)
@@ -101,8 +117,9 @@ class _Learner:
         evidence = evidence.summed(self.product, len(self.category))
         total = np.einsum("nij,nj->ni", evidence.information, now) + evidence.score
         parents = tree_of(np.zeros(0, np.int64), self.category)[1:]
-        pooled = pool(evidence.information, total, parents, prior, np.array(belief.spreads))
-        self.pooled[name] = pooled
+        self.pooled[name] = pooled = _pool_within(
+            belief, evidence.information, total, parents, prior
+        )
         step = np.clip(pooled.means[0] - now, -belief.longest_step, belief.longest_step)
         return np.clip(now + step, belief.lowest, belief.highest)
 

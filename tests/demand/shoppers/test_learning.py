@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import polars as pl
 import pytest
+from scipy import stats
 
 from perish_solver.books.books import keep_books
 from perish_solver.books.count import take_count
@@ -54,7 +55,11 @@ def test_each_habit_is_recovered(share, elasticity):
     assert found["sticker_elasticity"].mean() == pytest.approx(truth["elasticity"].mean(), rel=0.3)
     assert set(found["freshest_share_source"]) <= {"product", "category", "chain"}
     if share:
-        assert found["switch_cut"].median() == pytest.approx(0.3, rel=0.2)
+        # One in ten never switch, so half of all have done so a little past the others' median.
+        half_won = np.median(truth["usual_switch"]) * np.exp(0.6 * stats.norm.ppf(0.5 / 0.9))
+        error = found["switch_cut_se"].median()
+        assert found["switch_cut"].median() == pytest.approx(half_won, abs=error)
+        assert error < (0.06 if share > 0.5 else 0.12)
         assert np.corrcoef(found["switch_cut"], truth["usual_switch"])[0, 1] > 0.4
 
 
@@ -192,7 +197,8 @@ def test_the_way_that_records_are_kept_hardly_matters(habit):
         habits_of(shop, given).select(MAIN_HABITS).mean().row(0)
         for given in (tables, tables | HABITS_OF_EXPORTS[habit](tables))
     )
-    assert found == pytest.approx(clean, rel=0.12)
+    assert found[:3] == pytest.approx(clean[:3], rel=0.12)
+    assert found[3] == pytest.approx(clean[3], abs=0.05)  # no sibling takes any share here
 
 
 @pytest.mark.parametrize(("ordering", "echoes"), [("top-up", False), ("by-sales", True)])

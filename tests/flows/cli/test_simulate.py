@@ -29,6 +29,7 @@ def test_the_figures_add_up_by_region_and_category_and_are_drawn(perish, tmp_pat
 def test_a_written_chain_is_priced_as_restocked(perish, run, tmp_path):
     data = tmp_path / "data"
     options = "--weeks", 0, "--write", data, "--set", "categories.Ready meals.max_step=0.2"
+    options += "--frictions", "siblings", "promotions"
     command = "simulate", "--stores", 2, "--products", 10, "--date", DATE, *options
     assert perish(*command).status == 0
     assert run(data, tmp_path / "out").err == ""
