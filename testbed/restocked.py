@@ -187,6 +187,7 @@ def _supply(shelf):
     return {
         "surplus": chance @ delivery - 1,
         "order_echo": 0.0,
+        "order_lag": 0.0,
         "waste_days": waste_days,
         "usual_stock": chance @ stock,
         "order_response": min(1.0, -covariance / variance),

@@ -21,6 +21,7 @@ USUAL_SUPPLY = {
     "delivery_spread": 0.5,
     "order_response": 0.9,  # shops that top their stock up were fitted at above 0.85
     "order_echo": 1.0,  # the days that some pack spends in stock for one more sale, by the forecast
+    "order_lag": 0.5,  # the mornings for which a sale is not yet replaced
     "waste_days": 0.15,  # the share of days that end in waste
 }
 RECENT_DAYS = 56
@@ -63,12 +64,12 @@ def _forecast(sold: Floats) -> Floats:
     return forecast
 
 
-def _echo(
+def _ordering(
     journal: Journal, sold: Floats, stock: Floats, is_ordinary: Flags, category: Integers
-) -> Floats:
-    """How the stock rises with the forecast, apart from the sales that are not yet replaced.
+) -> dict[str, Floats]:
+    """How the stock rises with the forecast, and falls with the sales that are not yet replaced.
 
-    It is fitted by least squares for a whole category, since one system orders for it. Such a
+    Both are fitted by least squares for a whole category, since one system orders for it. Such a
     system leaves promotions out of its forecast, and orders for them apart.
     """
     sold = np.where(is_ordinary, sold, _by_weekday(journal, sold, is_ordinary))
@@ -85,8 +86,12 @@ def _echo(
     count, prior = category.max() + 1, _USUAL_DAYS * np.eye(1 + _ORDER_DAYS)
     squares = sum_by(causes.transpose(0, 2, 1) @ causes, category, count) + prior
     products = sum_by((unusual(stock, 0)[:, None] @ causes)[:, 0], category, count)
-    products = _ECHO_OVER_FITTED * products + prior[0] * _ECHO_BY_SALES
-    return np.maximum(0, np.linalg.solve(squares, products[..., None])[category, 0, 0])
+    products = products + prior[0] * _ECHO_BY_SALES / _ECHO_OVER_FITTED
+    fitted = np.linalg.solve(squares, products[..., None])[category, :, 0]
+    return {
+        "order_echo": np.maximum(0, _ECHO_OVER_FITTED * fitted[:, 0]),
+        "order_lag": np.clip(-fitted[:, 1:].sum(axis=1), 0, _ORDER_DAYS),
+    }
 
 
 def supply_habits(
@@ -102,7 +107,7 @@ def supply_habits(
     habits = journal.shelves.select(*SHELF_KEY, **USUAL_SUPPLY).with_columns(
         surplus=np.clip(_mean(delivered, used) / daily - 1, -0.5, 3),
         usual_stock=np.maximum(0, _mean(pages["stock"] - delivered, is_delivery_day) / daily),
-        order_echo=_echo(journal, sold, pages["stock"], is_ordinary, category),
+        **_ordering(journal, sold, pages["stock"], is_ordinary, category),
         waste_days=(waste_days + _USUAL_DAYS * USUAL_SUPPLY["waste_days"]) / (days + _USUAL_DAYS),
     )
     return habits.filter((days >= TWO_WEEKS.days) & (daily > 1e-9) & is_delivery_day.any(axis=1))

@@ -66,7 +66,7 @@ RESTOCKING = pl.Schema(
         "delivery_days": pl.Int64,
         "deliveries_due": pl.List(pl.Float64),  # by day from `priced_on`; null if not known
         **_numbers("surplus", "usual_stock", "delivery_spread", "order_response"),
-        **_numbers("order_echo", "waste_days"),
+        **_numbers("order_echo", "order_lag", "waste_days"),
         "sibling_margin": pl.Float64,  # what it costs to take a sale from one; null if it has none
         "typical_price": pl.Float64,  # of one sale in the chain, which labour is priced by
     }

@@ -80,7 +80,9 @@ class RestockedShelf:
         weights = _waste_weights(lots, baseline)
         solved = solve_shelves(_against_waste(shelves, weights))
         solved.outcomes["penalty"] += weights * solved.outcomes["waste"]
-        net_of_unavoidable(baseline, solved.outcomes, solved.today)
+        net_of_unavoidable(baseline, solved.outcomes)
+        for figure in ("revenue", "waste", "displaced", "relabel"):
+            solved.today[figure] += baseline[figure]
         result = ladder_result(lots, periods, ladders, shelves.lots, solved, baseline)
         return replace(result, approximate=np.ones(lots.height, bool))
 

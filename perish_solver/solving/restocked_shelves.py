@@ -39,6 +39,8 @@ from perish_solver.solving.ladder_batch import affordable_levels, lot_records
 # it down the whole queue of lots. So each of the first few days that a lot has to go adds this
 # share to their variance beyond a Poisson count's.
 _LASTING_NOISE, _LASTING_DAYS = 0.25, 4
+# The days that a spared pack ages for each morning that orders lag. It was chosen by simulation.
+_SPARED_DAYS_A_LAG = 2
 
 
 def _dates_on_shelf(lots: pl.DataFrame) -> Floats:
@@ -156,14 +158,17 @@ def _later_costs(lots: pl.DataFrame, days: Days) -> tuple[Floats, Floats]:
 
     A pack that sells early is replaced early, and one that is spared is older than its replacement
     would have been. Either way some pack spends more days in the shop, and each of those days may
-    be the one that sees it wasted. A newcomer also raises the forecast that orders are made from,
-    and may have left a sibling.
+    be the one that sees it wasted. Where orders lag, a spared pack ages for longer, and a newcomer
+    leaves the shelf emptier for longer. A newcomer also raises the forecast that orders are made
+    from, and may have left a sibling.
     """
     a_day = column(lots, COST * SALE_UNIT * WASTED_IN_ITS_LIFE / LIFE)[days.lot, 0]
     echo = column(lots, supply_habit("order_echo"))[days.lot, 0]
+    lag = column(lots, supply_habit("order_lag"))[days.lot, 0]
     of_siblings = column(lots, (pl.col("sibling_share") * pl.col("sibling_margin")).fill_null(0))
-    after_new = a_day * (days.days_left + echo) + of_siblings[days.lot, 0]
-    return a_day * (days.days_left + 1) / 2, after_new
+    after_won = a_day * ((days.days_left + 1) / 2 + _SPARED_DAYS_A_LAG * lag)
+    after_new = a_day * (days.days_left + echo - lag) + of_siblings[days.lot, 0]
+    return after_won, after_new
 
 
 def _periods(

@@ -1,7 +1,6 @@
 import json
 import re
 
-import polars as pl
 import pytest
 
 from perish_solver.report.page import write_report

@@ -3,11 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from perish_solver.numerics.arrays import Floats, Records
 from perish_solver.numerics.jit import inline
-from perish_solver.numerics.vector import LANES
 
 # Two lots' cuts are compared by their depth, in this many steps from none to the whole price.
 DEPTHS = 20
@@ -130,15 +128,10 @@ class Forecast(NamedTuple):
     rewards: Floats
     dispersions: Floats
     sold: Floats
-    todays_choices: NDArray[np.int8]  # [lot of the shelf], each laid out like `Scratch.choice`
 
 
 def forecast_for(lots: Records) -> Forecast:
     periods, rungs = lots["periods"].max(), lots["rungs"].max()
     by_rung = np.zeros((5, periods, rungs))
-    today = (
-        lots["lots_behind"].max() + 1,
-        (lots["periods_today"] * lots["rungs"] * (lots["stock_levels"] + LANES)).max(),
-    )
     older, fresher = np.zeros(periods, OLDER), np.zeros(periods, FRESHER)
-    return Forecast._make((older, fresher, *by_rung, np.empty(today, np.int8)))
+    return Forecast._make((older, fresher, *by_rung))

@@ -6,9 +6,6 @@ approximation, since the lot's table cannot see how the other lots are selling.
 
 from functools import partial
 
-import numpy as np
-from numpy.typing import NDArray
-
 from perish_solver.engines.ladder.backward import (
     choose,
     fill_action_values,
@@ -22,12 +19,11 @@ from perish_solver.engines.ladder.batch import (
     record_value,
     solve_with_room,
 )
-from perish_solver.engines.ladder.customers import customers, forget_distributions
+from perish_solver.engines.ladder.customers import customers
 from perish_solver.engines.ladder.forward import expire, reprice, sell, start_full
 from perish_solver.engines.ladder.layout import (
     PAD,
     Scratch,
-    choice_row,
     scratch_for,
     take_terms,
     units_per_level,
@@ -129,7 +125,7 @@ def forecast_lot(shelves: Shelves, i: int, work: Scratch, forecast: Forecast) ->
 def _follow_lot(
     shelves: Shelves, i: int, work: Scratch, forecast: Forecast, outcome: Record, stock: Floats
 ) -> None:
-    """Under `work.choice`. It is then passed on."""
+    """Under `work.choice`."""
     lot, share_left = shelves.lots[i], shelves.markets[i].share_left
     if share_left < 1:
         start_estimated(lot, work, share_left)
@@ -137,7 +133,6 @@ def _follow_lot(
         start_full(lot, work)
     stock[0] = lot.stock * share_left
     _forward(lot, shelves.rungs[i], work, forecast, outcome, stock)
-    pass_on(shelf_lot(shelves, i), stock, work.means, forecast)
 
 
 @kernel_no_alloc
@@ -149,28 +144,40 @@ def solve_lot(shelves: Shelves, i: int, work: Scratch, forecast: Forecast, solve
         record_estimated_value(lot, rungs, work, shelves.markets[i].share_left, outcome)
     else:
         record_value(lot, rungs, work, outcome)
-    _follow_lot(shelves, i, work, forecast, outcome, solved.stock[lot.first_period :])
+    stock = solved.stock[lot.first_period :]
+    _follow_lot(shelves, i, work, forecast, outcome, stock)
+    pass_on(shelf_lot(shelves, i), stock, work.means, forecast)
 
 
 @inline
-def _copy_today(lot: Record, source: NDArray[np.int8], target: NDArray[np.int8]) -> None:
-    for index in range(np.uint64(choice_row(lot, lot.periods_today, 0))):
-        target[index] = source[index]
+def _first_held(lot: Record, rungs: Records) -> int:
+    """The shelf price, or the regular one if that may not stay."""
+    if not rungs[lot.shelf].holdable:
+        for k in range(lot.rungs):
+            if rungs[k].regular:
+                return k
+    return lot.shelf
 
 
 @kernel_no_alloc
 def _follow_today(
-    shelves: Shelves, front: int, work: Scratch, forecast: Forecast, solved: Solved
+    shelves: Shelves, i: int, work: Scratch, forecast: Forecast, solved: Solved
 ) -> None:
-    start_shelf(forecast)
-    for i in range(front, front + shelves.lots[front].lots_behind + 1):
-        lot = shelves.lots[i]
-        forecast_lot(shelves, i, work, forecast)
-        forget_distributions(lot, work)
-        _copy_today(lot, forecast.todays_choices[i - front], work.choice)
-        leave_prices(lot, work, work.choice, lot.periods_today)
-        _follow_lot(shelves, i, work, forecast, solved.today[i], work.stock)
-        solved.changes_today[i] = True
+    """Leave in `solved.today` what today's prices change. This overwrites the lot's choices.
+
+    The lot's rewards already hold what its sales do to the others, so those are not followed again.
+    """
+    lot, rungs, today = shelves.lots[i], shelves.rungs[i], solved.today[i]
+    leave_prices(lot, work, work.choice, lot.periods_today)
+    _follow_lot(shelves, i, work, forecast, today, work.stock)
+    revenue, waste, displaced, relabel = today.revenue, today.waste, today.displaced, today.relabel
+
+    shelf, lot.shelf = lot.shelf, _first_held(lot, rungs)
+    leave_prices(lot, work, work.choice, 0)
+    _follow_lot(shelves, i, work, forecast, today, work.stock)
+    lot.shelf, solved.changes_today[i] = shelf, True
+    today.revenue, today.waste = revenue - today.revenue, waste - today.waste
+    today.displaced, today.relabel = displaced - today.displaced, relabel - today.relabel
 
 
 @kernel_no_alloc
@@ -179,16 +186,14 @@ def _solve_shelves(
 ) -> Progress:
     for done, front in enumerate(fronts):
         start_shelf(forecast)
-        written, changes_today = used, False
+        written = used
         for i in range(front, front + shelves.lots[front].lots_behind + 1):
             solve_lot(shelves, i, work, forecast, solved)
             written = record_policy(shelves.lots[i], work, solved, written)
             if written == NO_ROOM:
                 return Progress(done, used)
-            changes_today |= may_change_today(shelves.lots[i], work)
-            _copy_today(shelves.lots[i], work.choice, forecast.todays_choices[i - front])
-        if changes_today:
-            _follow_today(shelves, front, work, forecast, solved)
+            if may_change_today(shelves.lots[i], work):
+                _follow_today(shelves, i, work, forecast, solved)
         used = written
     return Progress(len(fronts), used)
 

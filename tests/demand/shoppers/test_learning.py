@@ -24,10 +24,11 @@ from testbed.chains import DATE, day
 
 
 @cache
-def records(share=0.7, elasticity=0.8, cut=0.3, ordering="top-up"):
+def records(share=0.7, elasticity=0.8, cut=0.3, ordering="top-up", lead_days=1):
     """Half of those who want the freshest switch at a cut of about 30%."""
     kind = replace(SHOPPERS["mixed"], reach_for_freshest=share, elasticity=elasticity)
-    shop = made_up_shop(kind, Supply(ordering), Range(stores=8, products=30), DATE, 1)
+    supply = Supply(ordering, lead_days)
+    shop = made_up_shop(kind, supply, Range(stores=8, products=30), DATE, 1)
     start = play_history(shop, [Markdown(0, 0, cut)] if cut else [], 112)
     return shop, start.records.tables(start.state, 0)
 
@@ -205,3 +206,9 @@ def test_the_way_that_records_are_kept_hardly_matters(habit):
 def test_orders_that_follow_the_sales_are_told_from_those_that_do_not(ordering, echoes):
     supply = learnt(*records(ordering=ordering)).supply
     assert (supply["order_echo"].mean() > 1) == echoes
+
+
+@pytest.mark.parametrize("lead_days", [1, 2])
+def test_the_lag_is_the_mornings_between_a_sale_and_its_replacement(lead_days):
+    supply = learnt(*records(ordering="by-sales", lead_days=lead_days)).supply
+    assert supply["order_lag"].mean() == pytest.approx(lead_days - 1, abs=0.3)
