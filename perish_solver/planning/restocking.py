@@ -29,7 +29,8 @@ def _with_supply(shelves: pl.DataFrame, supply: pl.DataFrame) -> pl.DataFrame:
 def _sibling_margins(shelves: pl.DataFrame, settings: Settings) -> pl.Series:
     """What one sale less costs a shelf's siblings that are in stock, weighted by their sales.
 
-    It is the margin, and the pack that is left over if that goes to waste.
+    It is the margin, and the pack that is left over if that goes to waste. It is at most the
+    shelf's own price, since nobody leaves a whole cheese for a yoghurt of the same category.
     """
     price = pl.col("regular_price")
     cost = pl.col("unit_cost").fill_null(price * (1 - rule(settings, lambda r: r.assumed_margin)))
@@ -42,7 +43,8 @@ def _sibling_margins(shelves: pl.DataFrame, settings: Settings) -> pl.Series:
     weighed = (weight * loss * 1000).round()
     others = weight.sum().over(FIXTURE) - weight
     mean = (weighed.sum().over(FIXTURE) - weighed) / others / 1000
-    return shelves.select(sibling_margin=pl.when(others > 0).then(mean.round(4))).to_series()
+    margin = mean.clip(upper_bound=price * SALE_UNIT).round(4)
+    return shelves.select(sibling_margin=pl.when(others > 0).then(margin)).to_series()
 
 
 def _with_given_habits(shelves: pl.DataFrame, curves: pl.DataFrame) -> pl.DataFrame:

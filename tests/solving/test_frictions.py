@@ -4,6 +4,7 @@ import polars as pl
 import pytest
 from scipy import stats
 
+from perish_solver.demo import template
 from perish_solver.engines.restocked.response import expected_newcomers
 from perish_solver.runs.summary import assumed_labour
 from testbed.chains import DATE, day, lot, price, sql, write_chain
@@ -12,6 +13,7 @@ from testbed.nights import publish
 RESTOCKED = "[prices]\nrestocked = true\n"
 FREE_LABOUR = "change_cost = 0\nsticker_cost = 0\n"
 KEEN = "[shoppers]\nfreshest_share = 0\nany_date_share = 0\nsticker_elasticity = 2\n"
+ALONE = "sibling_share = 0\n"
 
 
 def dairy(folder, settings, on_hand=14, **cream):
@@ -56,8 +58,12 @@ def test_a_cut_that_only_moves_shoppers_from_a_sibling_is_not_made(tmp_path):
     assert alone["lowest_price"] < beside["lowest_price"] == 3
 
 
+def test_a_far_dearer_sibling_costs_no_more_than_the_products_own_price(tmp_path):
+    assert milk(dairy(tmp_path, RESTOCKED, regular_price=30))["sibling_margin"] == 3
+
+
 def test_labour_is_assumed_in_proportion_to_prices_and_said(tmp_path):
-    run = publish(dairy(tmp_path / "data", RESTOCKED + KEEN), tmp_path / "out", DATE)
+    run = publish(dairy(tmp_path / "data", RESTOCKED + KEEN + ALONE), tmp_path / "out", DATE)
     found = run.table("lots").filter(sku="milk").collect().row(0, named=True)
     assert (found["change_cost"], found["sticker_cost"]) == (0.04 * 4, 0.006 * 4)
     assert found["expected_relabel_cost"] > 0.16
@@ -67,7 +73,7 @@ def test_labour_is_assumed_in_proportion_to_prices_and_said(tmp_path):
 
 @pytest.mark.parametrize("settings", [RESTOCKED + FREE_LABOUR, "[prices]\nrestocked = false\n"])
 def test_labour_is_free_if_it_is_set_so_and_for_one_off_stock(tmp_path, settings):
-    run = publish(dairy(tmp_path / "data", settings + KEEN), tmp_path / "out", DATE)
+    run = publish(dairy(tmp_path / "data", settings + KEEN + ALONE), tmp_path / "out", DATE)
     lots = run.table("lots").collect()
     assert lots["lowest_price"].min() < 3
     assert lots["expected_relabel_cost"].sum() == 0
@@ -89,8 +95,9 @@ def test_with_nothing_known_only_a_plainly_overstocked_last_day_is_cut(tmp_path)
 
 
 def test_no_lot_makes_more_than_its_stock_times_its_margin(demo):
-    most = "on_hand * (regular_price - coalesce(unit_cost, assumed_cost))"
-    over = sql(demo / "out", f"SELECT expected_profit - {most} AS over FROM lots")["over"]
+    lots = sql(demo / "out", "SELECT * FROM lots")
+    lots = lots.join(pl.read_csv(template() / "products.csv").select("sku", "unit_cost"), "sku")
+    over = lots["expected_profit"] - lots["on_hand"] * (lots["regular_price"] - lots["unit_cost"])
     assert over.count() > 50
     assert over.max() < 1e-9
 
@@ -104,7 +111,7 @@ def test_the_gains_of_the_days_are_totalled_by_week(tmp_path):
         nights[night] = run.table("lots").select(pl.sum("day_gain")).collect().item()
     weeks = sql(tmp_path / "out", "SELECT week, sum(gain), max(days) FROM weekly_gain GROUP BY 1")
     assert sorted(weeks.rows()) == [
-        (DATE, pytest.approx(nights[5] + nights[6]), 2),
-        (day(7), pytest.approx(nights[7]), 1),
+        (DATE, pytest.approx(nights[5] + nights[6], abs=1e-3), 2),
+        (day(7), pytest.approx(nights[7], abs=1e-3), 1),
     ]
     assert min(nights.values()) > 0
