@@ -130,7 +130,9 @@ class Converter:
         return numbers, f"a number, such as 2{mark}5"
 
     def _moments(self, name: str) -> pl.DataFrame:
-        return self.dates[name].moments(self.date_order(name), self.timezone)
+        """A day's records may be stamped with its midnight in UTC, even in a database."""
+        are_exact = self.grid.is_from_database and name in ("expiry_date", "made_on", "pull_date")
+        return self.dates[name].moments(self.date_order(name), self.timezone, are_exact)
 
     def _native(self, name: str) -> pl.Series:
         return self.cells.get_column(

@@ -142,16 +142,20 @@ class DateColumn:
         readings = [self._read(family, order, sample) for order in ORDERS]
         return max((sum(sample[day] for day in dates), self._is_near(dates)) for dates in readings)
 
-    def moments(self, order: str, timezone: str) -> pl.DataFrame:
+    def moments(self, order: str, timezone: str, are_exact: bool = False) -> pl.DataFrame:
         """`value`, `date`, `time` and `was_utc`, for the values that are dates in this order.
 
-        A time in UTC is turned into the chain's.
+        A time in UTC is turned into the chain's. Midnight in UTC is 19:00 in New York, so it
+        stands for no time only among mostly bare dates, and unless the times `are_exact`.
         """
         dates = pl.DataFrame(
             [*self._readings[order].items()], {"day": pl.String, "date": pl.Date}, orient="row"
         )
         rows = self._values.join(dates, on="day", maintain_order="left")
-        rows = rows.with_columns(unless_no_time(pl.col("time")))
+        time, count = unless_no_time(pl.col("time")), pl.col("count")
+        are_timed = 2 * count.filter(pl.col("is_utc") & time.is_not_null()).sum() >= count.sum()
+        is_moment = pl.col("is_utc") & (are_timed | are_exact)
+        rows = rows.with_columns(time=pl.when(is_moment).then("time").otherwise(time))
         was_utc = pl.col("is_utc") & pl.col("time").is_not_null()
         moment = pl.when(was_utc).then(pl.col("date").dt.combine(pl.col("time")))
         local = pl.lit(in_zone(rows.select(moment).to_series(), "UTC", timezone))

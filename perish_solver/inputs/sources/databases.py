@@ -18,6 +18,7 @@ from perish_solver.inputs.sources import sql_text
 from perish_solver.limits import MAX_FILE_ROWS
 
 _CONNECT_SECONDS = 15
+_LOCK_SECONDS = 60  # for a table that a load or a backup holds
 _BATCH_ROWS = 100_000
 _DATE_MARK = "\0"
 _WHY_NOT = {
@@ -25,6 +26,7 @@ _WHY_NOT = {
         "it does not accept the user or the password"
     ),
     "database .* does not exist|unknown database|unable to open": "it has no database of that name",
+    "ssl|tls|certificate": "the secure connection (TLS) failed. Check sslmode and the certificates",
     "timeout|timed out": "it does not answer",
     "resolve|translate host|not known": "its host is not known",
     "refused|no such file|starting up|shutting down": "it is not running at that address",
@@ -40,11 +42,21 @@ def _plain(value: Any) -> Any:
         return int(value) if value.as_tuple().exponent == 0 else float(value)
     if isinstance(value, dt.datetime):
         return value.astimezone(dt.UTC) if value.tzinfo else value
+    if isinstance(value, bytes | bytearray | memoryview):
+        return _from_bytes(bytes(value))
     return (
         value
         if isinstance(value, int | float | str | dt.date | dt.timedelta | None)
         else str(value)
     )
+
+
+def _from_bytes(raw: bytes) -> int | str:
+    """A BIT column gives one byte for yes or no. Any other is text, or else a code."""
+    if raw in (b"\0", b"\1"):
+        return raw[0]
+    text = raw.decode(errors="replace")
+    return text if text.isprintable() and "\ufffd" not in text else raw.hex()
 
 
 def _as_frame(names: Sequence[str], rows: Sequence[Any]) -> pl.DataFrame:
@@ -93,6 +105,10 @@ class Database:
             return f"{self.variable} must be like postgresql://USER:PASSWORD@HOST/NAME."
         try:
             self._connection = engine.connect()
+            if engine.driver == "psycopg":
+                from perish_solver.inputs.sources.postgres import prepare
+
+                prepare(self._connection.connection.driver_connection, _LOCK_SECONDS)
         except Exception as error:
             found = (why for words, why in _WHY_NOT.items() if re.search(words, str(error), re.I))
             why = next(found, "the connection failed")

@@ -102,7 +102,7 @@ class Folder:
             rows = database.rows(source.query, self.date)
             content = rows.hash_rows().sort().to_numpy().tobytes() if rows.height else b""
             self.hashes[name] = hashlib.sha256(content).hexdigest()
-            return Sheet.of_frame(name, rows)
+            return replace(Sheet.of_frame(name, rows), is_from_database=True)
         named = queries.files_named(source.query, only_to_open=True)
         patterns: dict[str, tuple[str, ...]] = {own: (own,) for own in named}
         patterns |= {"file": source.file} if source.file else {}

@@ -25,6 +25,7 @@ class Grid:
     separator: str | None = None
     header: dict[str, str] = field(default_factory=dict)
     unused_dates: list[pl.Series] = field(default_factory=list)  # they may show the order of dates
+    is_from_database: bool = False
 
 
 def _first_filled(positions: list[int]) -> pl.Expr:
@@ -59,4 +60,5 @@ def grid_of(match: Match, body: pl.LazyFrame) -> Grid:
         separator=sheet.separator,
         header={name: sheet.titles[positions[0]] for name, positions in match.positions.items()},
         unused_dates=[contents.cells for contents in unused if contents.are_written_dates],
+        is_from_database=sheet.is_from_database,
     )

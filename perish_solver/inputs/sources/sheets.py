@@ -53,6 +53,7 @@ class Sheet:
     separator: str | None = None
     name: str | None = None  # within a workbook
     rows_on_disk: int = 0  # if the body is read only as it is asked for
+    is_from_database: bool = False
     guessed_encoding: str | None = None
     warnings: list[str] = field(default_factory=list)
 

@@ -145,13 +145,24 @@ class _Cells:
         return pl.DataFrame(columns)
 
 
+def _typed_time(error: str) -> str | None:
+    """fastexcel does not read an ods cell that is typed as a time, but quotes it in its error."""
+    if not (found := re.search(r"PT(\d+)H(\d+)M", error)):
+        return None
+    hours, minutes = int(found[1]), int(found[2])
+    return f"{hours:02}:{minutes:02}" if hours < 24 else f"{hours} hours"
+
+
 def _cells(sheet: Any) -> pl.DataFrame:
     """A cell such as #N/A comes back empty, which would quietly bring in a default."""
     batch, errors = sheet.to_arrow_with_errors()
     columns = pl.DataFrame(batch).get_columns()
-    failed = [error.offset_position for error in errors.errors] if errors else []
-    for position in {column for _, column in failed}:
-        columns[position].scatter([row for row, own in failed if own == position], FAILED_CELL)
+    unread: dict[int, dict[int, str]] = {}  # by column and row
+    for error in errors.errors if errors else []:
+        row, position = error.offset_position
+        unread.setdefault(position, {})[row] = _typed_time(error.detail) or FAILED_CELL
+    for position, cells in unread.items():
+        columns[position].scatter([*cells], [*cells.values()])
     return pl.DataFrame(columns)
 
 

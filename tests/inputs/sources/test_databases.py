@@ -95,6 +95,44 @@ def test_the_databases_own_types_are_read(address, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
+    ("columns", "last_day", "expires_at"),
+    [
+        ("'2027-03-02 19:00-05'::timestamptz AS expiry_date", day(1), "2027-03-02 19:00"),
+        ("'2027-03-02 00:00-05'::timestamptz AS expiry_date", day(1), None),
+        (
+            "'2027-03-01 19:00-05'::timestamptz AS made_on, 1 AS shelf_life",
+            day(1),
+            "2027-03-02 19:00",
+        ),
+        ("'2027-02-03'::date AS made_on, interval '1 month' AS shelf_life", day(2), None),
+        ("'2027-02-01'::date AS made_on, interval '1 mon 3 days' AS shelf_life", day(3), None),
+        ("'infinity'::date AS pull_date, '2027-03-02'::bytea AS expiry_date", day(1), None),
+    ],
+)
+def test_no_type_keeps_food_on_sale_too_long(
+    address, tmp_path, monkeypatch, columns, last_day, expires_at
+):
+    query = f"SELECT 'A' AS store_id, 'milk' AS sku, 9 AS on_hand, {columns}"
+    monkeypatch.setenv("SHOP_DB", address)
+    folder = write_chain(tmp_path, 'timezone = "America/New_York"\n' + source("inventory", query))
+    found = read_chain(folder, date=DATE).inventory["expiry_date", "expires_at"].rows()
+    assert found == [(last_day, expires_at and dt.datetime.fromisoformat(expires_at))]
+
+
+def test_a_locked_table_is_not_waited_for_without_end(address, tmp_path, monkeypatch):
+    monkeypatch.setenv("SHOP_DB", address)
+    monkeypatch.setattr("perish_solver.inputs.sources.databases._LOCK_SECONDS", 0.2)
+    with psycopg.connect(address) as loading:
+        loading.execute("CREATE TABLE locked (sku text)")
+        loading.commit()
+        loading.execute("LOCK TABLE locked")
+        with pytest.raises(Refusal, match="lock timeout"):
+            read_chain(
+                write_chain(tmp_path, source("inventory", "SELECT * FROM locked")), date=DATE
+            )
+
+
+@pytest.mark.parametrize(
     ("change", "query", "words"),
     [
         (
@@ -103,6 +141,7 @@ def test_the_databases_own_types_are_read(address, tmp_path, monkeypatch):
             "does not accept the user or the password",
         ),
         (lambda a: a + "_other", ONE_LOT, "has no database of that name"),
+        (lambda a: a + "?sslmode=require", ONE_LOT, r"secure connection \(TLS\) failed"),
         (lambda a: "", ONE_LOT, "SHOP_DB is not set"),
         (lambda a: f"{USER}:{PASSWORD}", ONE_LOT, "SHOP_DB must be like"),
         (str, "SELECT * FROM nowhere", 'relation "nowhere" does not exist'),

@@ -128,6 +128,21 @@ def test_older_and_open_formats(tmp_path, kind):
     assert found["on_hand", "expires_at"].rows() == [(9, row["expiry_date"])]
 
 
+def test_a_typed_time_in_an_open_workbook_is_read(tmp_path):
+    book, table = OpenDocumentSpreadsheet(), Table(name="Stock")
+    header = ["store_id", "sku", "on_hand", "expiry_date", "expiry_time"]
+    for values in (header, ["A", "milk", 9, day(1)]):
+        table.addElement(row := TableRow())
+        for value in values:
+            row.addElement(cell := TableCell(valuetype="string"))
+            cell.addElement(P(text=str(value)))
+    row.addElement(TableCell(valuetype="time", timevalue="PT14H30M00S"))
+    book.spreadsheet.addElement(table)
+    book.save(tmp_path / "inventory.ods")
+    found = chain_with(tmp_path, inventory=None).inventory
+    assert found["expires_at"].to_list() == [dt.datetime(2027, 3, 2, 14, 30)]
+
+
 def test_a_failed_look_up_in_text_is_noticed(tmp_path):
     chain = chain_with(tmp_path, products="sku,regular_price,min_price\nmilk,3,#N/A\nrye,4,#VALUE!")
     assert chain.products["sku"].to_list() == ["milk"] and says(chain, "min_price is #N/A in 1 row")
