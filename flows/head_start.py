@@ -8,7 +8,7 @@ from pathlib import Path
 from flows.attempt import Attempt, HeadStart
 from flows.background import in_background
 from perish_solver.inputs.chain import Chain, read_chain
-from perish_solver.inputs.settings_file import read_settings
+from perish_solver.inputs.config.file import read_settings
 from perish_solver.publishing.gate import check_part
 from perish_solver.solving.jobs import jobs_of, run_job
 from perish_solver.solving.night import plan_chain

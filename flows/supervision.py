@@ -22,8 +22,8 @@ from flows.background import in_background
 from flows.folders import folder_from
 from flows.outcomes import for_deployment, outcome_of, settle, with_parameters
 from perish_solver.errors import Refusal, first_few
+from perish_solver.inputs.config.file import read_settings
 from perish_solver.inputs.settings import Settings
-from perish_solver.inputs.settings_file import read_settings
 from tasks.publish import leave_artifacts
 
 _TICK, _ARTIFACT_SECONDS, _HURRIED_SECONDS = 0.1, 15, 3

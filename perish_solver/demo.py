@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from perish_solver.errors import Refusal
-from perish_solver.inputs.settings_file import read_settings
+from perish_solver.inputs.config.file import read_settings
 from perish_solver.names import LOT_KEY, LOT_ORDER
 from perish_solver.runs.reading import Run
 

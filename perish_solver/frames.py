@@ -9,9 +9,9 @@ import polars as pl
 
 from perish_solver.errors import Refusal, first_few
 from perish_solver.inputs.chain import chain_of
-from perish_solver.inputs.settings_file import parse_settings
+from perish_solver.inputs.config.file import parse_settings
+from perish_solver.inputs.reading.tables import Tables
 from perish_solver.inputs.sources.sheets import Opener, Sheet
-from perish_solver.inputs.tables import Tables
 from perish_solver.planning.checks import check_count_dates, check_plan
 from perish_solver.runs.schemas import LOTS_SHOWN
 from perish_solver.solving.night import plan_chain

@@ -10,8 +10,8 @@ import polars as pl
 from perish_solver.demo import TEMPLATE_DATE, template
 from perish_solver.exports.files import write_table
 from perish_solver.inputs.chain import read_chain
-from perish_solver.inputs.markdown_calendar import Markdown
-from perish_solver.inputs.reader import as_rows
+from perish_solver.inputs.reading.reader import as_rows
+from perish_solver.inputs.shop.markdown_calendar import Markdown
 from perish_solver.simulator.from_chain import shop_like
 from perish_solver.simulator.kinds import SHOPPERS, Supply
 from perish_solver.simulator.trial import play_history

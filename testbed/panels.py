@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from perish_solver.inputs.chain import Chain, linked_chain, read_chain
-from perish_solver.inputs.reader import as_rows
+from perish_solver.inputs.reading.reader import as_rows
 from perish_solver.inputs.schemas import SCHEMAS
 from perish_solver.inputs.settings import Settings
 from testbed.chains import DATE

@@ -84,7 +84,7 @@ def backtest(
     from perish_solver.analysis.accuracy import forecast_accuracy
     from perish_solver.analysis.backtest import compare_policies, has_restocked_lots
     from perish_solver.inputs.chain import has_table, read_chain
-    from perish_solver.inputs.markdown_calendar import parse_calendar
+    from perish_solver.inputs.shop.markdown_calendar import parse_calendar
     from perish_solver.planning.checks import check_plan
     from perish_solver.solving.night import plan_chain
 

@@ -29,7 +29,7 @@ def serve(
     Args:
         port: The port on 127.0.0.1 for a new Prefect server, if none is configured.
     """
-    from perish_solver.inputs.settings_file import read_settings
+    from perish_solver.inputs.config.file import read_settings
 
     timezone = read_settings(data).timezone
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -50,7 +50,7 @@ def deploy(
     Args:
         pool: The work pool. If there is none of that name, a process pool is made.
     """
-    from perish_solver.inputs.settings_file import read_settings
+    from perish_solver.inputs.config.file import read_settings
 
     timezone = read_settings(data).timezone
     with configured_server():

@@ -54,7 +54,7 @@ def _check_count(flag: str, count: int | None, most: int) -> None:
 
 
 def _time(at: str | None) -> dt.time | None:
-    from perish_solver.inputs.setting_values import time_of_flag
+    from perish_solver.inputs.config.values import time_of_flag
 
     return None if at is None else time_of_flag("--at", at)
 

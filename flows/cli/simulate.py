@@ -86,7 +86,7 @@ def simulate(
         json: Print a JSON object.
     """
     from perish_solver.exports.files import check_format
-    from perish_solver.inputs.markdown_calendar import parse_calendar
+    from perish_solver.inputs.shop.markdown_calendar import parse_calendar
     from perish_solver.simulator.flaws import parse_flaws
     from perish_solver.simulator.folder import check_free
     from perish_solver.simulator.frictions import parse_frictions, with_frictions
@@ -157,7 +157,7 @@ def _made_up_shops(
     ordering: str,
     seed: int,
 ) -> Callable[[str], "Shop"]:
-    from perish_solver.inputs.settings_changes import changed_settings, parse_changes
+    from perish_solver.inputs.config.changes import changed_settings, parse_changes
     from perish_solver.simulator.kinds import SHOPPERS, Supply
     from perish_solver.simulator.made_up import SETTINGS, SLOW_MOVERS, Range, made_up_shop
 
@@ -174,7 +174,7 @@ def _shops_like(
     data: Path, date: dt.date | None, changes: tuple[str, ...], ordering: str, seed: int
 ) -> Callable[[str], "Shop"]:
     from perish_solver.inputs.chain import has_table, read_chain
-    from perish_solver.inputs.settings_changes import changed_settings, parse_changes
+    from perish_solver.inputs.config.changes import changed_settings, parse_changes
     from perish_solver.planning.checks import rejected_lines
     from perish_solver.simulator.from_chain import shop_like
     from perish_solver.simulator.kinds import SHOPPERS, Supply, tastes_of

@@ -16,7 +16,7 @@ def init(folder: Path, /, *, date: dt.date | None = None, to: Path | None = None
         to: Write the settings here, and not to FOLDER/pricing.toml.
     """
     from perish_solver.inputs.chain import read_chain
-    from perish_solver.inputs.settings_file import FILE, check_folder, parse_text, settings_path
+    from perish_solver.inputs.config.file import FILE, check_folder, parse_text, settings_path
     from perish_solver.inputs.survey.proposal import headers_of, propose
 
     check_folder(folder)

@@ -36,7 +36,7 @@ def whatif(
     """
     from perish_solver.analysis import whatif as trials
     from perish_solver.exports.files import check_format
-    from perish_solver.inputs.settings_changes import parse_changes
+    from perish_solver.inputs.config.changes import parse_changes
 
     if not all(0 <= value <= 1 for value in alpha):
         raise Refusal("--alpha must be from 0 to 1.")

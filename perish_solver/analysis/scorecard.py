@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import polars as pl
 
 from perish_solver.inputs.chain import Chain
-from perish_solver.inputs.opening import trading_days
-from perish_solver.inputs.sales import Sales
+from perish_solver.inputs.shop.opening import trading_days
+from perish_solver.inputs.till.sales import Sales
 from perish_solver.names import SHELF_KEY
 from perish_solver.runs.archive import write_day
 from perish_solver.runs.reading import Run

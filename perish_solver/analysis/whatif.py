@@ -7,8 +7,8 @@ from typing import Any, Self
 import polars as pl
 
 from perish_solver.errors import Refusal
+from perish_solver.inputs.config.changes import changed_settings
 from perish_solver.inputs.settings import Settings
-from perish_solver.inputs.settings_changes import changed_settings
 from perish_solver.planning.alpha import Anchors, map_alpha
 from perish_solver.planning.plan import Plan
 from perish_solver.planning.rules import in_sample

@@ -12,8 +12,8 @@ from perish_solver.books.failures import failures_of
 from perish_solver.books.journal import IS_DAILY, Journal
 from perish_solver.hashing import row_hashes
 from perish_solver.inputs.chain import Chain
-from perish_solver.inputs.count_times import as_at_opening
-from perish_solver.inputs.products import FIXTURE, GROUP
+from perish_solver.inputs.shop.products import FIXTURE, GROUP
+from perish_solver.inputs.stock.count_times import as_at_opening
 from perish_solver.names import BOOKS_WARNING
 from perish_solver.runs.schemas import BOOKS
 

@@ -7,7 +7,7 @@ import polars as pl
 
 from perish_solver.books.shelf_lives import shelf_lives
 from perish_solver.inputs.chain import Chain
-from perish_solver.inputs.count_times import count_dates, stores_counted_late
+from perish_solver.inputs.stock.count_times import count_dates, stores_counted_late
 from perish_solver.names import SHELF_KEY
 
 # A delivery that is listed with no date may have come short-dated. With up to two days fewer, a

@@ -9,8 +9,8 @@ import polars as pl
 
 from perish_solver.books.bookkeeper import LOT, NEVER, Entries
 from perish_solver.inputs.chain import Chain
-from perish_solver.inputs.count_times import stores_counted_late
-from perish_solver.inputs.opening import trading_days
+from perish_solver.inputs.shop.opening import trading_days
+from perish_solver.inputs.stock.count_times import stores_counted_late
 from perish_solver.names import SHELF_KEY
 from perish_solver.numerics.arrays import Flags, Floats, Integers, as_records, sum_by
 

@@ -5,7 +5,7 @@ import datetime as dt
 import polars as pl
 
 from perish_solver.inputs.chain import Chain
-from perish_solver.inputs.count_times import count_dates
+from perish_solver.inputs.stock.count_times import count_dates
 from perish_solver.names import SHELF_KEY
 
 

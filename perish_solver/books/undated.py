@@ -10,9 +10,9 @@ from perish_solver.books.bookkeeper import LOT, NEVER, draw_down
 from perish_solver.books.count import Count
 from perish_solver.books.journal import Journal
 from perish_solver.inputs.chain import Chain
-from perish_solver.inputs.expiry import NO_DATE
-from perish_solver.inputs.pull_dates import PRINTED_DATE
 from perish_solver.inputs.rows import NOT_WHOLE, Rows, figure
+from perish_solver.inputs.stock.expiry import NO_DATE
+from perish_solver.inputs.stock.pull_dates import PRINTED_DATE
 from perish_solver.ledger.ledger import DATE_KEY, date_checks
 from perish_solver.names import SHELF_KEY
 from perish_solver.numerics.arrays import as_records

@@ -4,7 +4,7 @@ import polars as pl
 
 from perish_solver.demand.shoppers.habits import PRIOR_HABITS, Habits
 from perish_solver.engines.restocked.response import USUAL_AGE
-from perish_solver.inputs.till import CLEARANCE
+from perish_solver.inputs.till.days import CLEARANCE
 from perish_solver.names import DAY_KEY
 
 _OF_THE_DAY = ("days", "promo", "sold_out", "in_stock")

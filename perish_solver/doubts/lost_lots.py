@@ -9,8 +9,8 @@ from perish_solver.books.bookkeeper import LOT, NEVER, Entries, draw_down
 from perish_solver.books.journal import Journal
 from perish_solver.errors import counted
 from perish_solver.inputs.chain import Chain
-from perish_solver.inputs.count_times import stores_counted_late
 from perish_solver.inputs.rows import IS_INVENTORY_ROW
+from perish_solver.inputs.stock.count_times import stores_counted_late
 from perish_solver.names import SHELF_KEY
 from perish_solver.numerics.arrays import as_records
 

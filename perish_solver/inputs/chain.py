@@ -9,30 +9,32 @@ from pathlib import Path
 import polars as pl
 
 from perish_solver.errors import Refusal, suggestion
-from perish_solver.inputs import expiry, pull_dates, till
-from perish_solver.inputs import products as catalogue
-from perish_solver.inputs.links import by_own_keys, duplicate_keys, known_to, repeated
-from perish_solver.inputs.lost_sales import LostSales
-from perish_solver.inputs.parsing.words import EMPTY
-from perish_solver.inputs.promotions import usable_promotions
-from perish_solver.inputs.rows import IS_INVENTORY_ROW, Rows
-from perish_solver.inputs.sales import Sales, SalesAsRead
-from perish_solver.inputs.sales_checks import SalesCheck
-from perish_solver.inputs.schemas import KEYS, columns_of
-from perish_solver.inputs.setting_values import time_of_flag
-from perish_solver.inputs.settings import Settings
-from perish_solver.inputs.settings_file import (
+from perish_solver.inputs.config.file import (
     check_folder,
     read_settings,
     settings_path,
     settings_warnings,
 )
-from perish_solver.inputs.single_shop import fill_in_places
+from perish_solver.inputs.config.values import time_of_flag
+from perish_solver.inputs.links import by_own_keys, duplicate_keys, known_to, repeated
+from perish_solver.inputs.parsing.words import EMPTY
+from perish_solver.inputs.reading.tables import Tables
+from perish_solver.inputs.records.movements import as_losses, dated_in_order
+from perish_solver.inputs.rows import IS_INVENTORY_ROW, Rows
+from perish_solver.inputs.schemas import KEYS, columns_of
+from perish_solver.inputs.settings import Settings
+from perish_solver.inputs.shop import products as catalogue
+from perish_solver.inputs.shop.promotions import usable_promotions
+from perish_solver.inputs.shop.single_shop import fill_in_places
+from perish_solver.inputs.shop.store_time import in_store_time
 from perish_solver.inputs.sources.changes import left_alone
 from perish_solver.inputs.sources.folder import Folder
-from perish_solver.inputs.store_time import in_store_time
-from perish_solver.inputs.tables import Tables
-from perish_solver.inputs.till_times import with_traffic
+from perish_solver.inputs.stock import expiry, pull_dates
+from perish_solver.inputs.stock.lots import one_row_a_lot
+from perish_solver.inputs.till.checks import SalesCheck
+from perish_solver.inputs.till.lost_sales import LostSales
+from perish_solver.inputs.till.sales import Sales, SalesAsRead
+from perish_solver.inputs.till.times import with_traffic
 from perish_solver.names import SHELF_KEY
 
 _REFERENCES = {
@@ -181,14 +183,14 @@ def linked_chain(
     products = tables["products"].good.with_columns(pl.col("shelf_life").ceil())
     products = pull_dates.pulled_products(products, tables["inventory"].good)
     tables["products"] = tables["products"].having(products)
-    deliveries = till.dated_in_order(tables["deliveries"])
+    deliveries = dated_in_order(tables["deliveries"])
     tables["deliveries"] = pull_dates.pulled_deliveries(deliveries, products)
     tables["promotions"] = usable_promotions(tables["promotions"], products)
     # Again, since a total's deliveries may just have been rejected.
     inventory = expiry.dated_or_delivered(tables["inventory"], tables["deliveries"].good)
     inventory, value_notes = catalogue.without_other_prices(inventory, products)
-    tables["inventory"], lot_notes = till.one_row_a_lot(inventory)
-    tables["waste"], waste_notes = till.as_losses(tables["waste"])
+    tables["inventory"], lot_notes = one_row_a_lot(inventory)
+    tables["waste"], waste_notes = as_losses(tables["waste"])
 
     lines, shelves = tables.pop("sales"), _shelves_to_fit(tables)
     check = SalesCheck(

@@ -5,7 +5,7 @@ from typing import Any
 import dataframely as dy
 import polars as pl
 
-from perish_solver.inputs.setting_values import time_zones
+from perish_solver.inputs.config.values import time_zones
 from perish_solver.limits import MAX_DAILY_UNITS, MAX_DAYS, MAX_PRICE
 from perish_solver.names import WEEKDAYS
 

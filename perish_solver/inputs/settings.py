@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from perish_solver.inputs.setting_values import (
+from perish_solver.inputs.config.sources import Files, Source
+from perish_solver.inputs.config.values import (
     Amount,
     AmountOrAuto,
     Clock,
@@ -25,7 +26,6 @@ from perish_solver.inputs.setting_values import (
     YesNoOrAuto,
     Zone,
 )
-from perish_solver.inputs.source_settings import Files, Source
 from perish_solver.limits import MAX_DAYS, MAX_REVIEWS
 from perish_solver.money import decimals_of
 from perish_solver.names import TableName

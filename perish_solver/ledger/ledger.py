@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import polars as pl
 
 from perish_solver.inputs.chain import Chain
-from perish_solver.inputs.count_times import plan_starts
-from perish_solver.inputs.pull_dates import PRINTED_DATE, pull_days_of
+from perish_solver.inputs.stock.count_times import plan_starts
+from perish_solver.inputs.stock.pull_dates import PRINTED_DATE, pull_days_of
 from perish_solver.ledger.last_run import LastRun
 from perish_solver.limits import MAX_DAYS
 from perish_solver.names import LOT_KEY, SHELF_KEY

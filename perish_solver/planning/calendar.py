@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from perish_solver.inputs.opening import open_days
 from perish_solver.inputs.settings import Day, Settings
+from perish_solver.inputs.shop.opening import open_days
 from perish_solver.names import WEEKDAYS
 from perish_solver.numerics.arrays import Flags, Floats, Integers, group_and_place, starts_of
 from perish_solver.planning.rules import by_rules

@@ -6,8 +6,8 @@ import polars as pl
 
 from perish_solver.errors import Refusal, place
 from perish_solver.inputs.chain import Chain
-from perish_solver.inputs.lost_sales import LostSales
 from perish_solver.inputs.settings import Settings
+from perish_solver.inputs.till.lost_sales import LostSales
 from perish_solver.planning.plan import Plan
 from perish_solver.runs.reading import Run
 

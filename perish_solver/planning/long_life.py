@@ -6,7 +6,7 @@ import polars as pl
 
 from perish_solver.errors import counted
 from perish_solver.inputs.chain import Chain
-from perish_solver.inputs.expiry import NO_DATE
+from perish_solver.inputs.stock.expiry import NO_DATE
 from perish_solver.limits import MAX_DAYS
 
 _SOON = dt.timedelta(60)

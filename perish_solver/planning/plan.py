@@ -12,11 +12,11 @@ from perish_solver.demand.estimate import Demand
 from perish_solver.doubts.doubts import Doubts
 from perish_solver.errors import counted
 from perish_solver.inputs.chain import Chain
-from perish_solver.inputs.count_times import plan_starts
-from perish_solver.inputs.lost_sales import LostSales
-from perish_solver.inputs.opening import open_days
 from perish_solver.inputs.rows import IS_INVENTORY_ROW, Rows
 from perish_solver.inputs.settings import Settings
+from perish_solver.inputs.shop.opening import open_days
+from perish_solver.inputs.stock.count_times import plan_starts
+from perish_solver.inputs.till.lost_sales import LostSales
 from perish_solver.names import LOT_ORDER, WEEKDAYS
 from perish_solver.numerics.arrays import Flags
 from perish_solver.planning.alpha import Regions

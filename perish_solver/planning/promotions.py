@@ -6,7 +6,7 @@ import polars as pl
 
 from perish_solver import limits
 from perish_solver.inputs.chain import Chain
-from perish_solver.inputs.promotions import promoted_days
+from perish_solver.inputs.shop.promotions import promoted_days
 from perish_solver.names import SHELF_KEY
 
 NO_PROMOTIONS = {"promotion_prices": pl.lit(None, pl.List(pl.Float64))}

@@ -7,8 +7,8 @@ from perish_solver.books.deliveries_due import deliveries_due
 from perish_solver.books.supply import LIFE, USUAL_SUPPLY, WASTED_IN_ITS_LIFE, supply_habit
 from perish_solver.demand.estimate import Demand
 from perish_solver.inputs.chain import Chain
-from perish_solver.inputs.products import FIXTURE
 from perish_solver.inputs.settings import Settings
+from perish_solver.inputs.shop.products import FIXTURE
 from perish_solver.names import GIVEN_HABITS, HABITS, SHELF_KEY
 from perish_solver.planning.rules import SALE_UNIT, rule, with_habit
 from perish_solver.runs.schemas import RESTOCKING

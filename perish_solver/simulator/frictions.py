@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from perish_solver.errors import Refusal, suggestion
-from perish_solver.inputs.products import FIXTURE
+from perish_solver.inputs.shop.products import FIXTURE
 from perish_solver.numerics.arrays import Records
 from perish_solver.planning.columns import column
 from perish_solver.planning.rules import rule

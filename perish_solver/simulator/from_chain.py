@@ -10,7 +10,7 @@ from perish_solver.demand.curves import curve_rows
 from perish_solver.demand.estimate import estimate_demand, restocking_alone
 from perish_solver.errors import Refusal
 from perish_solver.inputs.chain import Chain
-from perish_solver.inputs.products import GROUP
+from perish_solver.inputs.shop.products import GROUP
 from perish_solver.names import SHELF_KEY, WEEKDAYS
 from perish_solver.numerics.arrays import Floats, Records
 from perish_solver.planning.columns import column

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from perish_solver.inputs.chain import Chain, linked_chain
-from perish_solver.inputs.reader import as_rows
+from perish_solver.inputs.reading.reader import as_rows
 from perish_solver.inputs.schemas import SCHEMAS
 from perish_solver.names import SHELF_KEY
 from perish_solver.numerics.arrays import Integers

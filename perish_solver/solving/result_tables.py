@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from perish_solver.inputs.pull_dates import PRINTED_DATE
+from perish_solver.inputs.stock.pull_dates import PRINTED_DATE
 from perish_solver.names import LOT_KEY
 from perish_solver.numerics.arrays import Floats, Integers
 from perish_solver.planning.calendar import Periods

@@ -4,8 +4,8 @@ import pytest
 
 from perish_solver.doubts.doubts import Leave
 from perish_solver.errors import Refusal
-from perish_solver.inputs import tables as reading
 from perish_solver.inputs.chain import read_chain
+from perish_solver.inputs.reading import tables as reading
 from testbed.chains import a_day_later, day, lot, sql, tables, write_chain
 from testbed.nights import publish
 

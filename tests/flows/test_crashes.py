@@ -10,7 +10,7 @@ from testbed.nights import publish
 from tests.processes import alive, killed_in, perish_after, started, until
 
 STAGES = {
-    "ingest": (killed_in("perish_solver.inputs.tables", "read_table"), 0),
+    "ingest": (killed_in("perish_solver.inputs.reading.tables", "read_table"), 0),
     "solve": (killed_in("perish_solver.solving.request", "policy_table", "next(calls) == 3"), 2),
     "write": (killed_in("perish_solver.runs.parts", "_read", "next(calls) == 2"), 3),
     "history": (killed_in("perish_solver.runs.archive", "sync"), 3),

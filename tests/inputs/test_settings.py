@@ -1,8 +1,8 @@
 import pytest
 
 from perish_solver.errors import Refusal
+from perish_solver.inputs.config.file import read_settings
 from perish_solver.inputs.settings import Settings
-from perish_solver.inputs.settings_file import read_settings
 
 
 def read(folder, text, encoding="utf-8"):

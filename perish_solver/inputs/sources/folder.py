@@ -11,8 +11,8 @@ from pathlib import Path
 import polars as pl
 
 from perish_solver.errors import Refusal, suggestion
+from perish_solver.inputs.config.sources import Source
 from perish_solver.inputs.settings import Settings
-from perish_solver.inputs.source_settings import Source
 from perish_solver.inputs.sources import queries
 from perish_solver.inputs.sources.databases import Database, DatabaseFault
 from perish_solver.inputs.sources.files import files_like, find_files, newest

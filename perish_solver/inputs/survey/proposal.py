@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from perish_solver.errors import Refusal
+from perish_solver.inputs.config.file import check_folder
 from perish_solver.inputs.parsing.dates import DateColumn
-from perish_solver.inputs.settings_file import check_folder
 from perish_solver.inputs.survey import dialects
 from perish_solver.inputs.survey.exports import exports_in
 from perish_solver.inputs.survey.prices_from_sales import products_query

@@ -10,7 +10,7 @@ from perish_solver import price_chain
 from perish_solver.demo import write_demo
 from perish_solver.errors import Refusal
 from perish_solver.inputs.chain import read_chain
-from perish_solver.inputs.settings_file import read_settings
+from perish_solver.inputs.config.file import read_settings
 from testbed.chains import DATE, day, same, snapshot, sql, write_chain
 from testbed.nights import publish
 from tests.postgres import PASSWORD, USER, postgres

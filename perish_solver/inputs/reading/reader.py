@@ -6,10 +6,9 @@ from dataclasses import replace
 import polars as pl
 
 from perish_solver.errors import Refusal, counted
-from perish_solver.inputs import till, till_lines
 from perish_solver.inputs.parsing import words
 from perish_solver.inputs.parsing.cells import Converter, tidy
-from perish_solver.inputs.report_rows import data_rows
+from perish_solver.inputs.reading.report_rows import data_rows
 from perish_solver.inputs.rows import Rows, figure
 from perish_solver.inputs.schemas import KEYS, broken_rule, columns_of, dtypes_of, kinds_of, trait
 from perish_solver.inputs.settings import Settings
@@ -18,6 +17,8 @@ from perish_solver.inputs.sources.grids import Grid, grid_of
 from perish_solver.inputs.sources.headers import Headers, Match
 from perish_solver.inputs.sources.sheets import Opener, Sheet
 from perish_solver.inputs.sources.wide import in_rows
+from perish_solver.inputs.stock.lots import without_empty_lots
+from perish_solver.inputs.till.lines import without_cancelled
 
 # An empty cell here lifts a floor or a category's rules.
 _GUARDS = ("min_price", "unit_cost", "category")
@@ -138,8 +139,8 @@ def _typed(rows: Rows, grid: Grid, headers: Headers, settings: Settings) -> Rows
     rows = rows.having(rows.good.with_columns(*times, **typed))
     # Whatever else is wrong with such a row, it is harmless.
     if rows.table == "inventory":
-        rows = till.without_empty_lots(rows, pl.col("on_hand typed"))
-    rows = till_lines.without_cancelled(rows)
+        rows = without_empty_lots(rows, pl.col("on_hand typed"))
+    rows = without_cancelled(rows)
     for name, kind in kinds.items():
         if kind != "label" and name != "time":  # a row can do without those
             rows = _without_unreadable(rows, name, wanted[name])

@@ -9,8 +9,8 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from perish_solver.errors import Refusal, place, suggestion
+from perish_solver.inputs.config.sources import Source
 from perish_solver.inputs.settings import ROUNDINGS, RULES_OUT_OF_REACH, Prices, Rules, Settings
-from perish_solver.inputs.source_settings import Source
 from perish_solver.inputs.sources.encodings import to_utf8
 from perish_solver.names import TableName
 

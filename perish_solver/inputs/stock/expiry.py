@@ -3,9 +3,9 @@
 import polars as pl
 
 from perish_solver.inputs.parsing.times import unless_no_time
-from perish_solver.inputs.pull_dates import pulled_lots
 from perish_solver.inputs.rows import Rows
 from perish_solver.inputs.settings import Day
+from perish_solver.inputs.stock.pull_dates import pulled_lots
 from perish_solver.names import SHELF_KEY
 
 NO_DATE = "expiry_date is empty."

@@ -8,14 +8,14 @@ from typing import Protocol
 import polars as pl
 
 from perish_solver.errors import Refusal
-from perish_solver.inputs.products import one_row_a_product
-from perish_solver.inputs.reader import no_rows, read_table
+from perish_solver.inputs.reading.reader import no_rows, read_table
 from perish_solver.inputs.rows import Rows
-from perish_solver.inputs.sales import SalesAsRead
 from perish_solver.inputs.schemas import SCHEMAS, columns_of
 from perish_solver.inputs.settings import Settings
+from perish_solver.inputs.shop.products import one_row_a_product
 from perish_solver.inputs.sources.headers import Headers, own_headers
 from perish_solver.inputs.sources.sheets import Opener
+from perish_solver.inputs.till.sales import SalesAsRead
 
 
 class Sources(Protocol):

@@ -5,7 +5,7 @@ import datetime as dt
 import polars as pl
 
 from perish_solver.inputs.rows import Rows, figure
-from perish_solver.inputs.till import CLEARANCE
+from perish_solver.inputs.till.days import CLEARANCE
 from perish_solver.names import DAY_KEY, SHELF_KEY
 
 _ROUNDING = 0.02  # a price paid that is this near to a promotion's is that price

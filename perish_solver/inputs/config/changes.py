@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from perish_solver.errors import Refusal
+from perish_solver.inputs.config.file import parse_settings
 from perish_solver.inputs.settings import Settings
-from perish_solver.inputs.settings_file import parse_settings
 
 _CHANGEABLE = ("engine", "alpha", "day", "prices", "shoppers", "categories")
 

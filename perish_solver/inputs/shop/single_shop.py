@@ -7,7 +7,7 @@ from dataclasses import replace
 import polars as pl
 
 from perish_solver.errors import Refusal, counted
-from perish_solver.inputs.reader import as_rows
+from perish_solver.inputs.reading.reader import as_rows
 from perish_solver.inputs.rows import Rows
 from perish_solver.inputs.schemas import RECORDS
 from perish_solver.inputs.settings import Settings

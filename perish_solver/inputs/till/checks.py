@@ -8,16 +8,17 @@ import numpy as np
 import polars as pl
 
 from perish_solver.errors import counted
-from perish_solver.inputs import till, till_lines
 from perish_solver.inputs.links import by_own_keys, known_to
-from perish_solver.inputs.lost_sales import LostSales, lost_sales
 from perish_solver.inputs.parsing.times import unless_no_time
-from perish_solver.inputs.promotions import with_promotions_marked
 from perish_solver.inputs.rows import Rows
-from perish_solver.inputs.sales import Fetch, Sales
-from perish_solver.inputs.single_shop import with_store
-from perish_solver.inputs.store_time import in_store_time
-from perish_solver.inputs.till_times import with_stock_shares
+from perish_solver.inputs.shop.promotions import with_promotions_marked
+from perish_solver.inputs.shop.single_shop import with_store
+from perish_solver.inputs.shop.store_time import in_store_time
+from perish_solver.inputs.till import days as till_days
+from perish_solver.inputs.till import lines as till_lines
+from perish_solver.inputs.till.lost_sales import LostSales, lost_sales
+from perish_solver.inputs.till.sales import Fetch, Sales
+from perish_solver.inputs.till.times import with_stock_shares
 from perish_solver.numerics.arrays import Floats
 from perish_solver.parking import Parking
 
@@ -83,7 +84,7 @@ class SalesCheck:
         if "days" in self._notes:
             rows = rows.having(rows.good.with_columns(days=pl.lit(None, pl.Float64)))
         paid = till_lines.with_prices_paid(rows.good, products, self._price_steps)
-        rows = till.at_likely_prices(rows.having(paid), products)
+        rows = till_days.at_likely_prices(rows.having(paid), products)
         self.rejected.append(rows.rejected)
         self._selling.update(rows.good["store_id"].unique())
         is_needed = rows.good["sku"].is_in(self.to_fit["sku"].unique().implode())
@@ -95,7 +96,7 @@ class SalesCheck:
         lines, by_hour = with_stock_shares(lines.with_columns(time=time))
         self.lines_by_hour += by_hour
         lines = with_promotions_marked(lines, self.promotions)
-        days, counts = till.one_row_a_day(lines.drop("time", "time_in_date", "file", "line"))
+        days, counts = till_days.one_row_a_day(lines.drop("time", "time_in_date", "file", "line"))
         self._counts += counts
         return days
 

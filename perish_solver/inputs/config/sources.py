@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import field_validator, model_validator
 
-from perish_solver.inputs.setting_values import Encoding, Section, Texts
+from perish_solver.inputs.config.values import Encoding, Section, Texts
 
 
 class Dialect(Section):

@@ -1,0 +1,1 @@
+"""How pricing.toml is read and changed. `inputs.settings` has its keys."""

@@ -1,0 +1,1 @@
+"""Deliveries, waste and the other movements of stock."""

@@ -1,0 +1,1 @@
+"""The stores and products, their opening days and their promotions."""

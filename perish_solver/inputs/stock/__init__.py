@@ -1,0 +1,1 @@
+"""The stock on hand: which of it may be sold, and until when."""

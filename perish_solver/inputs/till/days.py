@@ -1,0 +1,74 @@
+"""From lines with their prices to each shelf's days."""
+
+from collections import Counter
+
+import polars as pl
+
+from perish_solver.inputs.links import repeated
+from perish_solver.inputs.rows import Rows, figure
+from perish_solver.inputs.till.stickers import with_stickers_marked
+from perish_solver.names import DAY_KEY, SHELF_KEY
+
+CLEARANCE = 0.15  # of the regular price. A sale below it is a sticker, whatever the till calls it.
+
+
+def at_likely_prices(sales: Rows, products: pl.DataFrame) -> Rows:
+    """Each row also says whether it `is_clearance`."""
+    if sales.good.is_empty():
+        return sales.having(sales.good.with_columns(is_clearance=False))
+    units, price = pl.col("units"), pl.col("price")
+    sales = sales.reject(
+        (units > 0) & (price.fill_null(0) == 0),
+        "missing_value",
+        "units were sold, but price is empty or 0. Fill it in.",
+    )
+    regular = pl.col("sku").replace_strict(products["sku"], products["regular_price"])
+    is_low = (price > 0) & (price < CLEARANCE * regular)
+    # No product is nearly always cleared, nor is one store's. Then its prices are in another unit.
+    lows, shelf = is_low.filter(price > 0), SHELF_KEY
+    is_always_low = (lows.mean().over("sku") > 0.9) | (
+        (lows.mean() > 0.9) & (lows.len() >= 5)
+    ).over(shelf)
+    is_other_unit = is_low & is_always_low
+    sales = sales.having(sales.good.with_columns(is_clearance=is_low.fill_null(False)))
+    return sales.reject(
+        (is_other_unit & ~pl.col("marked_down").fill_null(False)) | (price > 5 * regular),
+        "extreme_price",
+        pl.format(
+            "price is {}, under 15% or over 500% of the product's regular price.", figure("price")
+        ),
+        fault=False,
+    )
+
+
+def one_row_a_day(sales: pl.DataFrame) -> tuple[pl.DataFrame, Counter[str]]:
+    """Add up each shelf's day, but keep each sticker price apart. Count what that took.
+
+    Returns are netted off, down to no sales at all.
+    """
+    units, price = pl.col("units"), pl.col("price")
+    rows, inferred = with_stickers_marked(sales)
+    rows = rows.with_columns(pl.col("marked_down") | pl.col("is_clearance")).drop("is_clearance")
+    columns = rows.columns
+    counts = Counter(stickers=inferred, returns=rows.select((units < 0).sum()).item())
+    key = [*DAY_KEY]
+    if rows["marked_down"].any():
+        rows = rows.with_columns(sticker_price=pl.when("marked_down").then(price))
+        key += ["marked_down", "sticker_price"]
+    again = repeated(rows, key)
+    if again.any():
+        sold = units.clip(0)
+        merged = (
+            rows.filter(again)
+            .group_by(key, maintain_order=True)
+            .agg(
+                units.sum(),
+                ((price * sold).sum() / sold.sum()).round(6).fill_nan(price.max()).alias("price"),
+                pl.col("days", "promo", "sold_out").max(),
+                pl.col("in_stock").mean(),
+                pl.col({"marked_down"} - {*key}).first(),
+            )
+        )
+        counts["added"] = int(again.sum()) - merged.height
+        rows = pl.concat([rows.filter(~again), merged.select(rows.columns)])
+    return rows.select(columns).with_columns(units.clip(0), price.replace(0, None)), counts
