@@ -14,7 +14,7 @@ from perish_solver.names import SHELF_KEY
 from perish_solver.numerics.arrays import Flags, Floats, Integers, sum_by
 
 # What a shelf is taken to do where the records do not say: about the middle of the simulated shops.
-# The spread and the response are never learnt, since that earned none of them anything.
+# The spread is never learnt, since that earned none of them anything.
 USUAL_SUPPLY = {
     "surplus": 0.08,
     "usual_stock": 1.0,
@@ -31,6 +31,9 @@ _FORECAST_DAYS = 10  # that orders remember sales for. Ordering systems use a we
 # Of 1, 1.6 and 2.5, this earned most in ten simulated shops that order by their sales.
 _ECHO_OVER_FITTED = 1.6
 _ECHO_BY_SALES = 3.0  # where the fit starts: too high an echo costs a shop less than too low a one
+# Orders that make up this share of a week's extra sales plainly go by the shelf or the till.
+_PLAINLY_REPLACED = 0.3
+_SURPLUS_WASTED = 0.85  # of the packs that a standing order leaves over. The rest fill a gap.
 _USUAL_DAYS = 10  # the usual figure counts as so many days of one shelf's evidence
 
 
@@ -41,6 +44,9 @@ def supply_habit(name: str) -> pl.Expr:
 LIFE = pl.col("shelf_life").fill_null(4)
 # The chance that some day of a pack's life ends in waste on its shelf.
 WASTED_IN_ITS_LIFE = 1 - (1 - supply_habit("waste_days")) ** LIFE
+_REPLACED = supply_habit("order_response") / USUAL_SUPPLY["order_response"]
+# The chance that one sale less leaves a pack to be wasted, because no order is cut for it.
+NEVER_MADE_UP = _SURPLUS_WASTED * (1 - _REPLACED)
 
 
 def _mean(values: Floats | Flags, days: Flags) -> Floats:
@@ -94,6 +100,27 @@ def _ordering(
     }
 
 
+def _order_response(
+    journal: Journal, sold: Floats, is_ordinary: Flags, category: Integers
+) -> Floats:
+    """The usual one, less as far as a category's deliveries ignore the last week's sales."""
+    week = range(1, 8)
+    around = (np.roll(is_ordinary, days, axis=1) for days in (-2, -1, 0, *week))
+    used = journal.is_sure & np.logical_and.reduce([*around])
+    weight = used / np.sqrt(_mean(sold, used) + 1e-9)[:, None]
+    last_week = sum(np.roll(sold, days, axis=1) for days in week) / len(week)
+    cause, effect = (
+        weight * (values - _by_weekday(journal, values, used))
+        for values in (last_week, journal.delivered)
+    )
+    products, squares = (
+        sum_by((cause * values).sum(axis=1), category, category.max() + 1) + _USUAL_DAYS
+        for values in (effect, cause)
+    )
+    replaced = np.clip(products / squares / _PLAINLY_REPLACED, 0, 1)
+    return USUAL_SUPPLY["order_response"] * replaced[category]
+
+
 def supply_habits(
     journal: Journal, freshest_share: Floats, is_ordinary: Flags, category: Integers
 ) -> pl.DataFrame:
@@ -108,6 +135,7 @@ def supply_habits(
         surplus=np.clip(_mean(delivered, used) / daily - 1, -0.5, 3),
         usual_stock=np.maximum(0, _mean(pages["stock"] - delivered, is_delivery_day) / daily),
         **_ordering(journal, sold, pages["stock"], is_ordinary, category),
+        order_response=_order_response(journal, sold, is_ordinary, category),
         waste_days=(waste_days + _USUAL_DAYS * USUAL_SUPPLY["waste_days"]) / (days + _USUAL_DAYS),
     )
     return habits.filter((days >= TWO_WEEKS.days) & (daily > 1e-9) & is_delivery_day.any(axis=1))

@@ -4,7 +4,13 @@ import polars as pl
 
 from perish_solver.books.count import Count
 from perish_solver.books.deliveries_due import deliveries_due
-from perish_solver.books.supply import LIFE, USUAL_SUPPLY, WASTED_IN_ITS_LIFE, supply_habit
+from perish_solver.books.supply import (
+    LIFE,
+    NEVER_MADE_UP,
+    USUAL_SUPPLY,
+    WASTED_IN_ITS_LIFE,
+    supply_habit,
+)
 from perish_solver.demand.estimate import Demand
 from perish_solver.inputs.chain import Chain
 from perish_solver.inputs.settings import Settings
@@ -34,7 +40,7 @@ def _sibling_margins(shelves: pl.DataFrame, settings: Settings) -> pl.Series:
     """
     price = pl.col("regular_price")
     cost = pl.col("unit_cost").fill_null(price * (1 - rule(settings, lambda r: r.assumed_margin)))
-    left_over = (1 - pl.col("freshest_share")) * WASTED_IN_ITS_LIFE
+    left_over = pl.max_horizontal(WASTED_IN_ITS_LIFE, NEVER_MADE_UP)
     fewer_ordered = supply_habit("order_echo") * WASTED_IN_ITS_LIFE / LIFE
     loss = (price - cost * (1 - left_over + fewer_ordered)).clip(0) * SALE_UNIT
     sales = (pl.col("daily_units") / SALE_UNIT).fill_null(0)

@@ -6,7 +6,13 @@ import numpy as np
 import polars as pl
 
 from perish_solver.books.deliveries_due import EVERY_DAY
-from perish_solver.books.supply import LIFE, USUAL_SUPPLY, WASTED_IN_ITS_LIFE, supply_habit
+from perish_solver.books.supply import (
+    LIFE,
+    NEVER_MADE_UP,
+    USUAL_SUPPLY,
+    WASTED_IN_ITS_LIFE,
+    supply_habit,
+)
 from perish_solver.demand.shoppers.habits import Habits
 from perish_solver.engines.arguments import require
 from perish_solver.engines.ladder.batch import Batch
@@ -160,13 +166,14 @@ def _later_costs(lots: pl.DataFrame, days: Days) -> tuple[Floats, Floats]:
     would have been. Either way some pack spends more days in the shop, and each of those days may
     be the one that sees it wasted. Where orders lag, a spared pack ages for longer, and a newcomer
     leaves the shelf emptier for longer. A newcomer also raises the forecast that orders are made
-    from, and may have left a sibling.
+    from, and may have left a sibling. Under a standing order, a spared pack is mostly wasted.
     """
     a_day = column(lots, COST * SALE_UNIT * WASTED_IN_ITS_LIFE / LIFE)[days.lot, 0]
     echo = column(lots, supply_habit("order_echo"))[days.lot, 0]
     lag = column(lots, supply_habit("order_lag"))[days.lot, 0]
     of_siblings = column(lots, (pl.col("sibling_share") * pl.col("sibling_margin")).fill_null(0))
     after_won = a_day * ((days.days_left + 1) / 2 + _SPARED_DAYS_A_LAG * lag)
+    after_won += column(lots, COST * SALE_UNIT * NEVER_MADE_UP)[days.lot, 0]
     after_new = a_day * (days.days_left + echo - lag) + of_siblings[days.lot, 0]
     return after_won, after_new
 

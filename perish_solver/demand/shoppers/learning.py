@@ -8,7 +8,7 @@ import polars as pl
 
 from perish_solver.books.bookkeeper import draw_down
 from perish_solver.books.journal import Journal
-from perish_solver.demand.fit.pooling import Pooled, pool, tree_of
+from perish_solver.demand.fit.pooling import Parents, Pooled, pool, tree_of
 from perish_solver.demand.shoppers import freshest, switching
 from perish_solver.demand.shoppers.evidence import Evidence
 from perish_solver.demand.shoppers.habits import PRIOR_HABITS, Habits
@@ -72,7 +72,7 @@ def _prior(count: int) -> Habits:
 
 
 def _pool_within(
-    belief: _Belief, information: Floats, total: Floats, parents: list[Integers], prior: Floats
+    belief: _Belief, information: Floats, total: Floats, parents: list[Parents], prior: Floats
 ) -> Pooled:
     """An effect that would pass its bound is held there, and the others are found given that."""
     spreads = np.array(belief.spreads)
