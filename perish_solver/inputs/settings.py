@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from perish_solver.inputs.config.meanings import Meanings, TillSettings
 from perish_solver.inputs.config.sources import Files, Source
 from perish_solver.inputs.config.values import (
     Amount,
@@ -150,6 +151,7 @@ class RunSettings(Section):
     dask_scheduler: str | None = None
     batch_above_stores: Whole = 150
     max_count_age_days: Whole = Field(2, le=36_500)
+    max_sales_age_days: Whole = Field(7, ge=1, le=36_500)
     min_inventory_share: Share = 0.5
     deadline_minutes: Minutes = 180
     task_deadline_minutes: Minutes = 30
@@ -193,6 +195,8 @@ class Settings(Section):
     fit: FitSettings = FitSettings()
     run: RunSettings = RunSettings()
     approval: Approval = Approval()
+    till: TillSettings = TillSettings()
+    meanings: Meanings = Meanings()
     files: Files = Files()
     columns: dict[TableName, dict[str, Texts]] = Field(default_factory=dict)
     sources: dict[TableName, Source] = Field(default_factory=dict)

@@ -142,7 +142,7 @@ def _nearest(key: Key) -> str:
         return suggestion(key[-1], Rules.model_fields)
     if key[0] == "sources":
         return suggestion(key[-1], Source.model_fields)
-    known = list(_keys(Settings))
+    known = [other for other in _keys(Settings) if other[0] != "meanings" or other[0] == key[0]]
     for other in known:
         if other[-1] == key[-1]:
             section = ".".join(other[:-1])

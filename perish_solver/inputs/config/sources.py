@@ -5,6 +5,7 @@ from typing import Literal, Self
 
 from pydantic import field_validator, model_validator
 
+from perish_solver.inputs.config.meanings import Unit
 from perish_solver.inputs.config.values import Encoding, Section, Texts
 
 
@@ -12,17 +13,20 @@ class Dialect(Section):
     encoding: Encoding | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    unit: Unit | None = None  # of the rows that name none
 
 
 class Files(Dialect):
     regions: Dialect = Dialect()
     stores: Dialect = Dialect()
     products: Dialect = Dialect()
+    codes: Dialect = Dialect()
     inventory: Dialect = Dialect()
     demand: Dialect = Dialect()
     sales: Dialect = Dialect()
     deliveries: Dialect = Dialect()
     waste: Dialect = Dialect()
+    movements: Dialect = Dialect()
     overrides: Dialect = Dialect()
     promotions: Dialect = Dialect()
 

@@ -23,6 +23,11 @@ CANCELLED = (
     r"storn(?:o|iert)|abgebrochen|gelöscht|annul[ée]e?|anulad[oa]|cancelad[oa]|"
     r"annullat[oa]|geannuleerd|已?(?:取消|作废|撤销|撤单)|取り消し|キャンセル)$"
 )
+HELD = (
+    r"(?i)^(?:(?:product )?recall(?:ed)?|(?:(?:on|q[ac]|quality)[ _-]?)?hold|held|"
+    r"(?:in )?quarantined?|reserved|blocked|withdrawn|do not sell|not for sale|"
+    r"gesperrt|sperrbestand|rückruf|quarantäne|reserviert|bloquée?|bloquead[oa]|召回|冻结|隔离|停售)$"
+)
 # What a workbook's reader puts in a cell that holds an error, or a formula with no result.
 FAILED_CELL = "#ERROR"
 ERRORS = r"^#(?:ERROR|REF|DIV/0|VALUE|NAME|NUM|NULL|SPILL|BEZUG|WERT|ZAHL)[!?]?$"
