@@ -6,11 +6,13 @@ TableName = Literal[
     "regions",
     "stores",
     "products",
+    "codes",
     "inventory",
     "demand",
     "sales",
     "deliveries",
     "waste",
+    "movements",
     "overrides",
     "promotions",
 ]

@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from perish_solver.inputs.chain import Chain, linked_chain, read_chain
+from perish_solver.inputs.findings import Findings
 from perish_solver.inputs.reading.reader import as_rows
 from perish_solver.inputs.schemas import SCHEMAS
 from perish_solver.inputs.settings import Settings
@@ -38,7 +39,7 @@ def chain_of_sales(sales, **settings):
         "sales": sales.drop("category").with_columns(marked_down=False),
     }
     rows = {name: as_rows(name, tables.get(name, pl.DataFrame())) for name in SCHEMAS}
-    return linked_chain(Settings.model_validate(settings), rows, [], {})
+    return linked_chain(Settings.model_validate(settings), rows, Findings(), {})
 
 
 def _from_folder(variable, end, windows, window_days):

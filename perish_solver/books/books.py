@@ -10,6 +10,7 @@ from perish_solver.books.balance import balance_shelves
 from perish_solver.books.count import Count, take_count
 from perish_solver.books.failures import failures_of
 from perish_solver.books.journal import IS_DAILY, Journal
+from perish_solver.books.losses import net_deliveries
 from perish_solver.hashing import row_hashes
 from perish_solver.inputs.chain import Chain
 from perish_solver.inputs.shop.products import FIXTURE, GROUP
@@ -74,6 +75,7 @@ def keep_books(
 ) -> Books:
     """`opening_stock` is the ledger's, for a store that was counted again at mid-day."""
     chain, count = _with_trusted_count(chain, count, opening_stock, doubted)
+    chain = replace(chain, deliveries=net_deliveries(chain.deliveries, chain.other_losses))
     sales_made = (pl.col("sold") / pl.col("sale_unit")).fill_null(0).round()
     shelves = balance_shelves(chain, count).with_columns(
         is_perishable=(pl.col("shelf_life") <= LONGEST_LIFE).fill_null(False),

@@ -43,7 +43,8 @@ def _in_cases(shelves: pl.DataFrame) -> tuple[list[str], pl.DataFrame]:
     share = _FRACTIONS.get(case, f"1/{case}")
     line = (
         f"deliveries of {counted(found['sku'].n_unique(), 'product')} are about {share} of their "
-        f"sales ({_example(found, _OUT)}): are they in cases?"
+        f"sales ({_example(found, _OUT)}): are they in cases? If so, give the products a "
+        'case_size, and set unit = "case" under [files.deliveries].'
     )
     return [line], shelves.filter(~is_in_cases)
 

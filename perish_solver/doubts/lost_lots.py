@@ -91,7 +91,8 @@ def _with_books(lots: pl.DataFrame, chain: Chain, date: dt.date) -> pl.DataFrame
     day = np.arange(journal.shape[1])
     starts = journal.shelves.select(journal.day_of("since")).to_numpy()
     is_since = (day >= starts) & (day < day[-1])
-    gone = (journal.full_price + journal.stickered + journal.wasted) * is_since
+    lost = journal.wasted + journal.sums(journal.placed(chain.other_losses)).clip(0)
+    gone = (journal.full_price + journal.stickered + lost) * is_since
     reported = journal.on_store_days(chain.sales.store_days)
     is_known = (reported & is_since).any(axis=1) & ~(journal.lacks_sales & is_since).any(axis=1)
     if_known = pl.when(pl.lit(pl.Series(is_known)).gather("shelf"))

@@ -72,7 +72,8 @@ def _truly_unchanged(chain: Chain, since: pl.DataFrame, date: dt.date) -> set[st
     sold, agreeing = _sold(chain, since, date), set[str]()
     for later in (0, 1):  # the counts may be from before the mornings' deliveries, or after
         came = _moved(chain.deliveries, since, date, later).with_columns(-pl.col("units"))
-        flows = pl.concat([sold, _moved(chain.waste, since, date), came])
+        lost = (_moved(table, since, date) for table in (chain.waste, chain.other_losses))
+        flows = pl.concat([sold, *lost, came])
         net = flows.join(chain.inventory, on=SHELF_KEY, how="semi").group_by(SHELF_KEY).sum()
         agreeing |= set(sold["store_id"]) - set(
             net.filter(pl.col("units").abs() > 1e-6)["store_id"]

@@ -16,14 +16,20 @@ from perish_solver.inputs.config.file import (
     settings_warnings,
 )
 from perish_solver.inputs.config.values import time_of_flag
+from perish_solver.inputs.findings import Findings
 from perish_solver.inputs.links import by_own_keys, duplicate_keys, known_to, repeated
+from perish_solver.inputs.meanings import Glossary
 from perish_solver.inputs.parsing.words import EMPTY
 from perish_solver.inputs.reading.tables import Tables
-from perish_solver.inputs.records.movements import as_losses, dated_in_order
+from perish_solver.inputs.records.deliveries import dated_in_order
+from perish_solver.inputs.records.spreading import spread_movements
+from perish_solver.inputs.records.units import Units
+from perish_solver.inputs.records.waste import OTHER_LOSS, expired_and_other
 from perish_solver.inputs.rows import IS_INVENTORY_ROW, Rows
 from perish_solver.inputs.schemas import KEYS, columns_of
 from perish_solver.inputs.settings import Settings
 from perish_solver.inputs.shop import products as catalogue
+from perish_solver.inputs.shop.codes import ProductCodes
 from perish_solver.inputs.shop.promotions import usable_promotions
 from perish_solver.inputs.shop.single_shop import fill_in_places
 from perish_solver.inputs.shop.store_time import in_store_time
@@ -39,6 +45,7 @@ from perish_solver.names import SHELF_KEY
 
 _REFERENCES = {
     "stores": ["regions"],
+    "codes": ["products"],
     "inventory": ["stores", "products"],
     "demand": ["stores", "products"],
     "deliveries": ["stores", "products"],
@@ -58,15 +65,21 @@ class Chain:
     demand: pl.DataFrame
     sales: Sales
     deliveries: pl.DataFrame
-    waste: pl.DataFrame
+    waste: pl.DataFrame  # what went out of date
+    other_losses: pl.DataFrame  # damage, theft, transfers out and adjustments
+    codes: pl.DataFrame
     overrides: pl.DataFrame
     promotions: pl.DataFrame
     rejected: pl.DataFrame
-    warnings: list[str]
+    findings: Findings
     hashes: dict[str, str]  # SHA-256, by file
     from_time: dt.time | None = None  # the stock is that of this time of day, if the operator says
     lost_sales: LostSales = field(default_factory=LostSales)
     unpriced_stores: pl.DataFrame | None = None  # whose records are only learnt from
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.findings.warnings
 
     def with_every_store(self) -> "Chain":
         if self.unpriced_stores is None:
@@ -86,7 +99,12 @@ class Chain:
 
     def as_understood(self, table: str) -> pl.DataFrame:
         """The table in its own columns, such that reading it again gives the same."""
+        if table == "movements":
+            raise Refusal("Movements are read into sales, deliveries and waste. Show one of those.")
         rows = catalogue.before_tax(self.products) if table == "products" else getattr(self, table)
+        if table == "waste" and self.other_losses.height:
+            others = self.other_losses.with_columns(reason=pl.lit(OTHER_LOSS))
+            rows = pl.concat([rows, others], how="diagonal")
         rows = rows.rows() if isinstance(rows, Sales) else pull_dates.as_printed(table, rows)
         if table == "inventory" and rows["expires_at"].count():
             rows = rows.with_columns(expiry_time=pl.col("expires_at").dt.strftime("%H:%M"))
@@ -115,7 +133,7 @@ def read_chain(
     if path := settings_path(folder):
         sources.note(path)
         if not path.stat().st_size:
-            tables.warnings.append("pricing.toml is empty, so every setting has its default.")
+            tables.findings.warn(["pricing.toml is empty, so every setting has its default."])
     return chain_of(tables, sources.hashes)
 
 
@@ -146,10 +164,17 @@ def chain_of(tables: Tables, hashes: dict[str, str]) -> Chain:
         rows[name] = _every_store_rows(rows[name], rows["stores"])
     for name, key in KEYS.items():
         faults += duplicate_keys(rows[name].good, [key])
+    faults += duplicate_keys(
+        rows["codes"].good.unique(["code", "sku"], keep="first", maintain_order=True), ["code"]
+    )
     if faults := [*faults, *_duplicate_demand(rows["demand"].good)]:
         raise Refusal(*faults)
-    warnings = [*settings_warnings(tables.settings), *tables.warnings, *notes]
-    return linked_chain(tables.settings, rows, warnings, hashes, tables.is_flat, tables.sales)
+    tables.findings.warn(settings_warnings(tables.settings))
+    tables.findings.note(notes)
+    spread_movements(rows, tables.given, tables.glossary)
+    return linked_chain(
+        tables.settings, rows, tables.findings, hashes, tables.is_flat, tables.sales
+    )
 
 
 def from_midday(chain: Chain, time: str | None) -> Chain:
@@ -160,7 +185,7 @@ def from_midday(chain: Chain, time: str | None) -> Chain:
 def linked_chain(
     settings: Settings,
     tables: dict[str, Rows],
-    warnings: list[str],
+    findings: Findings,
     hashes: dict[str, str],
     is_flat: bool = False,
     as_read: SalesAsRead | None = None,
@@ -169,51 +194,77 @@ def linked_chain(
 
     The sales are `as_read`, if that is given.
     """
-    notes = [*warnings, *_plain_products(tables, settings)]
+    glossary = Glossary(settings.meanings, findings)
+    findings.warn(_plain_products(tables, settings))
+    _link(tables, settings, findings, is_flat)
+    units = Units.of(tables["products"].good, tables["inventory"].good, glossary)
+    for name in ("inventory", "deliveries", "waste"):
+        tables[name] = units.converted(tables[name])
+    findings.warn(_settle_stock(tables))
+    expired, other_losses = expired_and_other(tables["waste"].good, glossary)
+    tables["waste"] = tables["waste"].having(expired)
+
+    lines, movements = tables.pop("sales"), tables.pop("movements")
+    prices = [tables[name].good["sku", "regular_price"] for name in ("products", "inventory")]
+    check = SalesCheck(
+        stores=tables["stores"],
+        codes=ProductCodes(tables["products"], tables["codes"].good, settings),
+        units=units,
+        promotions=tables["promotions"].good,
+        regular_prices=pl.concat(prices).drop_nulls().unique(),
+        to_fit=_shelves_to_fit(tables),
+        are_products_whole=not is_flat,
+        rejected=[lines.rejected, movements.rejected],
+    )
+    sales = check.checked(as_read.pieces() if as_read else [lines.good])
+    day, day_warnings = with_traffic(settings.day, check.lines_by_hour)
+    findings.warn(day_warnings)
+    delivered = tables["deliveries"].rejected
+    return Chain(
+        settings=settings.model_copy(update={"day": day}),
+        sales=sales,
+        other_losses=other_losses,
+        **{name: rows.good for name, rows in tables.items()},
+        rejected=pl.concat([*(rows.rejected for rows in tables.values()), *check.rejected]),
+        findings=findings,
+        hashes=hashes,
+        from_time=None,
+        lost_sales=check.report(delivered.filter(reason="unknown_sku", fault=False)["sku"]),
+    )
+
+
+def _link(tables: dict[str, Rows], settings: Settings, findings: Findings, is_flat: bool) -> None:
+    """Give each row the keys of its store and product, or set it aside."""
+    codes = ProductCodes(tables["products"], tables["codes"].good, settings)
     for name, targets in _REFERENCES.items():
         for target in targets:
-            tables[name], own = by_own_keys(tables[name], KEYS[target], tables[target])
-            notes += own
+            if target == "products" and name != "codes":
+                tables[name], notes = codes.skus_in(tables[name])
+            else:
+                tables[name], notes = by_own_keys(tables[name], KEYS[target], tables[target])
+            findings.note(notes)
     tables["inventory"] = _dated_stock(tables, settings)
     for name, targets in _REFERENCES.items():
         for target in targets:
             # A stock file does not list the products that are out of stock.
             is_fault = not (is_flat and target == "products" and name != "inventory")
             tables[name] = known_to(tables[name], KEYS[target], tables[target], fault=is_fault)
+
+
+def _settle_stock(tables: dict[str, Rows]) -> list[str]:
+    """Go by the last selling days, make lots of the inventory's rows, and say what was odd."""
     products = tables["products"].good.with_columns(pl.col("shelf_life").ceil())
     products = pull_dates.pulled_products(products, tables["inventory"].good)
     tables["products"] = tables["products"].having(products)
-    deliveries = dated_in_order(tables["deliveries"])
-    tables["deliveries"] = pull_dates.pulled_deliveries(deliveries, products)
+    tables["deliveries"] = pull_dates.pulled_deliveries(
+        dated_in_order(tables["deliveries"]), products
+    )
     tables["promotions"] = usable_promotions(tables["promotions"], products)
     # Again, since a total's deliveries may just have been rejected.
     inventory = expiry.dated_or_delivered(tables["inventory"], tables["deliveries"].good)
-    inventory, value_notes = catalogue.without_other_prices(inventory, products)
-    tables["inventory"], lot_notes = one_row_a_lot(inventory)
-    tables["waste"], waste_notes = as_losses(tables["waste"])
-
-    lines, shelves = tables.pop("sales"), _shelves_to_fit(tables)
-    check = SalesCheck(
-        tables["stores"],
-        tables["products"],
-        tables["promotions"].good,
-        settings.timezone,
-        shelves,
-        not is_flat,
-        [lines.rejected],
-    )
-    sales = check.checked(as_read.pieces() if as_read else [lines.good])
-    day, day_notes = with_traffic(settings.day, check.lines_by_hour)
-    return Chain(
-        settings=settings.model_copy(update={"day": day}),
-        sales=sales,
-        **{name: rows.good for name, rows in tables.items()},
-        rejected=pl.concat([*(rows.rejected for rows in tables.values()), *check.rejected]),
-        warnings=[*notes, *value_notes, *lot_notes, *check.warnings(), *day_notes, *waste_notes],
-        hashes=hashes,
-        from_time=None,
-        lost_sales=check.lost(),
-    )
+    inventory, of_prices = catalogue.without_other_prices(inventory, products)
+    tables["inventory"], of_lots = one_row_a_lot(inventory)
+    return [*of_prices, *of_lots]
 
 
 def _plain_products(tables: dict[str, Rows], settings: Settings) -> list[str]:

@@ -10,7 +10,7 @@ from perish_solver.limits import MAX_DAILY_UNITS, MAX_DAYS, MAX_PRICE
 from perish_solver.names import WEEKDAYS
 
 # A column's kind says how its cells are read.
-NUMBER_KINDS = ("number", "share", "degree", "duration", "discount")
+NUMBER_KINDS = ("number", "share", "degree", "duration", "discount", "size")
 DATE_KINDS = ("date", "expiry")
 
 
@@ -69,6 +69,15 @@ def _aid(column: Any) -> Any:
     return column
 
 
+def _word() -> Any:
+    """One of the shop's own, which [meanings] or its everyday sense explains."""
+    return _aid(_text("label"))
+
+
+def _case_size() -> Any:
+    return _aid(_number(kind="size"))
+
+
 class RegionsTable(dy.Schema):
     region_id = _identifier()
     consumption_level = _number(optional=False, min=0, max=1e12)
@@ -101,6 +110,13 @@ class ProductsTable(dy.Schema):
     barcode = _aid(_text("label"))
     tax_rate = _aid(_number(kind="share", min=0, max=100))
     pull_days = _whole(MAX_DAYS, least=0)
+    case_size = _case_size()
+
+
+class CodesTable(dy.Schema):
+    code = _identifier()
+    sku = _identifier()
+    marked_down = _flag()
 
 
 class InventoryTable(dy.Schema):
@@ -118,6 +134,11 @@ class InventoryTable(dy.Schema):
     made_on = _aid(_date(optional=True, time="made_time"))
     shelf_life = _shelf_life()
     pull_date = _aid(_date(optional=True, kind="expiry"))
+    status = _word()
+    on_hold = _aid(_flag("mark"))
+    reserved = _aid(_number())
+    unit = _word()
+    case_size = _case_size()
 
 
 class DemandTable(dy.Schema):
@@ -165,9 +186,12 @@ class SalesTable(dy.Schema):
     time = _aid(dy.Time(nullable=True, metadata={"kind": "time"}))
     amount = _aid(_number(min=-1e15, max=1e15))
     discount = _aid(_number(kind="discount", min=-1e15, max=1e15))
-    status = _aid(_text("label"))
+    status = _word()
     cancelled = _aid(_flag("mark"))
     receipt_id = _aid(_text("label"))
+    reason = _word()
+    unit = _word()
+    case_size = _case_size()
 
 
 class DeliveriesTable(dy.Schema):
@@ -176,8 +200,11 @@ class DeliveriesTable(dy.Schema):
     sku = _identifier()
     units = _units()
     expiry_date = _date(optional=True, kind="expiry")
-    status = _aid(_text("label"))
+    status = _word()
     cancelled = _aid(_flag("mark"))
+    ordered = _aid(_number())
+    unit = _word()
+    case_size = _case_size()
 
 
 class WasteTable(dy.Schema):
@@ -185,6 +212,27 @@ class WasteTable(dy.Schema):
     store_id = _identifier()
     sku = _identifier()
     units = _units()
+    reason = _word()
+    unit = _word()
+    case_size = _case_size()
+
+
+class MovementsTable(dy.Schema):
+    date = _date(time="time_in_date")
+    store_id = _identifier()
+    sku = _identifier()
+    type = dy.String(nullable=True, metadata={"kind": "label", "needed": True})
+    units = _units()
+    price = _number(min=-MAX_PRICE, max=MAX_PRICE)
+    expiry_date = _date(optional=True, kind="expiry")
+    reason = _word()
+    marked_down = _flag()
+    amount = _aid(_number(min=-1e15, max=1e15))
+    status = _word()
+    from_store = _word()
+    to_store = _word()
+    unit = _word()
+    case_size = _case_size()
 
 
 class OverridesTable(dy.Schema):
@@ -208,11 +256,13 @@ SCHEMAS: dict[str, type[dy.Schema]] = {
     "regions": RegionsTable,
     "stores": StoresTable,
     "products": ProductsTable,
+    "codes": CodesTable,
     "inventory": InventoryTable,
     "demand": DemandTable,
     "sales": SalesTable,
     "deliveries": DeliveriesTable,
     "waste": WasteTable,
+    "movements": MovementsTable,
     "overrides": OverridesTable,
     "promotions": PromotionsTable,
 }
@@ -220,7 +270,7 @@ SCHEMAS: dict[str, type[dy.Schema]] = {
 # The tables that others refer to, and the column that they are known by.
 KEYS = {"regions": "region_id", "stores": "store_id", "products": "sku"}
 # The tables whose rows are about a product in a store.
-RECORDS = ("inventory", "sales", "deliveries", "waste")
+RECORDS = ("inventory", "sales", "deliveries", "waste", "movements")
 
 
 def columns_of(table: str) -> dict[str, dy.Column]:

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from perish_solver.inputs.chain import Chain, linked_chain
+from perish_solver.inputs.findings import Findings
 from perish_solver.inputs.reading.reader import as_rows
 from perish_solver.inputs.schemas import SCHEMAS
 from perish_solver.names import SHELF_KEY
@@ -185,4 +186,4 @@ class Recorder:
 def as_chain(shop: Shop, tables: dict[str, pl.DataFrame]) -> Chain:
     """As if the tables had been read from files."""
     rows = {name: as_rows(name, tables.get(name, pl.DataFrame())) for name in SCHEMAS}
-    return linked_chain(shop.settings, rows, [], {})
+    return linked_chain(shop.settings, rows, Findings(), {})

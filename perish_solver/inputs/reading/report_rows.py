@@ -67,6 +67,14 @@ def _is_heading(cells: pl.DataFrame, columns: list[str]) -> pl.Series:
     return cells.select(is_alone & ~may_be_cut.fill_null(True)).to_series()
 
 
+def _is_group_heading(cells: pl.DataFrame, keys: list[str]) -> pl.Series:
+    """A name with its number of rows, such as "Plum yoghurt (3)", and with the group's sums."""
+    if len(keys) < 2 or not any(cells[name].has_nulls() for name in keys):
+        return pl.repeat(False, cells.height, eager=True)
+    has_one_key = cells.select(pl.sum_horizontal(pl.col(keys).is_not_null()) <= 1).to_series()
+    return has_one_key & _any_matches(cells, ["lead"], r"\S \(\d+\)\s*$")
+
+
 def _is_written_once(column: pl.Series) -> bool:
     """Whether a value stands only on the first row of its group."""
     filled, blanks = column.drop_nulls(), column.null_count()
@@ -125,7 +133,7 @@ def data_rows(grid: Grid, table: str, stores: pl.Series | None) -> tuple[Rows, l
         rows = without(pl.col("line") >= line, "totals_row", "a row of totals, or a footer.")
     if table in RECORDS:
         rows = without(_is_subtotal(rows.good, keys), "totals_row", "a row of totals.")
-        is_heading = _is_heading(rows.good, [*kinds])
+        is_heading = _is_heading(rows.good, [*kinds]) | _is_group_heading(rows.good, keys)
         filled, notes = _with_blanks_filled(rows.good, stores)
         rows = rows.having(filled)
         rows = without(is_heading, "header_row", "a heading, with no data.")

@@ -8,10 +8,15 @@ from typing import Protocol
 import polars as pl
 
 from perish_solver.errors import Refusal
+from perish_solver.inputs.findings import Findings
+from perish_solver.inputs.meanings import Glossary
 from perish_solver.inputs.reading.reader import no_rows, read_table
+from perish_solver.inputs.reading.repeats import without_repeats
+from perish_solver.inputs.records.movements import MovementsAsRead
 from perish_solver.inputs.rows import Rows
 from perish_solver.inputs.schemas import SCHEMAS, columns_of
 from perish_solver.inputs.settings import Settings
+from perish_solver.inputs.shop.codes import ProductCodes
 from perish_solver.inputs.shop.products import one_row_a_product
 from perish_solver.inputs.sources.headers import Headers, own_headers
 from perish_solver.inputs.sources.sheets import Opener
@@ -40,7 +45,7 @@ class Tables:
     rows: dict[str, Rows] = field(default_factory=lambda: {t: no_rows(t) for t in SCHEMAS})
     sales: SalesAsRead | None = None  # `rows` has only their digest
     given: set[str] = field(default_factory=set)
-    warnings: list[str] = field(default_factory=list)
+    findings: Findings = field(default_factory=Findings)
     faults: list[str] = field(default_factory=list)
 
     def read(self, skip: Collection[str] = ()) -> None:
@@ -49,6 +54,8 @@ class Tables:
             try:
                 if name == "products" and self.is_flat:
                     self._read_products_from_stock()
+                elif name == "movements" and name in self.given:
+                    self._read_movements(wants_sales=not {"sales"} & {*self.given, *skip})
                 elif name in self.given and name not in skip:
                     self._read(name, self.sources.openers(name), self._headers(name))
             except Refusal as refusal:
@@ -74,7 +81,10 @@ class Tables:
         needed += [] if "inventory" in skip else ["inventory"]
         absent = [name for name in needed if name not in self.given]
         wanted = [name for name in ("demand", "sales") if name not in skip]
-        return absent + ([" or ".join(wanted)] if wanted and not self.given & {*wanted} else [])
+        has_one = (
+            self.given & {*wanted} or self.sales or ("movements" in self.given and self.faults)
+        )
+        return absent + ([" or ".join(wanted)] if wanted and not has_one else [])
 
     def _is_several(self, name: str) -> bool:
         rows = self.rows[name]
@@ -101,8 +111,9 @@ class Tables:
         mapped, also_sought = self._mapped(name), []
         can_do_without = {
             "region_id": name == "stores" and not self._is_several("regions"),
-            "store_id": name != "stores" and not self._is_several("stores"),
-            "expiry_date": "deliveries" in self.given,
+            "store_id": name == "movements"
+            or (name != "stores" and not self._is_several("stores")),
+            "expiry_date": bool(self.given & {"deliveries", "movements"}),
             "price": True,
             "regular_price": name == "inventory",
         }
@@ -114,12 +125,43 @@ class Tables:
         waived = [column for column, can in can_do_without.items() if can]
         return Headers(name, self.date, mapped, self._known(), waived, also_sought)
 
+    @property
+    def glossary(self) -> Glossary:
+        return Glossary(self.settings.meanings, self.findings)
+
+    def _new_sales(self) -> SalesAsRead:
+        return SalesAsRead(
+            ProductCodes(self.rows["products"], self.rows["codes"].good, self.settings)
+        )
+
     def _read(self, name: str, openers: Sequence[Opener], headers: Headers) -> None:
-        sales = SalesAsRead(self.rows["products"]) if name == "sales" else None
-        rows, warnings = read_table(headers, openers, self.settings, sales.add if sales else None)
-        self.rows[name] = rows.having(sales.digest()) if sales else rows
-        self.sales = sales or self.sales
-        self.warnings += [warning for warning in warnings if warning not in self.warnings]
+        sales = self._new_sales() if name == "sales" else None
+        take = sales.add if sales else None
+        self.rows[name], superseded = read_table(
+            headers, openers, self.settings, self.findings, take
+        )
+        if sales:
+            self._keep_sales(sales, superseded)
+
+    def _keep_sales(self, sales: SalesAsRead, superseded: pl.DataFrame) -> None:
+        self.sales, sales.superseded = sales, superseded
+        self.rows["sales"] = self.rows["sales"].having(sales.digest())
+
+    def _read_movements(self, wants_sales: bool) -> None:
+        sales, name = self._new_sales(), "movements"
+        movements = MovementsAsRead(self.glossary, sales.add if wants_sales else None)
+        rows, superseded = read_table(
+            self._headers(name),
+            self.sources.openers(name),
+            self.settings,
+            self.findings,
+            movements.add,
+        )
+        self.rows[name] = rows.having(without_repeats(pl.concat(movements.others), superseded))
+        if movements.has_sales and wants_sales:
+            self._keep_sales(sales, superseded)
+        elif movements.has_sales and "sales" in self.given:
+            self.findings.note(["movements: its sales rows give way to the sales table."])
 
     def _read_products_from_stock(self) -> None:
         try:

@@ -1,20 +1,117 @@
-"""Deliveries and waste."""
+"""One table of stock movements, sorted by type into sales, deliveries, waste and the rest."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import polars as pl
 
+from perish_solver.inputs.findings import assignment
+from perish_solver.inputs.meanings import Glossary
+from perish_solver.inputs.reading.reader import completed
 from perish_solver.inputs.rows import Rows
 
+_KIND, _UNITS = pl.col("kind"), pl.col("units")
+_SOLD, _OUTGOING = ("sale", "customer_return"), ("sale", "waste", "other_loss", "transfer_out")
+# Each kind's table. In `losses`, stock leaves the books, and is no evidence of expiry.
+_TABLES = {
+    "deliveries": ("delivery", "return_to_supplier"),
+    "waste": ("waste",),
+    "transfers": ("transfer_in",),
+    "losses": ("other_loss", "found", "adjustment", "transfer_out"),
+}
 
-def dated_in_order(deliveries: Rows) -> Rows:
-    days = (pl.col("expiry_date") - pl.col("date")).dt.total_days()
-    detail = pl.format("expiry_date is {}, before the delivery. Check both dates.", "expiry_date")
-    deliveries = deliveries.reject(days < 0, "invalid_value", detail)
-    return deliveries.having(deliveries.good.drop("status", "cancelled", "file", "line"))
+
+def _is_signed(rows: pl.DataFrame) -> bool:
+    """Whether what goes out is written with a minus. If nothing plainly does, any minus tells."""
+    outgoing = rows.filter(_KIND.is_in(_OUTGOING), _UNITS != 0)["units"]
+    return (outgoing < 0).sum() > len(outgoing) / 2 if len(outgoing) else (rows["units"] < 0).any()
 
 
-def as_losses(waste: Rows) -> tuple[Rows, list[str]]:
-    """A stock system books waste as a negative movement. The odd negative row is a correction."""
-    if waste.good["units"].sum() >= 0:
-        return waste, []
-    note = "waste: the units add up to less than 0, so each is taken with the opposite sign."
-    return waste.having(waste.good.with_columns(-pl.col("units"))), [note]
+def _as_flow(is_signed: bool) -> pl.Expr:
+    """What the row adds to the stock. The odd row with the other sign is a correction."""
+    return (
+        pl.when(_KIND == "return_to_supplier")
+        .then(-_UNITS.abs())
+        .when(_KIND.is_in(["customer_return", "found"]))
+        .then(_UNITS.abs())
+        .when(_KIND.is_in(_OUTGOING) & (not is_signed))
+        .then(-_UNITS)
+        .otherwise(_UNITS)
+    )
+
+
+def _kind_of_ways() -> pl.Expr:
+    """A row that names both of its ends is a transfer, unless its type says otherwise."""
+    has_ends = pl.any_horizontal(pl.col("from_store", "to_store").is_not_null())
+    return _KIND.fill_null(pl.when(has_ends).then(pl.lit("transfer")))
+
+
+@dataclass
+class MovementsAsRead:
+    """Hands the sales on as they come, since they may be too many to hold, and keeps the rest."""
+
+    glossary: Glossary
+    take_sales: Callable[[pl.DataFrame], None] | None
+    has_sales: bool = False
+    others: list[pl.DataFrame] = field(default_factory=list)  # with `kind`; `units` flow in
+
+    def add(self, rows: pl.DataFrame) -> None:
+        rows = rows.with_columns(kind=self.glossary.of("movement", rows["type"]))
+        rows = rows.with_columns(kind=_kind_of_ways())
+        is_signed = _is_signed(rows)
+        rows = rows.with_columns(units=_as_flow(is_signed), is_signed=is_signed)
+        is_sold = _KIND.is_in(_SOLD).fill_null(False)
+        self.others.append(rows.filter(~is_sold))
+        sales = rows.filter(is_sold)
+        self.has_sales |= not sales.is_empty()
+        if self.take_sales:
+            sales = sales.with_columns(-_UNITS, pl.col("price").abs())
+            self.take_sales(completed(sales, "sales"))
+
+
+def _understood(movements: Rows) -> Rows:
+    """Without the rows whose type, or whose direction, is not known."""
+
+    def remedy(meanings: str) -> pl.Expr:
+        words = movements.good["type"].unique().drop_nulls()
+        settings = {word: assignment(word[:60], meanings.split()[0]) for word in words}
+        setting = pl.col("type").replace_strict(settings, default=None, return_dtype=pl.String)
+        others = ", ".join(meanings.split()[1:])
+        return pl.format(f"Set {{}} (or {others}) under [meanings.movement].", setting)
+
+    word = pl.col("type").str.head(60)
+    movements = movements.reject(
+        _KIND.is_null(),
+        "unknown_type",
+        pl.format(
+            "type is '{}', which is not known. {}",
+            word,
+            remedy("sale delivery waste other_loss transfer_in ignored"),
+        ).fill_null("type is empty. Fill it in."),
+    )
+    has_ends = pl.any_horizontal(pl.col("from_store", "to_store").is_not_null())
+    has_no_way = ~(pl.col("is_signed") | (_UNITS < 0)).any().over("kind")
+    return movements.reject(
+        _KIND.is_in(["transfer", "adjustment"]) & has_no_way & ~has_ends & (_UNITS != 0),
+        "unknown_type",
+        pl.format(
+            "type is '{}', and no sign says whether stock came or went. {}",
+            word,
+            remedy("transfer_in transfer_out found other_loss"),
+        ),
+    )
+
+
+def sorted_by_kind(movements: Rows) -> tuple[Rows, dict[str, pl.DataFrame]]:
+    """The rows that are left, which are transfers between named stores, and those of _TABLES."""
+    movements = _understood(movements)
+    has_ends = pl.any_horizontal(pl.col("from_store", "to_store").is_not_null())
+    is_between = _KIND.eq("transfer") & has_ends
+    by_sign = pl.when(_UNITS > 0).then(pl.lit("transfer_in")).otherwise(pl.lit("transfer_out"))
+    rows = movements.good.filter(~is_between).with_columns(
+        kind=pl.when(_KIND == "transfer").then(by_sign).otherwise(_KIND)
+    )
+    tables = {name: rows.filter(_KIND.is_in(kinds)) for name, kinds in _TABLES.items()}
+    for name in ("waste", "losses"):
+        tables[name] = tables[name].with_columns(-_UNITS)
+    return movements.having(movements.good.filter(is_between)), tables

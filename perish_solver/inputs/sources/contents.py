@@ -6,6 +6,7 @@ from functools import cached_property
 
 import polars as pl
 
+from perish_solver.inputs.meanings import everyday_meaning
 from perish_solver.inputs.parsing import words
 from perish_solver.inputs.parsing.dates import DateColumn
 from perish_solver.inputs.parsing.durations import read_duration
@@ -16,6 +17,8 @@ from perish_solver.inputs.parsing.times import read_times
 from perish_solver.inputs.schemas import DATE_KINDS, NUMBER_KINDS
 
 _PLAINLY = 0.9
+_MOST_WORDS = 30
+_IN_UNITS = r"(?i)^[\d.,]+ ?(cases?|cs|ctns?|packs?|pcs?|ea|each|kg|g|lbs?|oz|stk)\.?$"
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,21 @@ class Contents:
     def has(self, pattern: str) -> bool:
         return self.cells.str.contains(pattern).any()
 
+    def meanings(self, subject: str) -> set[str]:
+        """What its words mean. Empty, unless it has just a few words and most of them are known."""
+        distinct = self.cells.unique()
+        if len(distinct) > _MOST_WORDS:
+            return set()
+        found = {word: everyday_meaning(subject, word) for word in distinct}
+        known = self.cells.is_in([word for word, meaning in found.items() if meaning])
+        return set(filter(None, found.values())) if self._share(known) >= 0.5 else set()
+
+    @property
+    def are_movements(self) -> bool:
+        """Whether they are types of row that no one table of sales, deliveries or waste has."""
+        kinds = self.meanings("movement") - {"customer_return", "return_to_supplier", "ignored"}
+        return len(kinds) > 1 and not kinds <= {"waste", "other_loss", "adjustment", "found"}
+
     def suits(self, kind: str) -> bool:
         """Whether most cells could be of this kind."""
         if self.cells.is_empty():
@@ -80,7 +98,8 @@ class Contents:
             readers = {"duration": read_duration, "discount": read_cut, "degree": words.flag}
             read = readers.get(kind, lambda _: None)
             in_words = pl.Series([read(cell) is not None for cell in self.cells])
-            return self._share(self.values.is_not_null() | in_words) >= 0.5
+            has_unit = self.cells.str.contains(_IN_UNITS) if kind == "number" else False
+            return self._share(self.values.is_not_null() | in_words | has_unit) >= 0.5
         if kind == "time":
             return self._share(read_times(self.cells).is_not_null()) >= 0.5
         if kind == "flag":

@@ -76,8 +76,8 @@ def files_like(folder: Path, pattern: str) -> list[Path]:
     return files
 
 
-def _date_in_name(path: Path) -> dt.date | None:
-    if match := DATE_IN_NAME.search(path.name):
+def date_in_name(name: str) -> dt.date | None:
+    if match := DATE_IN_NAME.search(name):
         parts = match.group("y", "m", "d") if match["y"] else match.group("year", "month", "day")
         with suppress(ValueError):
             return dt.date(*map(int, parts))
@@ -86,7 +86,7 @@ def _date_in_name(path: Path) -> dt.date | None:
 
 def newest(paths: list[Path]) -> Path:
     """By the dates in their names if they have them, since copying changes a file's own."""
-    dates = {path: _date_in_name(path) for path in paths}
+    dates = {path: date_in_name(path.name) for path in paths}
     if all(dates.values()):
         return max(paths, key=lambda path: (dates[path], path.stat().st_mtime_ns, path.name))
     return max(paths, key=lambda path: (path.stat().st_mtime_ns, path.name))

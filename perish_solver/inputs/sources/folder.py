@@ -78,7 +78,8 @@ class Folder:
     def _open(self, path: Path, table: str, score: Score) -> Sheet:
         source, encoding = self._source(table), self.settings.files.dialect(table).encoding
         sheet = source.sheet if source else None
-        return open_sheet(path, self.note(path), table, score, encoding, sheet)
+        opened = open_sheet(path, self.note(path), table, score, encoding, sheet)
+        return replace(opened, written_at=path.stat().st_mtime_ns)
 
     def _result(self, table: str, source: Source) -> Sheet:
         if source not in self._results:
@@ -87,7 +88,10 @@ class Folder:
                 sheet = self._queried(name, table, source)
             except (DatabaseFault, ValueError) as fault:
                 raise Refusal(f"pricing.toml: {name}: {fault}") from None
-            if table not in ("overrides", "promotions") and sheet.body.head(1).collect().is_empty():
+            if (
+                table not in ("overrides", "promotions", "codes")
+                and sheet.body.head(1).collect().is_empty()
+            ):
                 raise Refusal(
                     f"pricing.toml: {name}: the query gave no rows for {self.date}. Check it, and "
                     "whether its data has been loaded."

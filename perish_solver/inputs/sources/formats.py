@@ -54,7 +54,7 @@ def open_sheet(
 ) -> Sheet:
     with reading(file):
         if format_of(path) == ".parquet":
-            return _parquet(path, file, is_held_whole=table != "sales")
+            return _parquet(path, file, is_held_whole=table not in ("sales", "movements"))
         raw = read_bytes(path, file)
     if not _is_workbook(path, raw):
         return _text(raw, file, table, score, encoding)

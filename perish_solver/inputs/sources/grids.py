@@ -9,7 +9,7 @@ from perish_solver.inputs.schemas import DATE_KINDS
 from perish_solver.inputs.sources.headers import Match
 
 # Merged cells hold one quantity between them, which must not be counted twice.
-_QUANTITIES = ("on_hand", "received", "units", "amount", "discount")
+_QUANTITIES = ("on_hand", "received", "reserved", "units", "amount", "discount")
 
 
 @dataclass(frozen=True)
@@ -35,12 +35,21 @@ def _first_filled(positions: list[int]) -> pl.Expr:
     return pl.coalesce(pl.when(~words.says_nothing(text)).then(text) for text in texts)
 
 
+def _most_telling(positions: list[int]) -> pl.Expr:
+    """Of several statuses, one that holds the stock back wins."""
+    texts = [pl.col(str(position)).cast(pl.String).str.strip_chars() for position in positions]
+    held = (pl.when(text.str.contains(words.HELD)).then(text) for text in texts[1:])
+    return pl.coalesce(*held, _first_filled(positions[:1]))
+
+
 def grid_of(match: Match, body: pl.LazyFrame) -> Grid:
     """For some rows of the matched sheet."""
     sheet, columns = match.sheet, {}
     schema = sheet.body.collect_schema()
     for name, positions in match.positions.items():
-        columns[name], first = _first_filled(positions), positions[0]
+        is_of_stock = (match.headers.table, name) == ("inventory", "status")
+        combined = _most_telling if is_of_stock else _first_filled
+        columns[name], first = combined(positions), positions[0]
         if name in _QUANTITIES and f"{first} merged" in schema:
             columns[name] = pl.when(~pl.col(f"{first} merged")).then(columns[name])
         if f"{first} native" in schema:

@@ -9,17 +9,18 @@ from functools import cached_property
 import polars as pl
 
 from perish_solver.errors import Refusal, place, suggestion
-from perish_solver.inputs.parsing.words import CANCELLED, RETURNED, plain
+from perish_solver.inputs.parsing.words import CANCELLED, HELD, RETURNED, plain
 from perish_solver.inputs.schemas import columns_of, kinds_of, required, trait
 from perish_solver.inputs.sources import vocabulary
 from perish_solver.inputs.sources.contents import Contents
 from perish_solver.inputs.sources.sheets import Row, Sheet
 
 # A needed column can be worked out from this one.
-_OR_ELSE = {"expiry_date": "made_on", "price": "amount"}
+_OR_ELSE = {"expiry_date": "made_on", "price": "amount", "type": "to_store"}
 # Exports use these names for other things: a date received, a weekday, an offer's name, "kg".
 _OFTEN_MISNAMED = ("received", "days", "promo", "sold_out", "marked_down", "sale_unit")
 _UNDONE = f"{CANCELLED}|{RETURNED}"
+_ALSO_YES_OR_NO = ("delivered", "received", "geliefert")
 _SHARED = ("name", "barcode")  # either may also be all that tells the products apart
 
 
@@ -91,6 +92,7 @@ class Match:
         specs = columns_of(headers.table)
         self._guess([name for name in self.everyday if is_foreign or trait(specs[name], "aid")])
         self._add_other_expiry_dates()
+        self._add_other_statuses()
 
     def contents(self, position: int) -> Contents:
         if position not in self._contents:
@@ -138,6 +140,8 @@ class Match:
             return "counts or prices"
         if trait(columns_of(self.headers.table)[column], "aid"):
             contents = self.contents(position)
+            if column == "unit" and contents.numbers > 0.5:
+                return "numbers"
             return (
                 None if contents.suits(kind) else contents.something_else(kind) or "something else"
             )
@@ -147,11 +151,11 @@ class Match:
                 return "dates"
             held = contents.something_else(kind)
             return held if held != "words" or len(contents.cells) > 1 else None
-        if column in self.headers.sought and self._candidates(column):
+        if column in self.headers.sought and self.candidates(column):
             return self.contents(position).something_else(kind)
         return None
 
-    def _candidates(self, column: str) -> list[int]:
+    def candidates(self, column: str) -> list[int]:
         """The free columns that go by a name of this one, and hold its kind. The best first."""
         names = (*self.everyday.get(column, ()), *vocabulary.STAND_INS.get(column, ()))
         all_names = (*names, *vocabulary.MAYBE.get(column, ()))
@@ -160,7 +164,7 @@ class Match:
         ranked = []
         for position in {*self.unused, *shared}:
             rank = vocabulary.rank_of(self.sheet.titles[position], all_names)
-            if rank is None or not self.contents(position).suits(self.kinds[column]):
+            if rank is None or not self._could_hold(column, position):
                 continue
             support, is_empty = (
                 self._support(column, position),
@@ -170,16 +174,33 @@ class Match:
                 ranked.append((-math.ceil(4 * support), is_empty, rank, position))
         return [position for *_, position in sorted(ranked)]
 
+    def _could_hold(self, column: str, position: int) -> bool:
+        contents = self.contents(position)
+        if column == "units" and plain(self.sheet.titles[position]) in _ALSO_YES_OR_NO:
+            return contents.answers < 1 and contents.suits("number")
+        if column == "unit":
+            return bool(contents.meanings("unit"))
+        if column == "on_hold":
+            return contents.numbers < 0.5 or contents.answers == 1
+        if column == "reserved":  # what is called available has had it taken off
+            counted = [self.sheet.titles[i] for i in self.positions.get("on_hand", [])]
+            return contents.suits("number") and "avail" not in plain("".join(counted))
+        return contents.suits(self.kinds[column])
+
     def _support(self, column: str, position: int) -> float:
         """How far the cells themselves show what they are, from 0 to 1."""
         if column in self.headers.known:
             return self.contents(position).share_in(self.headers.known[column])
+        if column == "type":
+            return self.contents(position).are_movements
+        if column == "status" and self.headers.table == "inventory":
+            return self.contents(position).has(HELD)
         return column == "status" and self.contents(position).has(_UNDONE)
 
     def _guess(self, columns: Sequence[str]) -> None:
         for column in columns:
             if column not in self.positions and column not in self.headers.mapped:
-                for position in (self._candidates(column) or self._by_values(column))[:1]:
+                for position in (self.candidates(column) or self._by_values(column))[:1]:
                     self.take_guess(column, position)
 
     def take_guess(self, column: str, position: int) -> None:
@@ -188,14 +209,21 @@ class Match:
         self.ignored.pop(position, None)
 
     def _by_values(self, column: str) -> list[int]:
-        """Under any header, the word for a cancelled line means one."""
-        return [i for i in self.unused if column == "status" and self.contents(i).has(_UNDONE)]
+        """Under any header, the word for a cancelled line means one. So too for these others."""
+        return [i for i in self.unused if column in ("status", "type") and self._support(column, i)]
 
     def _add_other_expiry_dates(self) -> None:
         """Some packs have a use-by date and others a best-before date."""
         if "expiry_date" in self.positions:
-            for position in self._candidates("expiry_date"):
+            for position in self.candidates("expiry_date"):
                 self.take_guess("expiry_date", position)
+
+    def _add_other_statuses(self) -> None:
+        """A product's status may say that it is active, while its lot lies in quarantine."""
+        if self.headers.table != "inventory" or "status" not in self.positions:
+            return
+        taken = self.positions["status"]
+        self.positions["status"] = [*taken, *self._by_values("status")]
 
     @property
     def missing(self) -> list[str]:
@@ -209,7 +237,7 @@ class Match:
     def _hint(self, column: str, wanted: str) -> str:
         """A wrong hint is worse than none, so it must be spelt much alike, and hold the kind."""
         fitting = [i for i in self.unused if self.contents(i).suits(self.kinds[column])]
-        for position in self._candidates(column):
+        for position in self.candidates(column):
             return f" Did you mean {self.sheet.titles[position]!r}?"
         return suggestion(wanted, [self.sheet.titles[i] for i in fitting], 0.78)
 
@@ -226,7 +254,7 @@ class Match:
             raise Refusal(*(f"{where}: {fault}" for fault in faults))
 
     def warnings(self) -> list[str]:
-        """What was guessed, and what is ignored although it looks like one of the table's."""
+        """What is ignored although it looks like one of the table's."""
         file, titles, table = self.sheet.file, self.sheet.titles, self.headers.table
         why = {position: f": {reason}." for position, reason in self.ignored.items()}
         absent = [
@@ -246,11 +274,15 @@ class Match:
             ):
                 why[position] = f".{hint}"
         lines = [f"{file}: the column {titles[i]!r} is ignored{why[i]}" for i in sorted(why)]
-        if self.guessed:
-            pairs = ", ".join(
-                f"{titles[position]!r} as {column}" for column, position in self.guessed
-            )
-            lines.append(
-                f"{file}: read {pairs}. To settle that, use [columns.{table}] in pricing.toml."
-            )
-        return lines
+        mixed = [i for i in self.unused if "units" in self.kinds and self.contents(i).are_movements]
+        return lines + [
+            f"{file}: {titles[i]!r} shows that not all rows are {table}. Read the file as the "
+            "movements table, under [sources.movements] in pricing.toml."
+            for i in mixed[: table != "movements"]
+        ]
+
+    def notes(self) -> list[str]:
+        """What was guessed."""
+        pairs = ", ".join(f"{self.sheet.titles[i]!r} as {column}" for column, i in self.guessed)
+        remedy = f"To settle that, use [columns.{self.headers.table}] in pricing.toml."
+        return [f"{self.sheet.file}: read {pairs}. {remedy}"] if pairs else []

@@ -53,6 +53,8 @@ class Sheet:
     separator: str | None = None
     name: str | None = None  # within a workbook
     rows_on_disk: int = 0  # if the body is read only as it is asked for
+    written_at: int = 0  # by the file's own stamp
+    implied: tuple[str, ...] = ()  # the last headers, which the file does not have
     is_from_database: bool = False
     guessed_encoding: str | None = None
     warnings: list[str] = field(default_factory=list)

@@ -27,7 +27,7 @@ def _days(sheet: Sheet, today: dt.date) -> tuple[list[int], bool]:
 def in_rows(sheet: Sheet, table: str, today: dt.date) -> Sheet:
     """Any other sheet comes back as it is. An empty cell makes no row."""
     with_digits = sum(any(map(str.isdigit, title)) for title in sheet.titles.values())
-    if "date" not in required(table) or with_digits < 2:
+    if "date" not in required(table) or table == "movements" or with_digits < 2:
         return sheet
     days, is_weekly = _days(sheet, today)
     if len(days) < 2:

@@ -4,6 +4,7 @@ import polars as pl
 
 from perish_solver.errors import counted
 from perish_solver.inputs.links import repeated
+from perish_solver.inputs.reading.repeats import without_older_counts
 from perish_solver.inputs.rows import Rows, figure
 from perish_solver.inputs.stock.pull_dates import PRINTED_DATE
 from perish_solver.names import LOT_KEY
@@ -21,7 +22,8 @@ def one_row_a_lot(inventory: Rows) -> tuple[Rows, list[str]]:
     """Fill the defaults, and add up the rows of each lot. A shelf's total has no `lot_id`."""
     on_hand, received, expiry = pl.col("on_hand"), pl.col("received"), pl.col("expiry_date")
     as_written = pl.col("expires_at").dt.strftime("%Y-%m-%d %H:%M"), PRINTED_DATE.cast(pl.String)
-    notes = []
+    inventory, notes = without_older_counts(inventory), []
+    inventory = inventory.having(inventory.good.drop("status", "on_hold", "reserved"))
     if short := inventory.good.select((received < on_hand).sum()).item():
         notes.append(f"received is below on_hand in {counted(short, 'row')}, so on_hand stands in.")
     lots = inventory.good.with_columns(

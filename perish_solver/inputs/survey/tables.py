@@ -9,8 +9,8 @@ import polars as pl
 from perish_solver.inputs.parsing.words import plain
 from perish_solver.inputs.schemas import SCHEMAS
 from perish_solver.inputs.sources.headers import Headers, Match
+from perish_solver.inputs.sources.implied import matched
 from perish_solver.inputs.sources.vocabulary import EVERYDAY_NAMES, FILE_WORDS, meanings, rank_of
-from perish_solver.inputs.sources.wide import in_rows
 from perish_solver.inputs.survey.by_values import complete_by_values
 from perish_solver.inputs.survey.exports import Export
 
@@ -19,16 +19,19 @@ _CORE = {
     "regions": ("region_id", "consumption_level"),
     "stores": ("store_id",),
     "products": ("sku", "regular_price"),
+    "codes": ("code", "sku"),
     "inventory": (),
     "demand": ("sku", "daily_units"),
     "sales": ("date", "units"),
     "deliveries": ("date", "units"),
     "waste": ("date", "units"),
+    "movements": ("date", "sku", "units"),
     "overrides": ("sku", "price"),
     "promotions": ("sku", "starts_on", "ends_on"),
 }
 _MAY_LACK = {"stores": ["region_id"], "inventory": ["store_id", "regular_price"]}
 _NAME_POINTS = 6
+_MOVEMENT_POINTS = 100  # its rows prove it, whatever it is called
 
 
 @dataclass
@@ -39,10 +42,15 @@ class Choice:
     match: Match
     by_values: list[str]  # the columns whose headers said nothing
     alike: list[Export] = field(default_factory=list)  # more of the table, with the same headers
+    unlike: list["Choice"] = field(default_factory=list)  # and under other headers
 
     @property
     def table(self) -> str:
         return self.match.headers.table
+
+    @property
+    def exports(self) -> list[Export]:
+        return [self.export, *self.alike, *(other.export for other in self.unlike)]
 
     def values(self, *columns: str) -> list[pl.Series]:
         """All that these columns hold, where the export has them."""
@@ -60,7 +68,7 @@ def read_as(
     waived = ["price", *_MAY_LACK.get(table, ["store_id"])]
     also_sought = ["regular_price"] if table == "inventory" and is_flat else []
     headers = Headers(table, export.today, {}, known, waived, also_sought)
-    match = Match(in_rows(export.sheet, table, export.today), headers, guess_all=True)
+    match = matched(export.sheet, headers, guess_all=True)
     others = [other for other in exports if other is not export]
     return Choice(export, match, complete_by_values(match, others))
 
@@ -82,6 +90,20 @@ def _has_own_header(choice: Choice) -> bool:
     return any(rank_of(title, names[name]) == 0 for name, title in titles.items())
 
 
+def _lists_movements(choice: Choice) -> bool:
+    match = choice.match
+    if match.positions.keys() >= {"from_store", "to_store"}:
+        return not match.contents(match.positions["to_store"][0]).are_written_dates
+    if "type" not in match.positions:
+        return False
+    types = match.contents(match.positions["type"][0])
+    has_own_table = types.meanings("movement") & {"sale", "delivery", "waste"}
+    is_of_its_own = types.meanings("movement") and not has_own_table
+    return types.are_movements or bool(
+        _is_named(choice.export, "movements") and (is_of_its_own or not match.sheet.implied)
+    )
+
+
 def _points(choice: Choice) -> float | None:
     """How well the export suits the table. None if it does not at all."""
     table, found, is_named = (
@@ -94,6 +116,8 @@ def _points(choice: Choice) -> float | None:
     )
     if not all(name in found for name in _CORE[table]):
         return None
+    if table == "movements":
+        return _MOVEMENT_POINTS if _lists_movements(choice) else None
     if choice.by_values and choice.match.missing and not is_named:
         return None
     if table == "inventory" and not found.keys() & {"on_hand", "expiry_date", "made_on"}:
@@ -104,7 +128,7 @@ def _points(choice: Choice) -> float | None:
         return None
     if table in ("deliveries", "waste") and not (is_named or _has_own_header(choice)):
         return None
-    if table in ("overrides", "promotions") and not is_named:
+    if table in ("overrides", "promotions", "codes") and not is_named:
         return None
     needed = sum(name in found for name in choice.match.headers.sought)
     named = _NAME_POINTS * is_named + (table in ("deliveries", "waste", "inventory"))
@@ -160,6 +184,12 @@ def choose_tables(exports: Sequence[Export]) -> dict[str, Choice]:
         first = chosen.setdefault(choice.table, choice)
         if _is_more_of(first.export, choice.export) and _can_be_joined(first, choice):
             first.alike.append(choice.export)
+        elif (
+            choice.table == "movements"
+            and first is not choice
+            and not choice.export.has_other_sheets
+        ):
+            first.unlike.append(choice)
         used.append(choice.export)
 
     # Now that the tables are known, each one's identifiers can be those that join to the others.
@@ -167,10 +197,29 @@ def choose_tables(exports: Sequence[Export]) -> dict[str, Choice]:
         if before := chosen.get(table):
             known = _identifiers(table, chosen)
             chosen[table] = read_as(table, before.export, exports, known, "products" not in chosen)
-            chosen[table].alike = before.alike
+            chosen[table].alike, chosen[table].unlike = before.alike, before.unlike
     if "products" not in chosen and (stock := chosen.get("inventory")):
         chosen["products"] = _products_in(stock)
     return {table: chosen[table] for table in SCHEMAS if table in chosen}
+
+
+def what_it_lacks(export: Export, exports: Sequence[Export]) -> str:
+    """For one that is not used: the table that it is nearest to, and why it is not that."""
+    tables = ("sales", "inventory", "products", "deliveries", "waste")
+    choices = [read_as(table, export, exports, {}, is_flat=False) for table in tables]
+    best = max(
+        choices,
+        key=lambda c: (_is_named(export, c.table), -len(c.match.missing), len(c.match.positions)),
+    )
+    if len(best.match.positions) < 2 and not _is_named(export, best.table):
+        return "it is not plainly one of the tables."
+    setting = f"name it under [sources.{best.table}]"
+    if missing := " or ".join(best.match.missing):
+        return (
+            f"as {best.table}, it has no column for {missing}. If it has, {setting}, and that "
+            f"column under [columns.{best.table}]."
+        )
+    return f"it is not plainly one of the tables. If it holds {best.table}, {setting}."
 
 
 def _products_in(stock: Choice) -> Choice:

@@ -2,23 +2,29 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
 
 from perish_solver.errors import counted
+from perish_solver.inputs.findings import Findings
 from perish_solver.inputs.links import by_own_keys, known_to
 from perish_solver.inputs.parsing.times import unless_no_time
+from perish_solver.inputs.records.units import Units
 from perish_solver.inputs.rows import Rows
+from perish_solver.inputs.shop.codes import READ_FROM_CODE, ProductCodes
 from perish_solver.inputs.shop.promotions import with_promotions_marked
 from perish_solver.inputs.shop.single_shop import with_store
 from perish_solver.inputs.shop.store_time import in_store_time
 from perish_solver.inputs.till import days as till_days
 from perish_solver.inputs.till import lines as till_lines
+from perish_solver.inputs.till import stickers, weighed
 from perish_solver.inputs.till.lost_sales import LostSales, lost_sales
 from perish_solver.inputs.till.sales import Fetch, Sales
 from perish_solver.inputs.till.times import with_stock_shares
+from perish_solver.inputs.till.unmatched import report_unmatched, totals_by_code
+from perish_solver.inputs.till.usual_prices import other_usual_prices, usual_price_warnings
 from perish_solver.numerics.arrays import Floats
 from perish_solver.parking import Parking
 
@@ -40,9 +46,10 @@ class SalesCheck:
     """What the pieces are checked against, and what has been found in them so far."""
 
     stores: Rows
-    products: Rows
+    codes: ProductCodes
+    units: Units
     promotions: pl.DataFrame
-    timezone: str
+    regular_prices: pl.DataFrame  # each `sku`, with every `regular_price` that it has
     to_fit: pl.DataFrame  # the shelves whose demand rests on these sales
     are_products_whole: bool  # a stock file does not list those that are out of stock
     rejected: list[pl.DataFrame]
@@ -51,6 +58,13 @@ class SalesCheck:
     _counts: Counter[str] = field(default_factory=Counter)
     _selling: set[str] = field(default_factory=set)
     _price_steps: list[pl.Expr] = field(default_factory=list)
+    _units_sold: float = 0
+    _unmatched: list[pl.DataFrame] = field(default_factory=list)
+    _other_prices: list[pl.DataFrame] = field(default_factory=list)
+
+    @property
+    def _findings(self) -> Findings:
+        return self.units.glossary.findings
 
     def checked(self, pieces: Iterable[pl.DataFrame]) -> Sales:
         """The last piece stays in memory, so a small chain never touches the disk."""
@@ -65,26 +79,34 @@ class SalesCheck:
         return Sales([*parked, last.clone], height)
 
     def _linked(self, piece: pl.DataFrame) -> Rows:
-        rows = with_store(Rows("sales", piece), self.stores.good["store_id"])
-        for key, target, fault in (
-            ("store_id", self.stores, True),
-            ("sku", self.products, self.are_products_whole),
-        ):
-            rows, notes = by_own_keys(rows, key, target)
+        rows, products = Rows("sales", piece), self.codes.products
+        rows = with_store(rows, self.stores.good["store_id"])
+        rows, store_notes = by_own_keys(rows, "store_id", self.stores)
+        rows, sku_notes = self.codes.applied(known_to(rows, "store_id", self.stores))
+        for key, notes in (("store_id", store_notes), ("sku", sku_notes)):
             self._notes[key] = self._notes.get(key) or notes
-            rows = known_to(rows, key, target, fault=fault)
-        return in_store_time(rows, self.stores.good, self.timezone)
+        matched = known_to(rows, "sku", products, fault=self.are_products_whole)
+        self._units_sold += float(rows.good["units"].clip(0).sum())
+        if matched is not rows:
+            self._unmatched.append(totals_by_code(rows.good.join(products.good, "sku", "anti")))
+        rows = self.units.converted(matched)
+        return in_store_time(rows, self.stores.good, self.codes.settings.timezone)
 
     def _priced(self, rows: Rows) -> pl.DataFrame:
-        products = self.products.good
-        if rows.good.height and not self._price_steps:
-            self._price_steps, self._notes["price"] = till_lines.steps_to_price(rows.good, products)
-            if till_lines.has_other_days(rows.good):
+        products, till = self.codes.products.good, self.codes.settings.till
+        lines = weighed.with_label_prices(rows.good)
+        if lines.height and not self._price_steps:
+            self._price_steps = till_lines.steps_to_price(lines, products, till, self._findings)
+            if till_lines.has_other_days(lines):
                 self._notes["days"] = ["sales: days is ignored, since its rows would overlap."]
         if "days" in self._notes:
-            rows = rows.having(rows.good.with_columns(days=pl.lit(None, pl.Float64)))
-        paid = till_lines.with_prices_paid(rows.good, products, self._price_steps)
-        rows = till_days.at_likely_prices(rows.having(paid), products)
+            lines = lines.with_columns(days=pl.lit(None, pl.Float64))
+        lines = till_lines.with_prices_paid(lines, products, self._price_steps)
+        lines = weighed.as_weights(lines, products, till.labels_ring_as_one)
+        weighed.propose_labels(lines, products, self._findings)
+        lines = stickers.with_stated_cuts(lines, self.units.glossary)
+        lines = lines.drop("reason", *READ_FROM_CODE, strict=False)
+        rows = till_days.at_likely_prices(rows.having(lines), products)
         self.rejected.append(rows.rejected)
         self._selling.update(rows.good["store_id"].unique())
         is_needed = rows.good["sku"].is_in(self.to_fit["sku"].unique().implode())
@@ -95,21 +117,34 @@ class SalesCheck:
         time = pl.coalesce(unless_no_time(pl.col("time")), "time_in_date")
         lines, by_hour = with_stock_shares(lines.with_columns(time=time))
         self.lines_by_hour += by_hour
-        lines = with_promotions_marked(lines, self.promotions)
-        days, counts = till_days.one_row_a_day(lines.drop("time", "time_in_date", "file", "line"))
-        self._counts += counts
+        lines = with_promotions_marked(
+            lines.drop("time", "time_in_date", "file", "line"), self.promotions
+        )
+        self._other_prices.append(other_usual_prices(lines, self.regular_prices))
+        lines, inferred = stickers.with_stickers_marked(
+            stickers.with_free_packs_promoted(lines),
+            self.codes.settings.till.standing_discounts,
+            self._findings,
+        )
+        days, counts = till_days.one_row_a_day(lines)
+        self._counts += counts + Counter(stickers=inferred)
         return days
 
-    def warnings(self) -> list[str]:
+    def report(self, out_of_stock: pl.Series) -> LostSales:
+        """Once every piece is checked: add to the findings, and say how much was of no use."""
         cancelled = sum(int((rows["reason"] == "cancelled").sum()) for rows in self.rejected)
-        counts = self._counts + Counter(cancelled=cancelled)
-        return [note for notes in self._notes.values() for note in notes] + [
+        counts, findings = self._counts + Counter(cancelled=cancelled), self._findings
+        findings.note(note for notes in self._notes.values() for note in notes)
+        findings.note(
             f"sales: {counted(counts[name], noun)} {done}"
             for name, (noun, done) in _NOTES.items()
             if counts[name]
-        ]
-
-    def lost(self) -> LostSales:
-        return lost_sales(
-            pl.concat(self.rejected), self._counts["usable"], self._selling, self.to_fit
         )
+        findings.warn(usual_price_warnings(pl.concat(self._other_prices)))
+        lost = lost_sales(pl.concat(self.rejected), counts["usable"], self._selling, self.to_fit)
+        if not self._unmatched:
+            return lost
+        line = report_unmatched(
+            pl.concat(self._unmatched), self._units_sold, out_of_stock, self.codes, findings
+        )
+        return replace(lost, unmatched=line)

@@ -6,22 +6,32 @@ import polars as pl
 
 from perish_solver.inputs.links import repeated
 from perish_solver.inputs.rows import Rows, figure
-from perish_solver.inputs.till.stickers import with_stickers_marked
 from perish_solver.names import DAY_KEY, SHELF_KEY
 
 CLEARANCE = 0.15  # of the regular price. A sale below it is a sticker, whatever the till calls it.
+
+
+def _without_unpriced(sales: Rows) -> Rows:
+    """A pack at 0 is free beside one that was paid for. If most are at 0, the prices are lost."""
+    is_sold, price = pl.col("units") > 0, pl.col("price")
+    is_zero = is_sold & (price == 0)
+    is_lost = (is_sold & price.is_null()) | (is_zero & (is_zero.sum() > 0.6 * is_sold.sum()))
+    sales = sales.reject(
+        is_lost, "missing_value", "units were sold, but price is empty or 0. Fill it in."
+    )
+    if not sales.good.select(is_zero.any()).item():
+        return sales
+    is_given_away = is_zero & ~(is_sold & (price > 0)).any().over(DAY_KEY)
+    return sales.reject(
+        is_given_away, "given_away", "nothing was paid for it that day.", fault=False
+    )
 
 
 def at_likely_prices(sales: Rows, products: pl.DataFrame) -> Rows:
     """Each row also says whether it `is_clearance`."""
     if sales.good.is_empty():
         return sales.having(sales.good.with_columns(is_clearance=False))
-    units, price = pl.col("units"), pl.col("price")
-    sales = sales.reject(
-        (units > 0) & (price.fill_null(0) == 0),
-        "missing_value",
-        "units were sold, but price is empty or 0. Fill it in.",
-    )
+    sales, price = _without_unpriced(sales), pl.col("price")
     regular = pl.col("sku").replace_strict(products["sku"], products["regular_price"])
     is_low = (price > 0) & (price < CLEARANCE * regular)
     # No product is nearly always cleared, nor is one store's. Then its prices are in another unit.
@@ -41,16 +51,17 @@ def at_likely_prices(sales: Rows, products: pl.DataFrame) -> Rows:
     )
 
 
-def one_row_a_day(sales: pl.DataFrame) -> tuple[pl.DataFrame, Counter[str]]:
+def one_row_a_day(rows: pl.DataFrame) -> tuple[pl.DataFrame, Counter[str]]:
     """Add up each shelf's day, but keep each sticker price apart. Count what that took.
 
     Returns are netted off, down to no sales at all.
     """
     units, price = pl.col("units"), pl.col("price")
-    rows, inferred = with_stickers_marked(sales)
-    rows = rows.with_columns(pl.col("marked_down") | pl.col("is_clearance")).drop("is_clearance")
+    rows = rows.with_columns(pl.col("marked_down") | pl.col("is_clearance")).drop(
+        "is_clearance", "is_other_cut"
+    )
     columns = rows.columns
-    counts = Counter(stickers=inferred, returns=rows.select((units < 0).sum()).item())
+    counts = Counter(returns=rows.select((units < 0).sum()).item())
     key = [*DAY_KEY]
     if rows["marked_down"].any():
         rows = rows.with_columns(sticker_price=pl.when("marked_down").then(price))

@@ -1,7 +1,12 @@
 """What a till's line really sold, and for how much."""
 
+from collections.abc import Callable
+from typing import Any
+
 import polars as pl
 
+from perish_solver.inputs.config.meanings import TillSettings
+from perish_solver.inputs.findings import Findings
 from perish_solver.inputs.parsing import words
 from perish_solver.inputs.rows import Rows
 from perish_solver.names import DAY_KEY, SHELF_KEY
@@ -10,12 +15,23 @@ _SPENT = ("amount", "discount", "status", "cancelled", "receipt_id")
 _PRICE, _UNITS, _AMOUNT = pl.col("price"), pl.col("units"), pl.col("amount")
 _DISCOUNT, _REGULAR = pl.col("discount").abs(), pl.col("regular")
 _SAMPLE_ROWS = 200_000
+_NO_PRICES = (
+    "sales: there are no prices, so all is taken as sold at the regular price. Nothing can be "
+    "learnt of how shoppers answer a cut."
+)
 # What a discount may be, as the share that it takes off. The likelier come first.
 _DISCOUNTS = {
-    "an amount off the line": _DISCOUNT / (_PRICE * _UNITS.abs()),
-    "an amount off each unit": _DISCOUNT / _PRICE,
-    "a percentage off": _DISCOUNT / 100,
-    "a share off": _DISCOUNT,
+    "off_line": ("an amount off the line", _DISCOUNT / (_PRICE * _UNITS.abs())),
+    "off_each": ("an amount off each unit", _DISCOUNT / _PRICE),
+    "percent": ("a percentage off", _DISCOUNT / 100),
+    "share": ("a share off", _DISCOUNT),
+}
+_PARTS_PAID = {
+    f"paid_of_{whole}": (
+        "the part that is paid",
+        pl.when(_DISCOUNT > 0).then(1 - _DISCOUNT / whole),
+    )
+    for whole in (1, 10, 100)
 }
 
 
@@ -52,51 +68,48 @@ def _holds_totals(rows: pl.DataFrame, figure: pl.Expr) -> bool | None:
     return False if is_a_price and many.height > 5 else None
 
 
-def _price_before_discount(rows: pl.DataFrame) -> tuple[pl.Expr, str | None]:
+def _money_is(rows: pl.DataFrame) -> str | None:
+    """What the lines show of `price`, or else of `amount`, if that is not what its name says."""
+    if rows["price"].count():
+        return "line_total" if _holds_totals(rows, _PRICE) else None
+    return "each" if rows["amount"].count() and _holds_totals(rows, _AMOUNT) is False else None
+
+
+def _price_before_discount(rows: pl.DataFrame, money_is: str | None) -> pl.Expr:
     each = (_AMOUNT / _UNITS).abs()
     from_amount = pl.when(each.is_finite()).then(each.round(6))
     has_price, has_amount = rows["price"].count() > 0, rows["amount"].count() > 0
-    if has_price and _holds_totals(rows, _PRICE):
-        note = "price rises in step with units, so it is taken as the line's total. Call it amount."
-        return pl.when(_UNITS != 0).then((_PRICE / _UNITS).abs().round(6)), note
+    if has_price and money_is == "line_total":
+        return pl.when(_UNITS != 0).then((_PRICE / _UNITS).abs().round(6))
     if has_price and has_amount:
         # The total shows what was paid, unless it is on another footing, such as before tax.
         agree = _mostly(rows, _is_near(each, _PRICE), 0.3)
-        return (
-            pl.coalesce(from_amount, _PRICE) if agree else pl.coalesce(_PRICE, from_amount)
-        ), None
-    if has_amount and _holds_totals(rows, _AMOUNT) is False:
-        return _AMOUNT.abs(), "amount does not rise with units, so it is taken as the price of one."
-    if has_price or has_amount:
-        return (_PRICE if has_price else from_amount), None
-    note = (
-        "there are no prices, so all is taken as sold at the regular price. Nothing can be learnt "
-        "of how shoppers answer a cut."
-    )
-    return _REGULAR, note if (rows["units"] > 0).any() else None
+        return pl.coalesce(from_amount, _PRICE) if agree else pl.coalesce(_PRICE, from_amount)
+    if has_amount:
+        return _AMOUNT.abs() if money_is == "each" else from_amount
+    return _PRICE if has_price else _REGULAR
 
 
-def _share_off(rows: pl.DataFrame) -> tuple[pl.Expr | None, str | None]:
+def _discount_is(rows: pl.DataFrame) -> str | None:
     """The first reading of `discount` that gives round cuts, or else cuts that can be."""
     sold = rows.filter(_UNITS > 0, _PRICE > 0)
     usual = _PRICE.filter(_DISCOUNT.fill_null(0) == 0).median().over("sku")
     cut = sold.with_columns(usual=pl.coalesce(usual, _REGULAR)).filter(_DISCOUNT > 0)
     if cut.is_empty() or _mostly(cut, pl.col("usual") * 0.98 > _PRICE):  # it is already taken off
-        return None, None
-    readings = dict(_DISCOUNTS)
-    for whole in (1, 10, 100):
-        if _mostly(sold, _DISCOUNT.fill_null(0) == whole) and not _mostly(
-            cut, whole < _DISCOUNT, 0
-        ):
-            readings = {"the part that is paid": pl.when(_DISCOUNT > 0).then(1 - _DISCOUNT / whole)}
-    possible = {n: s for n, s in readings.items() if _mostly(cut, s.is_between(0, 1.001), 0.95)}
+        return None
+    readings = _DISCOUNTS
+    for name, whole in zip(_PARTS_PAID, (1, 10, 100), strict=True):
+        is_usual = _mostly(sold, _DISCOUNT.fill_null(0) == whole)
+        if is_usual and not _mostly(cut, whole < _DISCOUNT, 0):
+            readings = {name: _PARTS_PAID[name]}
+    possible = {
+        n: s for n, (_, s) in readings.items() if _mostly(cut, s.is_between(0, 1.001), 0.95)
+    }
     for name, share in possible.items():
         is_round = ((share * 20 - (share * 20).round()).abs() < 0.1) & (share > 0.04)
         if _mostly(cut, is_round, 0.8):
-            return share, f"discount is taken as {name}."
-    for name, share in possible.items():
-        return share, f"discount is taken as {name}."
-    return None, "discount is ignored, since it is no part of the price."
+            return name
+    return next(iter(possible), "ignored")
 
 
 def _is_before_tax(rows: pl.DataFrame) -> bool:
@@ -128,22 +141,43 @@ def has_other_days(rows: pl.DataFrame) -> bool:
     )
 
 
-def steps_to_price(rows: pl.DataFrame, products: pl.DataFrame) -> tuple[list[pl.Expr], list[str]]:
-    """The changes that make `price` what one unit cost the shopper, and a note on each choice."""
+def _in_words(key: str, value: str | bool) -> str:
+    if reading := (_DISCOUNTS | _PARTS_PAID).get(str(value)):
+        return f"discount is taken as {reading[0]}."
+    return {
+        "line_total": "price rises in step with units, so it is taken as the line's total.",
+        "each": "amount does not rise with units, so it is taken as the price of one.",
+        "ignored": "discount is ignored, since it is no part of the price.",
+        "before_tax": "its prices are before tax, so each product's tax_rate is added.",
+    }[key if value is True else str(value)]
+
+
+def steps_to_price(
+    rows: pl.DataFrame, products: pl.DataFrame, till: TillSettings, findings: Findings
+) -> list[pl.Expr]:
+    """The changes that make `price` what one unit cost the shopper."""
     sample = rows.gather_every(1 + rows.height // _SAMPLE_ROWS)
-    sample = _with_product(sample, products, {"regular", "tax_rate"})
-    price, note = _price_before_discount(sample)
-    steps, notes, sample = [price], [note], sample.with_columns(price=price)
-    if rows["discount"].count():
-        share, note = _share_off(sample)
-        notes.append(note)
-        if share is not None:
-            steps.append((_PRICE * (1 - share.fill_nan(0).fill_null(0).clip(0, 1))).round(6))
-            sample = sample.with_columns(price=steps[-1])
-    if _is_before_tax(sample):
+    sample, steps = _with_product(sample, products, {"regular", "tax_rate"}), list[pl.Expr]()
+
+    def stated_or(key: str, guess: Callable[[pl.DataFrame], Any]) -> Any:
+        if (stated := getattr(till, key)) is not None:
+            return stated
+        if value := guess(sample):
+            findings.guessed["till", key] = value
+            findings.note([f"sales: {_in_words(key, value)}"])
+        return value
+
+    if not (rows["price"].count() or rows["amount"].count()) and (rows["units"] > 0).any():
+        findings.warn([_NO_PRICES])
+    steps.append(_price_before_discount(sample, stated_or("money_is", _money_is)))
+    sample = sample.with_columns(price=steps[-1])
+    kind = stated_or("discount_is", _discount_is) if rows["discount"].count() else None
+    if reading := (_DISCOUNTS | _PARTS_PAID).get(kind or ""):
+        steps.append((_PRICE * (1 - reading[1].fill_nan(0).fill_null(0).clip(0, 1))).round(6))
+        sample = sample.with_columns(price=steps[-1])
+    if stated_or("before_tax", _is_before_tax):
         steps.append((_PRICE * (1 + pl.col("tax_rate").fill_null(0))).round(6))
-        notes.append("its prices are before tax, so each product's tax_rate is added.")
-    return steps, [f"sales: {note}" for note in notes if note]
+    return steps
 
 
 def with_prices_paid(

@@ -15,6 +15,7 @@ class LostSales:
     faulty: int = 0
     extreme: int = 0  # at a price far from the regular one
     mostly: str | None = None  # the commonest reason
+    unmatched: str | None = None  # the warning, if many match no product
 
 
 def _may_be_of(values: pl.Series, wanted: pl.Series) -> pl.Series:

@@ -8,8 +8,9 @@ from typing import TypeVar
 import polars as pl
 
 from perish_solver import limits
-from perish_solver.inputs.links import by_own_keys
+from perish_solver.inputs.reading.repeats import without_repeats
 from perish_solver.inputs.rows import Rows
+from perish_solver.inputs.shop.codes import ProductCodes
 from perish_solver.overlap import overlapped
 from perish_solver.parking import Parking
 
@@ -70,8 +71,9 @@ class Sales:
 class SalesAsRead:
     """Takes the sheets' rows as they come, and hands them on sorted into whole products."""
 
-    def __init__(self, products: Rows) -> None:
-        self._products = products
+    def __init__(self, codes: ProductCodes) -> None:
+        self._codes = codes
+        self.superseded = pl.DataFrame()  # the days that newer files hold again
         self._held: list[pl.DataFrame] = []
         self._parking: Parking | None = None
         self._buckets: dict[int, list[tuple[int, Fetch]]] = {}  # each with its number of rows
@@ -85,7 +87,7 @@ class SalesAsRead:
     def _bucket(self, rows: pl.DataFrame) -> pl.Series:
         """A product has one, by whatever name its rows call it."""
         names = rows.select(pl.col("sku").unique())
-        keys = by_own_keys(Rows("sales", names), "sku", self._products)[0].good["sku"]
+        keys = self._codes.applied(Rows("sales", names))[0].good["sku"]
         return rows["sku"].replace_strict(names["sku"], keys.hash(0) % _BUCKETS).alias("bucket")
 
     def _park_held(self) -> None:
@@ -106,6 +108,9 @@ class SalesAsRead:
         return pl.concat([*self._last_rows, *self._held])
 
     def pieces(self) -> Iterator[pl.DataFrame]:
+        return (without_repeats(piece, self.superseded) for piece in self._whole_products())
+
+    def _whole_products(self) -> Iterator[pl.DataFrame]:
         if not self._buckets:
             yield pl.concat(self._held)
             return
