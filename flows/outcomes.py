@@ -22,7 +22,8 @@ def _of_published(run: Run) -> Outcome:
     swing = summary.swing(run)
     notes = [*summary.failures_of_books(run), *run.manifest.get("biases", [])]
     if troubles.is_empty():
-        return Outcome("Completed", " ".join([f"{line}.", *swing]), notes, is_odd=bool(swing))
+        is_odd = bool(swing or summary.poor_sales(run))
+        return Outcome("Completed", " ".join([f"{line}.", *swing]), notes, is_odd=is_odd)
     stores = [summary.trouble_in_words(*row) for row in troubles.head(_MOST_STORES).rows()]
     counts = ", ".join(
         f"{n:,} {status}" for status, n in troubles["status"].value_counts().sort("status").rows()

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import polars as pl
@@ -27,6 +27,7 @@ class PricedChain:
     schedule: pl.DataFrame
     rejected: pl.DataFrame
     warnings: list[str]
+    notes: list[str] = field(default_factory=list)  # about an ordinary import
 
 
 def _from_pandas(frame: Any) -> pl.DataFrame:
@@ -77,6 +78,8 @@ def price_chain(
     regions: Any = None,
     overrides: Any = None,
     promotions: Any = None,
+    movements: Any = None,
+    codes: Any = None,
     settings: Mapping[str, Any] | None = None,
     date: dt.date | str | None = None,
 ) -> PricedChain:
@@ -94,7 +97,12 @@ def price_chain(
     given = {
         **{"regions": regions, "stores": stores, "products": products, "inventory": inventory},
         **{"demand": demand, "sales": sales, "deliveries": deliveries, "waste": waste},
-        **{"overrides": overrides, "promotions": promotions},
+        **{
+            "overrides": overrides,
+            "promotions": promotions,
+            "movements": movements,
+            "codes": codes,
+        },
     }
     given["products"] = None if products is inventory else products
     frames = _Frames(
@@ -112,4 +120,6 @@ def price_chain(
     except Refusal as refusal:
         raise ValueError("\n".join(first_few(refusal.faults))) from None
     lots, policy, schedule = PricingRequest.for_plan(plan).tables("lots", "policy", "schedule")
-    return PricedChain(lots.select(*LOTS_SHOWN), policy, schedule, plan.rejected, plan.warnings)
+    return PricedChain(
+        lots.select(*LOTS_SHOWN), policy, schedule, plan.rejected, plan.warnings, plan.notes
+    )

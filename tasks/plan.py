@@ -39,6 +39,8 @@ def make_plan(
 ) -> Plan:
     """Run each of the steps in `solving.night` as a task."""
     plan = plan_chain(chain, date, previous, leave, anchors=anchors, step=partial(_as_task, timed))
+    for note in plan.notes:
+        get_run_logger().info(note)
     for warning in plan.warnings:
         get_run_logger().warning(warning)
     return plan

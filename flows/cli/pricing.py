@@ -12,13 +12,14 @@ from flows.cli.running import run_flow
 from flows.cli.terminal import (
     HELD,
     INCOMPLETE,
+    note,
     print_err,
     print_out,
     show_table,
     silence_output,
     warn,
 )
-from perish_solver.errors import counted
+from perish_solver.errors import Refusal, counted
 from perish_solver.names import TableName
 
 
@@ -99,7 +100,7 @@ def check(
     show: TableName | None = None,
     allow_stale: Flag = False,
 ) -> None:
-    """Validate the input tables and settings, without solving. Every faulty row is listed.
+    """Validate the input tables and settings, without solving. Every fault is listed.
 
     Args:
         out: Also set the inventory against the run that is published here.
@@ -117,10 +118,16 @@ def check(
     if show:
         print(as_csv(chain.as_understood(show)), end="")
     plan = plan_chain(chain, date, published_run(out) if out else None, Leave(allow_stale))
-    warn([*plan.warnings, *(f"Store {store}: {why}." for store, why in plan.doubts.stores.items())])
-    check_count_dates(chain, plan.date)
-    check_plan(plan, allow_stale=allow_stale, each=None)
-    warn(rejected_lines(plan.rejected, each=None))
+    note(plan.notes)
+    doubts = (f"Store {store}: {why}." for store, why in plan.doubts.stores.items())
+    warnings = [*plan.warnings, *doubts]
+    try:
+        check_count_dates(chain, plan.date)
+        check_plan(plan, allow_stale=allow_stale, each=None)
+    except Refusal as refusal:
+        warn(line for line in warnings if line not in refusal.faults)
+        raise
+    warn([*warnings, *rejected_lines(plan.rejected, each=None)])
     lots, stores = (
         counted(plan.lots.height, "lot"),
         counted(plan.lots["store_id"].n_unique(), "store"),

@@ -15,8 +15,7 @@ def init(folder: Path, /, *, date: dt.date | None = None, to: Path | None = None
         date: About when the files were exported. Default: today.
         to: Write the settings here, and not to FOLDER/pricing.toml.
     """
-    from perish_solver.inputs.chain import read_chain
-    from perish_solver.inputs.config.file import FILE, check_folder, parse_text, settings_path
+    from perish_solver.inputs.config.file import FILE, check_folder, settings_path
     from perish_solver.inputs.survey.proposal import headers_of, propose
 
     check_folder(folder)
@@ -38,12 +37,7 @@ def init(folder: Path, /, *, date: dt.date | None = None, to: Path | None = None
         print_out()
     print_out(f"Wrote {target}.")
     print_each("check", proposal.to_check, "yellow")
-    faults = proposal.missing
-    try:
-        if not faults:
-            read_chain(folder, date=date, settings=parse_text(proposal.text))
-    except Refusal as refusal:
-        faults = first_few(refusal.faults)
+    faults = first_few(proposal.missing)
     print_each("missing", faults, "red")
     if not faults:
         print_out(f"Next: perish run --data {shlex.quote(str(folder))} --out prices")

@@ -4,7 +4,7 @@ import shlex
 
 import polars as pl
 
-from flows.cli.terminal import print_err, print_out, show_table, warn
+from flows.cli.terminal import note, print_err, print_out, show_table, warn
 from perish_solver.errors import counted, place
 from perish_solver.planning.onboarding import Onboarding
 from perish_solver.runs import summary
@@ -60,6 +60,7 @@ def show_troubles(troubles: pl.DataFrame) -> None:
 
 
 def show_run(run: Run) -> None:
+    note(run.manifest.get("notes", []))
     warn([*run.manifest["warnings"], *run.manifest.get("biases", []), *summary.swing(run)])
     totals = summary.region_totals(run)
     lots, stores = (
@@ -75,10 +76,10 @@ def show_run(run: Run) -> None:
     if reused := run.manifest["reused_stores"]:
         print_out(f"Reused {counted(reused, 'store')} that an interrupted run had finished.")
     notes = run.table("lots").select(pl.col("note").drop_nulls().str.split("; ").explode())
-    for note, count in (
+    for words, count in (
         notes.group_by("note").len().sort("len", "note", descending=True).collect().rows()
     ):
-        print_out(f"Note on {counted(count, 'lot')}: {note}.")
+        print_out(f"Note on {counted(count, 'lot')}: {words}.")
     if (report := (run.folder if run.is_held else run.out) / REPORT).exists():
         print_out(f"Report: {report}")
     show_troubles(summary.stores_in_trouble(run))

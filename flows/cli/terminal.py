@@ -67,6 +67,10 @@ def warn(warnings: Iterable[str]) -> None:
     print_each("warning", warnings, "yellow")
 
 
+def note(notes: Iterable[str]) -> None:
+    print_each("note", notes, "dim")
+
+
 def _cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.10g}"

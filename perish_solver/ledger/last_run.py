@@ -37,18 +37,27 @@ def _opening_stock(run: Run, date: dt.date) -> pl.DataFrame:
     ).collect()
 
 
+def _sound_sales(run: Run) -> frozenset[str]:
+    """A run of an earlier release does not say."""
+    if (poor := run.manifest.get("stores_with_poor_sales")) is None:
+        return frozenset()
+    priced = run.table("stores").filter(pl.col("status") != "empty").collect()["store_id"]
+    return frozenset(priced) - {*poor}
+
+
 @dataclass(frozen=True)
 class LastRun:
     parts: list[Priced]  # of lazy frames
     ledger: pl.DataFrame
     counts: pl.DataFrame
     opening_stock: pl.DataFrame | None = None  # on tonight's date, as rows of the inventory
+    sound_sales: frozenset[str] = frozenset()  # the stores whose sales were long and recent enough
 
     @classmethod
     def of(cls, run: Run, date: dt.date) -> Self:
         ledger, counts = run.optional_table("ledger", LEDGER), run.optional_table("counts", COUNTS)
         parts = run.parts(policy_before=midnight(date + dt.timedelta(1)))
-        return cls(list(parts), ledger, counts, _opening_stock(run, date))
+        return cls(list(parts), ledger, counts, _opening_stock(run, date), _sound_sales(run))
 
     def lots_by_now(self, chain: Chain, starts: pl.DataFrame) -> pl.DataFrame:
         """Its lots in the chain's stores, each with these besides:

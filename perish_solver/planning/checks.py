@@ -4,28 +4,39 @@ import datetime as dt
 
 import polars as pl
 
-from perish_solver.errors import Refusal, place
+from perish_solver.errors import Refusal, counted, place
 from perish_solver.inputs.chain import Chain
 from perish_solver.inputs.settings import Settings
 from perish_solver.inputs.till.lost_sales import LostSales
 from perish_solver.planning.plan import Plan
 from perish_solver.runs.reading import Run
 
+_LINES_NAMED = 6
 _NEEDS_NO_PRICE = ~pl.col("fault") & ~pl.col("reason").is_in(["repeated_lot", "export_doubted"])
 
 
 def rejected_lines(rejected: pl.DataFrame, each: int | None = 5) -> list[str]:
-    """The first few faulty rows of each table and reason, or else all, as messages."""
-    faults = rejected.filter("fault")
+    """The first few faults of each table and reason, or else all. One that recurs is said once."""
+    in_first_file = pl.col("line").filter(pl.col("file") == pl.first("file"))
+    alike = rejected.filter("fault").group_by("table_name", "reason", "detail", maintain_order=True)
+    faults = alike.agg(
+        pl.col("file", "line").first(), rows=pl.len(), lines=in_first_file.head(_LINES_NAMED)
+    )
     shown = faults.filter(
         pl.int_range(pl.len()).over("table_name", "reason") < (each or faults.height)
     )
-    lines = [f"{place(f, line)}: {why}" for f, line, why in shown["file", "line", "detail"].rows()]
-    if faults.height > shown.height:
-        lines.append(
-            f"… and {faults.height - shown.height:,} more like these. `perish check` lists all."
-        )
+    lines = [
+        f"{place(file, line)}: {why}{_and_others(lines[1:], rows - 1)}"
+        for file, line, why, lines, rows in shown["file", "line", "detail", "lines", "rows"].rows()
+    ]
+    if more := faults["rows"].sum() - shown["rows"].sum():
+        lines.append(f"… and {more:,} more like these. `perish check` lists all.")
     return lines
+
+
+def _and_others(lines: list[int], rows: int) -> str:
+    named = f": line {', '.join(map(str, lines))}{'…' * (rows > len(lines))}" if lines else ""
+    return f" (And {counted(rows, 'other row')}{named})" if rows else ""
 
 
 def check_sales(
@@ -51,6 +62,10 @@ def check_plan(plan: Plan, *, allow_stale: bool = False, each: int | None = 5) -
     to_price = plan.inventory_rows - plan.inventory_rejected.filter(_NEEDS_NO_PRICE).height
     if faulty > settings.max_rejected_share * to_price + 1e-9:
         mostly = plan.inventory_rejected.filter("fault")["reason"].mode().sort()[0]
+        if mostly == "no_demand":  # which is only a symptom, if the sales were lost
+            if plan.lost_sales.unmatched:
+                raise Refusal(plan.lost_sales.unmatched)
+            check_sales(plan.lost_sales, plan.rejected, settings, each)
         raise Refusal(
             *rejected_lines(plan.rejected, each),
             f"{faulty:,} of {to_price:,} inventory rows that need a price are faulty "

@@ -72,6 +72,7 @@ class Plan:
     lots: pl.DataFrame
     rejected: pl.DataFrame
     warnings: list[str]
+    notes: list[str]  # about an ordinary import
     hashes: dict[str, str]
     inventory_rows: int
     lost_sales: LostSales
@@ -177,11 +178,15 @@ def plan_lots(
             [*pins, promotion_prices(chain, screened.good, date)]
         ),
         rejected=rejected,
+        notes=[
+            *chain.findings.notes,
+            *(_unknown_receipts(screened.good) if stock.is_first_night else []),
+        ],
         warnings=[
+            *stock.doubts.sales.warnings,
             *(demand.restocking.warnings if demand.restocking else []),
             *chain.warnings,
             *undated_warnings(rejected),
-            *(_unknown_receipts(screened.good) if stock.is_first_night else []),
             *engine.unused_inputs(chain),
             *regions.warnings,
             *demand.warnings,

@@ -61,6 +61,9 @@ def assemble(
         "inputs": plan.hashes,
         "inventory_rows": extended.manifest["inventory_rows"] if extended else plan.inventory_rows,
         "warnings": [*plan.warnings],
+        "notes": [*plan.notes],
+        "sales_warnings": plan.doubts.sales.warnings,
+        "stores_with_poor_sales": _with_poor_sales(plan, extended),
         "tasks": len(results.shards),
         "reused_stores": sum(len(shard.stores) for shard in results.shards if shard.reused),
         "parts": sorted(set(parts.values())),
@@ -86,6 +89,11 @@ def assemble(
 def _ancestors(previous: Run | None) -> list[str]:
     """The kept runs that led up to this one, the last first."""
     return [run.run_id for run in previous.lineage()] if previous else []
+
+
+def _with_poor_sales(plan: Plan, extended: Run | None) -> list[str] | None:
+    others = extended.manifest.get("stores_with_poor_sales") if extended else []
+    return None if others is None else sorted({*others, *plan.doubts.sales.accepted})
 
 
 def _check_some_prices(stores: StoreList) -> None:

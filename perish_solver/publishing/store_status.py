@@ -7,12 +7,14 @@ from typing import Any
 
 import polars as pl
 
+from perish_solver.inputs.stock.held import NOT_FOR_SALE
 from perish_solver.planning.plan import Plan
 from perish_solver.runs.parts import part_files
 from perish_solver.runs.reading import Run
 from perish_solver.runs.shards import Shard
 
 Store = dict[str, Any]  # a row of the `stores` table
+_FAILED = {"status": "failed", "priced_on": None, "priced_by": None}
 
 
 @dataclass
@@ -53,6 +55,15 @@ class PublishedStores:
         to_come = schedule.filter(pl.col("starts_at").dt.date() >= since)
         return not to_come.head(1).collect().is_empty()
 
+    def prices_any(self, store_id: str, rows: pl.DataFrame) -> bool:
+        """Whether a store that has prices has one for any of these inventory rows."""
+        if (own := rows.filter(store_id=store_id).select("sku", dated="expiry_date")).is_empty():
+            return False
+        assert self.run
+        lots = self.run.store_table("lots", self.rows[store_id]).join(own.lazy(), on="sku")
+        is_its_lot = (pl.col("expiry_date") == pl.col("dated")).fill_null(True)
+        return not lots.filter(is_its_lot).collect().is_empty()
+
     def had_stock(self, store_id: str, date: dt.date) -> bool:
         """A rerun of one date must also see the stores that its first run found missing."""
         store = self.rows.get(store_id)
@@ -91,14 +102,17 @@ def tonights_stores(
     for row in plan.stores.iter_rows(named=True):
         name = row["store_id"]
         stores.rows[name] = row | (fresh if name in stores.shards else {"status": "empty"})
+    held = plan.inventory_rejected.filter(reason=NOT_FOR_SALE)
     for name, why in _troubles(plan, results, published).items():
         before = published.rows.get(name, {})
-        if published.has_periods(name, plan.date):
+        if published.has_periods(name, plan.date) and published.prices_any(name, held):
+            why = f"{why}. Its last prices are withdrawn, since some of those lots may not be sold"
+            stores.rows[name] = before | _FAILED | {"detail": why}
+        elif published.has_periods(name, plan.date):
             stores.rows[name] = before | {"status": "carried", "detail": why}
             stores.shards[name] = published.shard(before["part"], plan.date)
         else:
-            failed = {"status": "failed", "detail": why, "priced_on": None, "priced_by": None}
-            stores.rows[name] = stores.rows.get(name, before) | failed
+            stores.rows[name] = stores.rows.get(name, before) | _FAILED | {"detail": why}
     return stores
 
 

@@ -45,7 +45,12 @@ def stores_in_trouble(run: Run) -> pl.DataFrame:
 
 
 def failures_of_books(run: Run) -> list[str]:
-    return [line for line in run.manifest["warnings"] if line.startswith(BOOKS_WARNING)]
+    books = [line for line in run.manifest["warnings"] if line.startswith(BOOKS_WARNING)]
+    return [*poor_sales(run), *books]
+
+
+def poor_sales(run: Run) -> list[str]:
+    return run.manifest.get("sales_warnings", [])
 
 
 def assumed_labour(run: Run) -> list[str]:
