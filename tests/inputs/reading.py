@@ -23,3 +23,7 @@ def checked_plan(chain):
 
 def says(holder, words):
     return any(words in warning for warning in holder.warnings)
+
+
+def notes(holder, words):
+    return any(words in note for note in getattr(holder, "findings", holder).notes)

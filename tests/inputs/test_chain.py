@@ -63,9 +63,10 @@ def test_a_stores_demand_row_wins_over_the_every_store_one(tmp_path):
     ]
 
 
-def test_a_missing_received_gets_one_warning(tmp_path):
+def test_a_missing_received_gets_one_note(tmp_path):
     plan = plan_of(write_chain(tmp_path, inventory=[lot(s, received=None) for s in "AB"]))
-    assert ["received is missing in 2" in warning for warning in plan.warnings] == [True]
+    assert ["received is missing in 2" in note for note in plan.notes] == [True]
+    assert plan.warnings == []
     assert plan.lots["received"].to_list() == [20, 20]
 
 

@@ -2,7 +2,7 @@ import pytest
 
 from perish_solver.errors import Refusal
 from testbed.chains import day, lot, price, tables
-from tests.inputs.reading import chain_with, checked_plan, says
+from tests.inputs.reading import chain_with, checked_plan, notes, says
 
 NO_PLACES = {"regions": None, "stores": None}
 STOCK = [("A", "milk", 30, day(2)), ("A", "rye", 12, day(1))]
@@ -16,7 +16,7 @@ def test_a_single_shop_needs_no_places(tmp_path):
     text = "sku,on_hand,expiry_date\nmilk,30,2027-03-03"
     plan = checked_plan(chain_with(tmp_path, inventory=text, **NO_PLACES))
     assert plan.lot_inputs(plan.lots)["store_id", "alpha"].rows() == [("shop", 1)]
-    assert says(plan, "taken as one store")
+    assert notes(plan, "taken as one store")
 
 
 def test_stores_need_no_list(tmp_path):

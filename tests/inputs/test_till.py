@@ -47,7 +47,7 @@ def test_each_habit_has_one_treatment_and_is_counted(run, tmp_path):
 def days_and_stickers(folder, sales):
     chain = read_chain(write_chain(folder, sales=sales))
     rows = chain.sales.rows().sort("date", "price", descending=[False, True])
-    return rows["units", "price", "marked_down"].rows(), " ".join(chain.warnings)
+    return rows["units", "price", "marked_down"].rows(), " ".join(chain.findings.notes)
 
 
 def test_stickered_sales_are_kept_apart_by_price(tmp_path):

@@ -2,7 +2,7 @@ import pytest
 
 from perish_solver.errors import Refusal
 from testbed.chains import day, lot, tables
-from tests.inputs.reading import chain_with, checked_plan, says
+from tests.inputs.reading import chain_with, checked_plan, notes, says
 
 LIST_PRICES = {"milk": 2.99, "rye": 4.5}
 # Each is a sku, its units, and the share off.
@@ -77,7 +77,7 @@ def test_prices_before_tax_are_put_on_the_shelfs_footing(tmp_path):
 )
 def test_cancelled_lines_are_left_out(tmp_path, header, kept, cancelled):
     chain = chain_with(tmp_path, sales=plain(**{header: kept}) + plain(**{header: cancelled})[:9])
-    assert says(chain, "9 cancelled lines")
+    assert notes(chain, "9 cancelled lines")
     assert sold(chain) == sold(chain_with(tmp_path, sales=plain()))
 
 
@@ -92,7 +92,7 @@ def test_days_that_are_weekdays_and_a_promo_that_is_a_price_are_ignored(tmp_path
         tmp_path, sales=[row | {"days": row["date"].isoweekday(), "promo": 2.49} for row in plain()]
     )
     assert chain.sales.rows().equals(chain_with(tmp_path, sales=plain()).sales.rows())
-    assert says(chain, "days is ignored") and says(chain, "'promo' is ignored")
+    assert notes(chain, "days is ignored") and says(chain, "'promo' is ignored")
 
 
 def on_first_lines(**more):

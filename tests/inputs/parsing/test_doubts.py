@@ -70,7 +70,7 @@ def test_a_moment_in_utc_falls_on_the_chains_day(tmp_path):
     [
         ("A;milk;5;2027-03-04;9", "too_many_cells", "more cells than the header"),
         ("A;milk;5", "missing_value", "expiry_date is empty"),
-        ("A;milk;5 kg;2027-03-04", "unreadable_value", "'5 kg', but must be a number"),
+        ("A;milk;5 or 6;2027-03-04", "unreadable_value", "'5 or 6', but must be a number"),
         ("A;milk;50%;2027-03-04", "unreadable_value", "must be a number"),
         ("A;milk;inf;2027-03-04", "invalid_value", "finite"),
         ("A;milk;5;2027-02-30", "unreadable_value", "must be a date"),
