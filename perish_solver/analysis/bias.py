@@ -12,6 +12,7 @@ _LEAST_DAYS, _LATEST_DAYS = 5, 7
 _CLEAR = 3.5  # standard errors
 # How far off each figure must be. Waste is a small difference of large numbers.
 _MATTERS = {"sold": 0.15, "waste": 0.35}
+_LEAST_OF_SALES = 0.02  # three times next to no waste is still next to none
 _MOST = 10
 
 
@@ -40,7 +41,9 @@ def recent_scores(run: Run) -> pl.DataFrame:
 def _lasting(scores: pl.DataFrame, figure: str, where: pl.Expr) -> list[Bias]:
     """The largest first. A bias is large, beyond chance, and still there in the latest days."""
     columns = {"expected": f"expected_{figure}", "actual": f"actual_{figure}"}
-    known = scores.select("business_date", where=where, **columns).drop_nulls()
+    known = scores.select(
+        "business_date", where=where, **columns, sold=pl.col("actual_sold").fill_null(0)
+    ).drop_nulls()
     days = known.group_by("where", "business_date").sum().sort("business_date")
     expected, actual = pl.col("expected"), pl.col("actual")
     error, counted = actual - expected, (actual + expected).sum() / 2
@@ -55,7 +58,8 @@ def _lasting(scores: pl.DataFrame, figure: str, where: pl.Expr) -> list[Bias]:
         # No run of days is steadier than a Poisson count.
         is_clear=error.sum().abs()
         > _CLEAR * pl.max_horizontal(pl.len() * error.var(), counted).sqrt(),
-        matters=share(WINDOW_DAYS).abs() >= _MATTERS[figure],
+        matters=(share(WINDOW_DAYS).abs() >= _MATTERS[figure])
+        & (error.sum().abs() >= _LEAST_OF_SALES * pl.sum("sold")),
         lasts=share(_LATEST_DAYS) * error.sum().sign() >= _MATTERS[figure] / 2,
     )
     found = found.filter("is_clear", "matters", "lasts", pl.col("days") >= _LEAST_DAYS)

@@ -69,7 +69,7 @@ def _relaxations(rules: Rules) -> dict[str, _Change]:
         "markdown_only": _Change({"markdown_only": False}),
         "max_step": _Change({"max_step": None}),
         "markdown_days": _Change({"markdown_days": None}),
-        "the cost of a price change": _Change({"change_cost": 0, "sticker_cost": 0}),
+        "the cost of a price change": _Change({"change_cost": 0.0, "sticker_cost": 0.0}),
         "restocked": _Change({"restocked": False}),
         "the end of the ladder": _Change({"discounts": (*rules.discounts, *deeper)}),
     }

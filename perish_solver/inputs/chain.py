@@ -219,7 +219,6 @@ def linked_chain(
     sales = check.checked(as_read.pieces() if as_read else [lines.good])
     day, day_warnings = with_traffic(settings.day, check.lines_by_hour)
     findings.warn(day_warnings)
-    delivered = tables["deliveries"].rejected
     return Chain(
         settings=settings.model_copy(update={"day": day}),
         sales=sales,
@@ -229,7 +228,7 @@ def linked_chain(
         findings=findings,
         hashes=hashes,
         from_time=None,
-        lost_sales=check.report(delivered.filter(reason="unknown_sku", fault=False)["sku"]),
+        lost_sales=check.report(),
     )
 
 

@@ -92,6 +92,8 @@ def by_own_keys(rows: Rows, column: str, target: Rows) -> tuple[Rows, list[str]]
 
 
 def _unknown(rows: Rows, column: str, target: Rows) -> pl.Series:
+    if rows.good.is_empty():
+        return rows.good[column]
     values = rows.good[column].unique().drop_nulls()
     return values.filter(~values.is_in(target.good[column].implode()))
 

@@ -1,5 +1,6 @@
 """The input tables: each column's type and rule, declared once."""
 
+from functools import cache
 from typing import Any
 
 import dataframely as dy
@@ -273,6 +274,7 @@ KEYS = {"regions": "region_id", "stores": "store_id", "products": "sku"}
 RECORDS = ("inventory", "sales", "deliveries", "waste", "movements")
 
 
+@cache
 def columns_of(table: str) -> dict[str, dy.Column]:
     return SCHEMAS[table].columns()
 

@@ -88,7 +88,8 @@ def test_odd_counts_get_plain_answers_and_work_is_remembered(demo, sheet, visit)
         page.click("#reviews button:has-text('08:00')")
         assert tofu.locator(".done").is_checked()
         page.click("#reviews button:has-text('14:00')")
-        assert tofu.locator("select").input_value() == "5"
+        page.fill("input[type=search]", "tofu")
+        assert tofu.locator("select").first.input_value() == "5"
 
 
 def test_paper_lists_what_needs_a_look_with_true_thresholds(demo, sheet, visit):

@@ -136,10 +136,11 @@ def test_a_refused_run_is_on_record_with_all_its_rows(run, perish, tmp_path, inb
 
 
 @pytest.mark.parametrize(("share", "status"), [(0.05, 1), (1, 0)])
-def test_check_lists_every_faulty_row(perish, tmp_path, share, status):
+def test_check_says_a_fault_once_and_counts_its_rows(perish, tmp_path, share, status):
     data = write_chain(tmp_path, f"max_rejected_share = {share}", inventory=[lot(), *FAULTY * 10])
     result = perish("check", "--data", data, "--date", DATE)
-    assert (result.status, result.err.count("is not in stores")) == (status, 300)
+    assert (result.status, result.err.count("is not in stores")) == (status, 1)
+    assert "(And 299 other rows: line 4, 5" in result.err
 
 
 def test_status_tells_a_monitor_whether_today_has_fresh_prices(perish, tmp_path):

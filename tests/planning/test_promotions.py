@@ -129,9 +129,9 @@ def test_a_queue_of_lots_is_worth_what_one_lot_of_them_all_is_when_nothing_is_cu
 
 def test_a_restocked_lot_waits_for_a_promotion_that_will_clear_it(tmp_path):
     def first_day(promotions):
-        folder = shop(
-            tmp_path / str(bool(promotions)), [lot("B", on_hand=20, days=2)], promotions, settings
-        )
+        demand = [{"sku": "milk", "daily_units": 3, "elasticity": -2, "promo_lift": 2}]
+        stock = [lot("B", on_hand=20, days=2)]
+        folder = shop(tmp_path / str(bool(promotions)), stock, promotions, settings, demand=demand)
         lots, _, schedule = price(folder)
         return by_day(schedule)[0], lots["baseline_waste"].item()
 

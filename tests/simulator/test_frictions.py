@@ -82,7 +82,7 @@ def test_the_siblings_share_is_learnt_from_the_records():
 
 @pytest.mark.slow
 def test_with_every_friction_we_beat_the_best_calendar_and_the_days_gains_add_up():
-    found = gains(morning_with("freshest, by sales", USUAL_FRICTIONS), refit_days=21)
+    found = gains(morning_with("logit, top-up", USUAL_FRICTIONS), refit_days=21)
     assert found.ours > max(found.best_calendar, found.margin)
     assert found.claimed == pytest.approx(found.ours, rel=1 / 3)
 

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import polars as pl
@@ -138,6 +139,7 @@ def as_rows(table: str, frame: pl.DataFrame) -> Rows:
     return Rows(table, completed(numbered, table))
 
 
+@cache
 def no_rows(table: str) -> Rows:
     return as_rows(table, pl.DataFrame())
 

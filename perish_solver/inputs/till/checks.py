@@ -130,7 +130,7 @@ class SalesCheck:
         self._counts += counts + Counter(stickers=inferred)
         return days
 
-    def report(self, out_of_stock: pl.Series) -> LostSales:
+    def report(self) -> LostSales:
         """Once every piece is checked: add to the findings, and say how much was of no use."""
         cancelled = sum(int((rows["reason"] == "cancelled").sum()) for rows in self.rejected)
         counts, findings = self._counts + Counter(cancelled=cancelled), self._findings
@@ -145,6 +145,10 @@ class SalesCheck:
         if not self._unmatched:
             return lost
         line = report_unmatched(
-            pl.concat(self._unmatched), self._units_sold, out_of_stock, self.codes, findings
+            pl.concat(self._unmatched),
+            self._units_sold,
+            self.codes,
+            self.are_products_whole,
+            findings,
         )
         return replace(lost, unmatched=line)

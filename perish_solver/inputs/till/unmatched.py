@@ -6,6 +6,7 @@ from difflib import get_close_matches
 import polars as pl
 
 from perish_solver.inputs.findings import Findings
+from perish_solver.inputs.links import undamaged
 from perish_solver.inputs.shop.codes import ProductCodes
 
 _MATTERS = 0.05  # of the units
@@ -88,38 +89,34 @@ def _reduced_templates(unmatched: pl.DataFrame, codes: ProductCodes) -> list[str
     return sorted(t for t in uses.keys() - is_chance if cheaper[t] >= max(least, 0.9 * uses[t]))
 
 
-def _example(code: str, codes: ProductCodes) -> str:
-    near = _key_within(code, codes) or next(
+def _near(code: str, codes: ProductCodes) -> str | None:
+    """Numbers that differ in a digit are simply other products."""
+    if code.isdigit():
+        return next((key for key in codes.known if undamaged(key) == undamaged(code)), None)
+    return _key_within(code, codes) or next(
         iter(get_close_matches(code, codes.known, 1, 0.8)), None
     )
-    return f"{code!r} (near {near!r})" if near else repr(code)
 
 
 def report_unmatched(
     unmatched: pl.DataFrame,
     all_units: float,
-    out_of_stock: pl.Series,
     codes: ProductCodes,
+    are_whole: bool,
     findings: Findings,
 ) -> str | None:
-    """`unmatched` is from `totals_by_code`. Return the line, if it matters.
+    """`unmatched` is from `totals_by_code`. Return the line, if it is of many.
 
-    `out_of_stock` are the codes that were delivered, and that a stock file no longer lists.
+    Unless the products `are_whole`, the till rightly has others: all that is not in stock.
     """
-    gone = unmatched.filter(is_gone := pl.col("code").is_in(out_of_stock.implode()))
-    if gone.height and (gone_share := float(gone["units"].sum()) / all_units) < 0.5:
-        unmatched = unmatched.filter(~is_gone)
-        findings.note(
-            [
-                f"sales: {gone_share:.1%} of the units sold match no product "
-                f"in stock, such as {gone['code'].min()!r}. A products table would list those."
-            ]
-        )
     if unmatched.is_empty():
         return None
     share = float(unmatched["units"].sum()) / all_units
     most = unmatched.sort("units", "code", descending=[True, False]).head(_MOST_TRIED)
-    examples = ", ".join(_example(code, codes) for code in most["code"].head(3))
+    near = {code: _near(code, codes) for code in most["code"].head(3)}
+    examples = ", ".join(
+        repr(code) + (f" (near {key!r})" if key else "") for code, key in near.items()
+    )
     line = f"sales: {share:.1%} of the units sold match no product, such as {examples}."
     if share > 0.5 and codes.known:
         line += f" The products have codes such as {min(codes.products.good['sku'])!r}."
@@ -131,9 +128,9 @@ def report_unmatched(
         templates = _reduced_templates(most, codes)
     if templates:
         findings.propose(("till", key), [*stated, *templates], f"{line} They look like {what}.")
-        return next(warning for warning in findings.warnings if warning.startswith(line))
-    if share < _MATTERS:
-        findings.note([line])
-        return None
-    findings.warn([line := f"{line} If any is a product's other code, list it in a codes table."])
-    return line
+        return findings.warnings[-1]
+    line += " If any is a product's other code, list it in a codes table."
+    line += "" if are_whole else " If any is out of stock, a products table would list it."
+    is_odd = share >= _MATTERS and (are_whole or any(near.values()))
+    (findings.warn if is_odd else findings.note)([line])
+    return line if share >= _MATTERS else None
