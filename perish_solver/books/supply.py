@@ -108,7 +108,7 @@ def _order_response(
     around = (np.roll(is_ordinary, days, axis=1) for days in (-2, -1, 0, *week))
     used = journal.is_sure & np.logical_and.reduce([*around])
     weight = used / np.sqrt(_mean(sold, used) + 1e-9)[:, None]
-    last_week = sum(np.roll(sold, days, axis=1) for days in week) / len(week)
+    last_week = np.mean([np.roll(sold, days, axis=1) for days in week], axis=0)
     cause, effect = (
         weight * (values - _by_weekday(journal, values, used))
         for values in (last_week, journal.delivered)

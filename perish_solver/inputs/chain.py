@@ -171,7 +171,7 @@ def chain_of(tables: Tables, hashes: dict[str, str]) -> Chain:
         raise Refusal(*faults)
     tables.findings.warn(settings_warnings(tables.settings))
     tables.findings.note(notes)
-    spread_movements(rows, tables.given, tables.glossary)
+    spread_movements(rows, tables.given, tables.date, tables.glossary)
     return linked_chain(
         tables.settings, rows, tables.findings, hashes, tables.is_flat, tables.sales
     )

@@ -270,6 +270,8 @@ SCHEMAS: dict[str, type[dy.Schema]] = {
 
 # The tables that others refer to, and the column that they are known by.
 KEYS = {"regions": "region_id", "stores": "store_id", "products": "sku"}
+# A folder may have a file of such a name that holds something else.
+NEVER_NEEDED = ("codes", "movements", "promotions")
 # The tables whose rows are about a product in a store.
 RECORDS = ("inventory", "sales", "deliveries", "waste", "movements")
 

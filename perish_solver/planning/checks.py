@@ -29,7 +29,7 @@ def rejected_lines(rejected: pl.DataFrame, each: int | None = 5) -> list[str]:
         f"{place(file, line)}: {why}{_and_others(lines[1:], rows - 1)}"
         for file, line, why, lines, rows in shown["file", "line", "detail", "lines", "rows"].rows()
     ]
-    if more := faults["rows"].sum() - shown["rows"].sum():
+    if more := int(faults["rows"].sum()) - int(shown["rows"].sum()):
         lines.append(f"… and {more:,} more like these. `perish check` lists all.")
     return lines
 

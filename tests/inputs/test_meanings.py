@@ -38,8 +38,11 @@ def faults(chain):
         ("Location", "Quarantine", "Aisle 4"),
         ("Bestandsstatus", "gesperrt", "frei verwendbar"),
         ("On hold", "Y", "N"),
+        ("Sellable", "no", "yes"),
         ("Recalled", "1", "0"),
         ("Reserved", "20", "0"),
+        ("On hold", "20", "0"),
+        ("Quarantine", "20", ""),
     ],
 )
 def test_held_stock_gets_no_price_with_no_init(tmp_path, header, held, free):
@@ -234,3 +237,11 @@ def test_a_stated_reading_of_the_money_is_not_guessed_again(tmp_path):
     sales = [row(4, ago, price=11.96) for ago in range(1, 3)]
     assert sold(chain_with(tmp_path, sales=sales))[0] == (4, 2.99, False)
     assert sold(chain_with(tmp_path, '[till]\nmoney_is = "each"', sales=sales))[0][1] == 11.96
+
+
+def test_a_folder_with_its_own_use_for_these_names_goes_on_working(tmp_path):
+    query = """[sources.sales]\nquery = "FROM 'movements.csv' WHERE type = 'A'\""""
+    moves = [row(5, type="A", price=2.99), row(3, type="B", price=1)]
+    chain = chain_with(tmp_path, query, movements=moves, codes="PLU,Label\n1,Milk")
+    assert (sold(chain), chain.rejected.height) == ([(5, 2.99, False)], 0)
+    assert says(chain, "the file is not used")

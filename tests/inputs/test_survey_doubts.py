@@ -2,6 +2,7 @@
 
 import pytest
 
+from perish_solver.inputs.chain import read_chain
 from perish_solver.inputs.survey.proposal import propose
 from testbed.chains import DATE, day
 
@@ -62,3 +63,10 @@ def test_short_names_of_files_and_columns_are_known(tmp_path):
 def test_a_lone_shop_finds_its_own_name_among_the_transfers(tmp_path):
     moved = "Date,From,To,Item,Qty\n2027-02-20,Quay,Hill,milk,6\n2027-02-22,Hill,Park,rye,2"
     assert '[meanings.store]\nHill = "shop"' in proposed(tmp_path, transfers=moved).text
+
+
+def test_the_order_of_dates_in_names_is_written_down(tmp_path):
+    files = {f"sales {day(-ago):%m-%d-%Y}": "Item,Qty\nmilk,3\nrye,2" for ago in range(1, 25)}
+    (tmp_path / "pricing.toml").write_text(proposed(tmp_path, sales=None, **files).text)
+    dates = read_chain(tmp_path, date=DATE).sales.rows()["date"]
+    assert (dates.min(), dates.max(), dates.n_unique()) == (day(-24), day(-1), 24)

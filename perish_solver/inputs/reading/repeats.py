@@ -69,7 +69,9 @@ class Repeats:
             return day, file if named else "", self._written[file], file
 
         files = sorted(last_days, key=age)
-        series = [DATE_IN_NAME.sub("*", file) if date_in_name(file) else None for file in files]
+        series = [
+            DATE_IN_NAME.sub("*", file) if DATE_IN_NAME.search(file) else None for file in files
+        ]
         schema = {"file": pl.String, "series": pl.String}
         return pl.DataFrame([files, series], schema, orient="col").with_row_index("age")
 

@@ -14,7 +14,7 @@ from perish_solver.inputs.reading.reader import no_rows, read_table
 from perish_solver.inputs.reading.repeats import without_repeats
 from perish_solver.inputs.records.movements import MovementsAsRead
 from perish_solver.inputs.rows import Rows
-from perish_solver.inputs.schemas import SCHEMAS, columns_of
+from perish_solver.inputs.schemas import NEVER_NEEDED, SCHEMAS, columns_of
 from perish_solver.inputs.settings import Settings
 from perish_solver.inputs.shop.codes import ProductCodes
 from perish_solver.inputs.shop.products import one_row_a_product
@@ -59,7 +59,10 @@ class Tables:
                 elif name in self.given and name not in skip:
                     self._read(name, self.sources.openers(name), self._headers(name))
             except Refusal as refusal:
-                self.faults += [fault for fault in refusal.faults if fault not in self.faults]
+                if self._is_some_other_file(name, refusal):
+                    self.findings.warn([f"{refusal.faults[0]} Until then the file is not used."])
+                else:
+                    self.faults += [fault for fault in refusal.faults if fault not in self.faults]
         self.faults += map(self.sources.missing, self._absent(skip))
 
     @property
@@ -67,6 +70,13 @@ class Tables:
         """Whether the stock file gives the products too."""
         is_one = self.sources.is_one_source("products", "inventory")
         return "inventory" in self.given and (is_one or "products" not in self.given)
+
+    def _is_some_other_file(self, name: str, refusal: Refusal) -> bool:
+        """Whether it has only the name of a table that this chain does not ask for."""
+        is_asked_for = name in {*self.settings.sources, *self.settings.columns}
+        is_asked_for |= name == "movements" and not self.given & {"sales", "demand"}
+        lacks_columns = all(" is missing." in fault for fault in refusal.faults)
+        return name in NEVER_NEEDED and lacks_columns and not is_asked_for
 
     def _exists(self, name: str) -> bool:
         try:
@@ -123,7 +133,15 @@ class Tables:
             mapped = {column: other[column] for column in sorted(shared)} | mapped
             also_sought = ["regular_price"] if name == "inventory" else []
         waived = [column for column, can in can_do_without.items() if can]
-        return Headers(name, self.date, mapped, self._known(), waived, also_sought)
+        return Headers(
+            name,
+            self.date,
+            mapped,
+            self._known(),
+            waived,
+            also_sought,
+            self.settings.files.dialect(name).date_order,
+        )
 
     @property
     def glossary(self) -> Glossary:

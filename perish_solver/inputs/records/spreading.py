@@ -1,5 +1,6 @@
 """Bring the table of movements, and the tables that it can stand in for, together."""
 
+import datetime as dt
 from collections.abc import Collection
 
 import polars as pl
@@ -13,13 +14,17 @@ from perish_solver.inputs.rows import Rows
 from perish_solver.inputs.shop.single_shop import with_store
 
 
-def spread_movements(tables: dict[str, Rows], given: Collection[str], glossary: Glossary) -> None:
+def spread_movements(
+    tables: dict[str, Rows], given: Collection[str], today: dt.date, glossary: Glossary
+) -> None:
     """Add them to the deliveries and the waste. A table that is given wins over its kind."""
     tables["waste"], notes = with_positive_units(tables["waste"])
     glossary.findings.note(notes)
     if tables["movements"].good.is_empty():
         return
     between, found = sorted_by_kind(tables["movements"])
+    never_came = pl.lit(glossary.of("delivery", found["deliveries"]["status"])) == "not_received"
+    found["deliveries"] = found["deliveries"].remove(never_came, pl.col("date") < today)
     for name in ("deliveries", "waste"):
         if name in given and found[name].height:
             glossary.findings.note([f"movements: its {name} rows give way to the {name} table."])

@@ -16,10 +16,12 @@ TEXT = (".csv", ".tsv", ".txt")
 _SECOND_CHOICE = (".xlsm", ".xlsb", ".xls", ".ods")
 FORMATS = (*TEXT, ".xlsx", ".parquet", *_SECOND_CHOICE)
 _UNREADABLE = (".json", ".jsonl", ".zip", ".bz2", ".xz", ".zst")
-# 2027-03-01, 20270301 or 01.03.2027, and any time that follows.
+# 2027-03-01, 20270301, 01.03.2027 or 03-01-2027, and any time that follows.
 DATE_IN_NAME = re.compile(
     r"(?<!\d)(?:(?P<y>20\d\d)[-_.年]?(?P<m>[01]\d)[-_.月]?(?P<d>[0-3]\d)日?"
-    r"|(?P<day>[0-3]\d)\.(?P<month>[01]\d)\.(?P<year>20\d\d))(?:[-_T ]?\d\d(?:[-_.:]?\d\d){1,2})?"
+    r"|(?P<day>[0-3]\d)\.(?P<month>[01]\d)\.(?P<year>20\d\d)"
+    r"|(?P<first>[0-3]?\d)[-_](?P<second>[0-3]?\d)[-_](?P<last>20\d\d))"
+    r"(?:[-_T ]?\d\d(?:[-_.:]?\d\d){1,2})?"
 )
 
 
@@ -76,12 +78,26 @@ def files_like(folder: Path, pattern: str) -> list[Path]:
     return files
 
 
-def date_in_name(name: str) -> dt.date | None:
-    if match := DATE_IN_NAME.search(name):
-        parts = match.group("y", "m", "d") if match["y"] else match.group("year", "month", "day")
+def dates_in_name(name: str) -> dict[str, dt.date]:
+    """By the order of day and month, since 03-01-2027 is a date in either."""
+    if not (match := DATE_IN_NAME.search(name)):
+        return {}
+    if match["last"]:
+        orders = {"dmy": ("last", "second", "first"), "mdy": ("last", "first", "second")}
+    else:
+        groups = ("y", "m", "d") if match["y"] else ("year", "month", "day")
+        orders = {"dmy": groups, "mdy": groups}
+    dates = {}
+    for order, groups in orders.items():
         with suppress(ValueError):
-            return dt.date(*map(int, parts))
-    return None
+            dates[order] = dt.date(*map(int, match.group(*groups)))
+    return dates
+
+
+def date_in_name(name: str, order: str | None = None) -> dt.date | None:
+    """None if there is none, or if only the order could tell which it is."""
+    dates = dates_in_name(name)
+    return next(iter(dates.values())) if len({*dates.values()}) == 1 else dates.get(order or "")
 
 
 def newest(paths: list[Path]) -> Path:

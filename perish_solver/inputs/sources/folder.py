@@ -12,6 +12,7 @@ import polars as pl
 
 from perish_solver.errors import Refusal, suggestion
 from perish_solver.inputs.config.sources import Source
+from perish_solver.inputs.schemas import NEVER_NEEDED
 from perish_solver.inputs.settings import Settings
 from perish_solver.inputs.sources import queries
 from perish_solver.inputs.sources.databases import Database, DatabaseFault
@@ -41,9 +42,17 @@ class Folder:
     def files(self, table: str) -> list[Path]:
         """All that the table is read from."""
         if not (source := self._source(table)):
-            return find_files(self.path, table)
+            return self._files_by_name(table)
         named = queries.files_named(source.query) if source.query and not source.database else []
         return self._files(source, (*source.file, *named))
+
+    def _files_by_name(self, table: str) -> list[Path]:
+        """A file of codes or movements may be there only for another table's source to read."""
+        found = find_files(self.path, table)
+        if found and table in NEVER_NEEDED:
+            taken = {path for other in self.settings.sources for path in self.files(other)}
+            return [path for path in found if path not in taken]
+        return found
 
     def openers(self, table: str) -> list[Opener]:
         source = self._source(table)

@@ -51,6 +51,7 @@ class Headers:
     known: Mapping[str, pl.Series] = field(default_factory=dict)  # identifiers, from other tables
     waived: Collection[str] = ()  # required columns that this chain can do without
     also_sought: Sequence[str] = ()
+    date_order: str | None = None  # for a date in a file's name
 
     @cached_property
     def sought(self) -> list[str]:
@@ -142,6 +143,10 @@ class Match:
             contents = self.contents(position)
             if column == "unit" and contents.numbers > 0.5:
                 return "numbers"
+            if column == "on_hold" and not self._could_hold(column, position):
+                return "quantities"
+            if column == "reason" and contents.are_movements and self.headers.table != "waste":
+                return "types of movement"
             return (
                 None if contents.suits(kind) else contents.something_else(kind) or "something else"
             )
@@ -180,12 +185,21 @@ class Match:
             return contents.answers < 1 and contents.suits("number")
         if column == "unit":
             return bool(contents.meanings("unit"))
+        if column == "units" and plain(self.sheet.titles[position]) == "sales":  # or else money
+            return contents.suits("number") and (contents.values % 1 == 0).all()
         if column == "on_hold":
             return contents.numbers < 0.5 or contents.answers == 1
-        if column == "reserved":  # what is called available has had it taken off
-            counted = [self.sheet.titles[i] for i in self.positions.get("on_hand", [])]
-            return contents.suits("number") and "avail" not in plain("".join(counted))
+        if column == "reserved":
+            return self._could_be_reserved(position)
         return contents.suits(self.kinds[column])
+
+    def _could_be_reserved(self, position: int) -> bool:
+        """Stock that is called available has had it taken off. Noughts and ones may be marks."""
+        contents, title = self.contents(position), self.sheet.titles[position]
+        counted = "".join(self.sheet.titles[i] for i in self.positions.get("on_hand", []))
+        is_mark = contents.answers == 1 and "on_hold" in vocabulary.meanings(title, "inventory")
+        is_mark &= "reserv" not in plain(title)
+        return contents.suits("number") and not is_mark and "avail" not in plain(counted)
 
     def _support(self, column: str, position: int) -> float:
         """How far the cells themselves show what they are, from 0 to 1."""

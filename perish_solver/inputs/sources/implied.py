@@ -23,7 +23,11 @@ def _with_column(sheet: Sheet, title: str, cells: pl.Expr) -> Sheet:
 def _from_name(sheet: Sheet, match: Match) -> Sheet:
     """A name with two dates is that of a span, and so gives no row its date."""
     is_one_day = len({found[0] for found in DATE_IN_NAME.finditer(sheet.file)}) == 1
-    if "date" in match.missing and is_one_day and (date := date_in_name(sheet.file)):
+    if (
+        "date" in match.missing
+        and is_one_day
+        and (date := date_in_name(sheet.file, match.headers.date_order))
+    ):
         sheet = _with_column(sheet, "date", pl.lit(date))
     name = DATE_IN_NAME.sub("", sheet.name or PurePosixPath(sheet.file).stem).strip(" -_")
     if "type" in match.missing and everyday_meaning("movement", name):

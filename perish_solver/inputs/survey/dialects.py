@@ -11,6 +11,7 @@ import polars as pl
 from perish_solver.inputs.parsing.dates import ORDERS, DateColumn
 from perish_solver.inputs.parsing.numbers import Evidence
 from perish_solver.inputs.schemas import DATE_KINDS, NUMBER_KINDS
+from perish_solver.inputs.sources.files import DATE_IN_NAME
 from perish_solver.inputs.survey.tables import Choice
 
 _CURRENCIES = {
@@ -45,6 +46,10 @@ def _dates(choice: Choice) -> list[DateColumn]:
         DateColumn(match.sheet.distinct(position), today, match.kinds[name] == "expiry")
         for name, position in _text_columns(choice, DATE_KINDS)
     ]
+    if "date" in match.sheet.implied:
+        named = (DATE_IN_NAME.search(file) for file in choice.export.files)
+        unsure = ["-".join(m.group("first", "second", "last")) for m in named if m and m["last"]]
+        columns += [DateColumn(pl.Series(unsure), today)] if unsure else []
     return [column for column in columns if column.disputed(set(ORDERS)) and not column.own_order()]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from perish_solver.inputs.parsing.words import plain
 from perish_solver.inputs.schemas import RECORDS
-from perish_solver.inputs.sources.vocabulary import says_nothing
+from perish_solver.inputs.sources.vocabulary import meanings, says_nothing
 from perish_solver.inputs.survey.tables import Choice
 
 _TELLING = re.compile(
@@ -73,4 +73,6 @@ def column_doubts(choice: Choice, chosen: dict[str, Choice]) -> list[str]:
             doubts[position] = (
                 f"{title!r} ({examples}) is not used, but could change what a row means."
             )
+            if "type" in meanings(title, "movements") and choice.table != "inventory":
+                doubts[position] += " If not all rows are of one kind, use [sources.movements]."
     return [f"{choice.export.name}: {words}" for words in (*_of_pairs(choice), *doubts.values())]

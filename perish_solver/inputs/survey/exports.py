@@ -21,6 +21,7 @@ class Export:
     sheet: Sheet
     has_other_sheets: bool
     today: dt.date
+    files: tuple[str, ...]  # all that fit the pattern
 
     @property
     def name(self) -> str:
@@ -58,9 +59,10 @@ def exports_in(folder: Path, today: dt.date) -> tuple[list[Export], list[str]]:
     for pattern, paths in by_pattern.items():
         path = newest(paths)
         name = path.relative_to(folder).as_posix()
+        files = tuple(own.relative_to(folder).as_posix() for own in paths)
         try:
             sheets = every_sheet(path, name, score_for_any_table)
-            own = [Export(pattern, sheet, len(sheets) > 1, today) for sheet in sheets]
+            own = [Export(pattern, sheet, len(sheets) > 1, today, files) for sheet in sheets]
             with reading(name):
                 exports += [export for export in own if export.contents]
         except Refusal as refusal:

@@ -202,7 +202,7 @@ def propose(folder: Path, today: dt.date) -> Proposal:
     to_check = [
         *faults,
         *(
-            f"{export.name} is not used: {what_it_lacks(export, exports)}"
+            f"{export.name} is not used: {what_it_lacks(export, exports, chosen)}"
             for export in exports
             if export not in used
         ),

@@ -67,7 +67,7 @@ def read_as(
 ) -> Choice:
     waived = ["price", *_MAY_LACK.get(table, ["store_id"])]
     also_sought = ["regular_price"] if table == "inventory" and is_flat else []
-    headers = Headers(table, export.today, {}, known, waived, also_sought)
+    headers = Headers(table, export.today, {}, known, waived, also_sought, "dmy")
     match = matched(export.sheet, headers, guess_all=True)
     others = [other for other in exports if other is not export]
     return Choice(export, match, complete_by_values(match, others))
@@ -203,7 +203,7 @@ def choose_tables(exports: Sequence[Export]) -> dict[str, Choice]:
     return {table: chosen[table] for table in SCHEMAS if table in chosen}
 
 
-def what_it_lacks(export: Export, exports: Sequence[Export]) -> str:
+def what_it_lacks(export: Export, exports: Sequence[Export], chosen: dict[str, Choice]) -> str:
     """For one that is not used: the table that it is nearest to, and why it is not that."""
     tables = ("sales", "inventory", "products", "deliveries", "waste")
     choices = [read_as(table, export, exports, {}, is_flat=False) for table in tables]
@@ -213,6 +213,10 @@ def what_it_lacks(export: Export, exports: Sequence[Export]) -> str:
     )
     if len(best.match.positions) < 2 and not _is_named(export, best.table):
         return "it is not plainly one of the tables."
+    if (taken := chosen.get(best.table)) and _is_more_of(taken.export, export):
+        return (
+            f"it is like {taken.export.name}. To read both, list both under [sources.{best.table}]."
+        )
     setting = f"name it under [sources.{best.table}]"
     if missing := " or ".join(best.match.missing):
         return (

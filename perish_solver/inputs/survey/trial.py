@@ -12,6 +12,7 @@ from perish_solver.inputs.config.file import parse_text
 from perish_solver.inputs.findings import Findings
 
 _MOST_READINGS = 4  # one setting may show the need for another
+_UNSETTLED = ("unknown_unit", "unknown_type", "unknown_store")
 _IN_CASES = (
     0.6  # deliveries ÷ sales. With cases of two, and some waste, it is a little over a half.
 )
@@ -54,5 +55,12 @@ def try_reading(
             break
     # What is said of a guess is among the doubts.
     settled.warn(line for line in found.warnings if "[meanings." not in line)
+    unread = chain.rejected.filter(pl.col("reason").is_in(_UNSETTLED), "fault")
+    for file, why in (
+        unread.unique(["table_name", "detail"], maintain_order=True)["file", "detail"]
+        .head(10)
+        .rows()
+    ):
+        settled.warn([f"{file}: {why}"])
     settled.note(line for line in found.notes if "match no product" in line)
     return settled, []

@@ -39,6 +39,11 @@ _NOTES = {
     "returns": ("return", "netted against the same day's sales."),
     "added": ("row", "added to another of the same day."),
 }
+_FEW_RETURNS = 10
+_MOSTLY_RETURNS = (
+    "sales: over a quarter of the rows are negative, and are taken as returns. If the file lists "
+    "movements of stock, give it a type column, and name it under [sources.movements]."
+)
 
 
 @dataclass
@@ -127,7 +132,7 @@ class SalesCheck:
             self._findings,
         )
         days, counts = till_days.one_row_a_day(lines)
-        self._counts += counts + Counter(stickers=inferred)
+        self._counts += counts + Counter(stickers=inferred, lines=lines.height)
         return days
 
     def report(self) -> LostSales:
@@ -140,6 +145,8 @@ class SalesCheck:
             for name, (noun, done) in _NOTES.items()
             if counts[name]
         )
+        if counts["returns"] > max(_FEW_RETURNS, counts["lines"] / 4):
+            findings.warn([_MOSTLY_RETURNS])
         findings.warn(usual_price_warnings(pl.concat(self._other_prices)))
         lost = lost_sales(pl.concat(self.rejected), counts["usable"], self._selling, self.to_fit)
         if not self._unmatched:
