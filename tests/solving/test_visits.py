@@ -86,3 +86,9 @@ def test_the_staff_page_keeps_to_it_and_a_stored_lot_solves_the_same(tmp_path):
     stored = run.table("lots").filter(pl.col("sku") < "p10").collect()
     (request,) = stored_requests(run, stored)
     assert request.valued()["value"].to_list() == pytest.approx(stored["value"].to_list())
+
+
+@pytest.mark.parametrize("rules", KINDS.values(), ids=KINDS)
+def test_an_override_is_carried_out_past_the_cap(tmp_path, rules):
+    (busy_shop(tmp_path, 0, rules) / "overrides.csv").write_text("sku,price\np03,1.25\n")
+    assert set(price(tmp_path)[0].filter(sku="p03")["opening_price"]) == {1.25}

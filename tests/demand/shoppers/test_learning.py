@@ -212,3 +212,9 @@ def test_orders_that_follow_the_sales_are_told_from_those_that_do_not(ordering, 
 def test_the_lag_is_the_mornings_between_a_sale_and_its_replacement(lead_days):
     supply = learnt(*records(ordering="by-sales", lead_days=lead_days)).supply
     assert supply["order_lag"].mean() == pytest.approx(lead_days - 1, abs=0.3)
+
+
+@pytest.mark.parametrize(("ordering", "response"), [("standing", 0), ("top-up", 0.9)])
+def test_a_standing_order_is_told_from_one_that_replaces_what_sells(ordering, response):
+    supply = learnt(*records(ordering=ordering)).supply
+    assert supply["order_response"].mean() == pytest.approx(response, abs=0.15)
