@@ -46,7 +46,7 @@ def check_sales(
     share, extreme = settings.max_rejected_share, lost.extreme > 0.5 * lost.rows
     count = lost.faulty + lost.extreme * extreme
     if count > share * lost.rows + 1e-9:
-        shown = rejected.filter(table_name="sales").with_columns(
+        shown = rejected.filter(pl.col("table_name").is_in(["sales", "movements"])).with_columns(
             pl.col("fault") | (pl.col("reason") == lost.mostly)
         )
         raise Refusal(

@@ -138,6 +138,15 @@ def test_a_type_or_direction_that_is_not_known_names_its_setting(tmp_path):
     )
 
 
+def test_each_type_may_have_its_own_sign_and_an_unknown_one_stops_the_night(tmp_path):
+    moves = [row(5, type="Sale", price=2.99), row(-2, type="Waste"), row(-1, type="Sales return")]
+    chain = chain_with(tmp_path, movements=moves)
+    assert (sold(chain)[0][0], chain.waste["units"].to_list()) == (4, [2])
+    unknown = [*moves, row(9, type="K4")]
+    with pytest.raises(Refusal, match="type is 'K4'"):
+        checked_plan(chain_with(tmp_path / "b", movements=unknown, inventory=[lot()], demand=None))
+
+
 def test_a_sales_table_is_not_added_to_the_same_sales_among_the_movements(tmp_path):
     chain = chain_with(
         tmp_path, sales=[row(5, price=2.99)], movements=[row(5, type="sale", price=2.99)]

@@ -11,6 +11,7 @@ from perish_solver.inputs.reading.reader import completed
 from perish_solver.inputs.rows import Rows
 
 _KIND, _UNITS = pl.col("kind"), pl.col("units")
+_HAS_ENDS = pl.any_horizontal(pl.col("from_store", "to_store").is_not_null())
 _SOLD, _OUTGOING = ("sale", "customer_return"), ("sale", "waste", "other_loss", "transfer_out")
 # Each kind's table. In `losses`, stock leaves the books, and is no evidence of expiry.
 _TABLES = {
@@ -27,23 +28,16 @@ def _is_signed(rows: pl.DataFrame) -> bool:
     return (outgoing < 0).sum() > len(outgoing) / 2 if len(outgoing) else (rows["units"] < 0).any()
 
 
-def _as_flow(is_signed: bool) -> pl.Expr:
-    """What the row adds to the stock. The odd row with the other sign is a correction."""
+def _flow() -> pl.Expr:
+    """What the row adds to the stock. The odd row with its type's other sign is a correction."""
+    usual_sign = pl.when(_UNITS.sign().sum().over("type") < 0).then(-1).otherwise(1)
     return (
-        pl.when(_KIND == "return_to_supplier")
-        .then(-_UNITS.abs())
-        .when(_KIND.is_in(["customer_return", "found"]))
-        .then(_UNITS.abs())
-        .when(_KIND.is_in(_OUTGOING) & (not is_signed))
-        .then(-_UNITS)
+        pl.when(_KIND.is_in([*_OUTGOING, "return_to_supplier"]))
+        .then(-_UNITS * usual_sign)
+        .when(_KIND.is_in(["customer_return", "found", "transfer_in"]))
+        .then(_UNITS * usual_sign)
         .otherwise(_UNITS)
     )
-
-
-def _kind_of_ways() -> pl.Expr:
-    """A row that names both of its ends is a transfer, unless its type says otherwise."""
-    has_ends = pl.any_horizontal(pl.col("from_store", "to_store").is_not_null())
-    return _KIND.fill_null(pl.when(has_ends).then(pl.lit("transfer")))
 
 
 @dataclass
@@ -56,10 +50,9 @@ class MovementsAsRead:
     others: list[pl.DataFrame] = field(default_factory=list)  # with `kind`; `units` flow in
 
     def add(self, rows: pl.DataFrame) -> None:
-        rows = rows.with_columns(kind=self.glossary.of("movement", rows["type"]))
-        rows = rows.with_columns(kind=_kind_of_ways())
-        is_signed = _is_signed(rows)
-        rows = rows.with_columns(units=_as_flow(is_signed), is_signed=is_signed)
+        kinds = pl.lit(self.glossary.of("movement", rows["type"]))
+        rows = rows.with_columns(kind=kinds.fill_null(pl.when(_HAS_ENDS).then(pl.lit("transfer"))))
+        rows = rows.with_columns(units=_flow(), is_signed=_is_signed(rows))
         is_sold = _KIND.is_in(_SOLD).fill_null(False)
         self.others.append(rows.filter(~is_sold))
         sales = rows.filter(is_sold)
@@ -89,11 +82,10 @@ def _understood(movements: Rows) -> Rows:
             remedy("sale delivery waste other_loss transfer_in ignored"),
         ).fill_null("type is empty. Fill it in."),
     )
-    has_ends = pl.any_horizontal(pl.col("from_store", "to_store").is_not_null())
     has_no_way = ~(pl.col("is_signed") | (_UNITS < 0)).any().over("kind")
     return movements.reject(
-        _KIND.is_in(["transfer", "adjustment"]) & has_no_way & ~has_ends & (_UNITS != 0),
-        "unknown_type",
+        _KIND.is_in(["transfer", "adjustment"]) & has_no_way & ~_HAS_ENDS & (_UNITS != 0),
+        "unknown_direction",
         pl.format(
             "type is '{}', and no sign says whether stock came or went. {}",
             word,
@@ -105,8 +97,7 @@ def _understood(movements: Rows) -> Rows:
 def sorted_by_kind(movements: Rows) -> tuple[Rows, dict[str, pl.DataFrame]]:
     """The rows that are left, which are transfers between named stores, and those of _TABLES."""
     movements = _understood(movements)
-    has_ends = pl.any_horizontal(pl.col("from_store", "to_store").is_not_null())
-    is_between = _KIND.eq("transfer") & has_ends
+    is_between = _KIND.eq("transfer") & _HAS_ENDS
     by_sign = pl.when(_UNITS > 0).then(pl.lit("transfer_in")).otherwise(pl.lit("transfer_out"))
     rows = movements.good.filter(~is_between).with_columns(
         kind=pl.when(_KIND == "transfer").then(by_sign).otherwise(_KIND)

@@ -12,7 +12,7 @@ from perish_solver.inputs.config.file import parse_text
 from perish_solver.inputs.findings import Findings
 
 _MOST_READINGS = 4  # one setting may show the need for another
-_UNSETTLED = ("unknown_unit", "unknown_type", "unknown_store")
+_UNSETTLED = ("unknown_unit", "unknown_type", "unknown_direction", "unknown_store")
 _IN_CASES = (
     0.6  # deliveries ÷ sales. With cases of two, and some waste, it is a little over a half.
 )

@@ -34,7 +34,8 @@ def lost_sales(
     A till's export holds the whole shop or chain, so a row of some other product is no loss.
     """
     is_lost = pl.col("fault") | pl.col("reason").is_in(["extreme_price", "unknown_sku"])
-    lost = rejected.filter(is_lost)
+    is_no_sale = pl.col("reason").is_in(["unknown_direction", "unknown_store"])
+    lost = rejected.filter(is_lost).remove(is_no_sale, table_name="movements")
     if lost.is_empty() or shelves.is_empty():
         return LostSales()
     is_wanted = _may_be_of(lost["sku"], shelves["sku"]) | (lost["reason"] == "too_many_cells")
