@@ -47,6 +47,9 @@ from perish_solver.solving.ladder_batch import affordable_levels, lot_records
 _LASTING_NOISE, _LASTING_DAYS = 0.25, 4
 # The days that a spared pack ages for each morning that orders lag. It was chosen by simulation.
 _SPARED_DAYS_A_LAG = 2
+# Under a standing order, a spared pack can still be cut in its turn. At 1, such shops got 56% of a
+# calendar's gain. At 0, they lost over 3% where they had siblings and promotions.
+_SPARED_WASTED = 0.45
 
 
 def _dates_on_shelf(lots: pl.DataFrame) -> Floats:
@@ -166,14 +169,14 @@ def _later_costs(lots: pl.DataFrame, days: Days) -> tuple[Floats, Floats]:
     would have been. Either way some pack spends more days in the shop, and each of those days may
     be the one that sees it wasted. Where orders lag, a spared pack ages for longer, and a newcomer
     leaves the shelf emptier for longer. A newcomer also raises the forecast that orders are made
-    from, and may have left a sibling. Under a standing order, a spared pack is mostly wasted.
+    from, and may have left a sibling. Under a standing order, a spared pack is often wasted.
     """
     a_day = column(lots, COST * SALE_UNIT * WASTED_IN_ITS_LIFE / LIFE)[days.lot, 0]
     echo = column(lots, supply_habit("order_echo"))[days.lot, 0]
     lag = column(lots, supply_habit("order_lag"))[days.lot, 0]
     of_siblings = column(lots, (pl.col("sibling_share") * pl.col("sibling_margin")).fill_null(0))
     after_won = a_day * ((days.days_left + 1) / 2 + _SPARED_DAYS_A_LAG * lag)
-    after_won += column(lots, COST * SALE_UNIT * NEVER_MADE_UP)[days.lot, 0]
+    after_won += column(lots, COST * SALE_UNIT * _SPARED_WASTED * NEVER_MADE_UP)[days.lot, 0]
     after_new = a_day * (days.days_left + echo - lag) + of_siblings[days.lot, 0]
     return after_won, after_new
 
