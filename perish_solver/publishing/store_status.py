@@ -105,10 +105,11 @@ def tonights_stores(
     held = plan.inventory_rejected.filter(reason=NOT_FOR_SALE)
     for name, why in _troubles(plan, results, published).items():
         before = published.rows.get(name, {})
-        if published.has_periods(name, plan.date) and published.prices_any(name, held):
+        has_periods = published.has_periods(name, plan.date)
+        if has_periods and published.prices_any(name, held):
             why = f"{why}. Its last prices are withdrawn, since some of those lots may not be sold"
             stores.rows[name] = before | _FAILED | {"detail": why}
-        elif published.has_periods(name, plan.date):
+        elif has_periods:
             stores.rows[name] = before | {"status": "carried", "detail": why}
             stores.shards[name] = published.shard(before["part"], plan.date)
         else:

@@ -41,10 +41,11 @@ class ProductCodes:
 
     def _items(self, template: str) -> dict[str, str]:
         """A scale pads the item with zeros, and a product may be listed under a blank label."""
-        labels = _parts(pl.Series([*self.known], dtype=pl.String), template)
-        pairs = {(item, self.known[code]) for item, code in labels["item", "code"].rows()}
-        pairs = pairs if "{sku:" in template else set()
-        pairs = {(item.lstrip("0"), sku) for item, sku in (*pairs, *self.known.items())}
+        items = [*self.known.items()]
+        if "{sku:" in template:
+            labels = _parts(pl.Series([*self.known], dtype=pl.String), template)
+            items += [(item, self.known[code]) for item, code in labels["item", "code"].rows()]
+        pairs = {(item.lstrip("0"), sku) for item, sku in items}
         uses = Counter(item for item, _ in pairs)
         return {item: sku for item, sku in pairs if uses[item] == 1}
 

@@ -78,11 +78,13 @@ def _could_be_sticker(standing: Sequence[float]) -> pl.Expr:
 
 
 def _propose_standing(rows: pl.DataFrame, standing: Sequence[float], findings: Findings) -> None:
+    is_shallow = _MARKED & (_CUT <= _STANDING_CUT + _ROUNDING)
+    if not rows.select(is_shallow.any()).item():
+        return
     busy = rows.filter(_UNITS.sum().over(DAY_KEY) >= _BUSY_UNITS)
     days = pl.struct(DAY_KEY).n_unique()
     least = max(_LEAST_LINES, _STANDING_SHARE * busy.select(days).item())
-    shallow = busy.filter(_MARKED, _CUT <= _STANDING_CUT + _ROUNDING)
-    cuts = shallow.group_by(cut=(_CUT * 40).round() / 40).agg(days=days)
+    cuts = busy.filter(is_shallow).group_by(cut=(_CUT * 40).round() / 40).agg(days=days)
     if found := sorted(cuts.filter(pl.col("days") >= least)["cut"]):
         findings.propose(
             ("till", "standing_discounts"),

@@ -92,7 +92,8 @@ def _reduced_templates(unmatched: pl.DataFrame, codes: ProductCodes) -> list[str
 def _near(code: str, codes: ProductCodes) -> str | None:
     """Numbers that differ in a digit are simply other products."""
     if code.isdigit():
-        return next((key for key in codes.known if undamaged(key) == undamaged(code)), None)
+        number = undamaged(code)
+        return next((key for key in codes.known if undamaged(key) == number), None)
     return _key_within(code, codes) or next(
         iter(get_close_matches(code, codes.known, 1, 0.8)), None
     )
