@@ -15,7 +15,9 @@ TableName = Literal[
     "movements",
     "overrides",
     "promotions",
+    "shelf_counts",
 ]
+Symbology = Literal["datamatrix", "databar", "code128", "ean13", "qr"]
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 # A shelf is one store's stock of one product. Its lots share their customers.

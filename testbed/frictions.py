@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from perish_solver.inputs.settings import ShelfSettings
+from perish_solver.inputs.config.shelf import ShelfSettings
 from perish_solver.simulator.frictions import USUAL_FRICTIONS, Frictions, with_frictions
 from perish_solver.simulator.kinds import SHOPPERS, Supply
 from perish_solver.simulator.made_up import SETTINGS, SLOW_MOVERS, made_up_shop

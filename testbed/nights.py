@@ -1,6 +1,6 @@
 """One night after another into an output folder, by the flow's steps but with no Prefect."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -8,6 +8,7 @@ import polars as pl
 from perish_solver.analysis.bias import lasting_biases, recent_scores
 from perish_solver.analysis.looking_back import look_back
 from perish_solver.inputs.chain import from_midday, read_chain
+from perish_solver.inputs.config.shelf import ShelfSettings
 from perish_solver.planning.checks import check_plan, check_size
 from perish_solver.publishing.assembly import assemble, write_manifest
 from perish_solver.publishing.gate import check_part
@@ -15,7 +16,7 @@ from perish_solver.publishing.store_status import Results
 from perish_solver.publishing.writer import writing
 from perish_solver.runs.parts import part_files
 from perish_solver.runs.reading import Run
-from perish_solver.simulator.our_prices import as_instructions
+from perish_solver.simulator.our_prices import as_instructions, as_policy
 from perish_solver.simulator.records import as_chain
 from perish_solver.simulator.trial import play_days
 from perish_solver.solving.jobs import jobs_of, run_job
@@ -38,12 +39,9 @@ def publish(chain, out, date, from_time=None, leave=None):
         return writer.publish(draft, plan.settings.run.keep_runs)
 
 
-def _todays_rules(run, follows):
-    """The policy, or the schedule as a policy that takes no notice of stock or shelf price."""
+def _todays_rules(run, lots, follows):
     rows = run.table(follows).filter(pl.col("starts_at").dt.date() == run.date).collect()
-    if follows == "policy":
-        return rows
-    return rows.with_columns(stock_from=1.0, stock_to=np.inf, current_from=0.0, current_to=np.inf)
+    return rows if follows == "policy" else as_policy(rows, lots)
 
 
 @dataclass
@@ -58,14 +56,15 @@ class Night:
 def trade_by(start, out, days, follows="policy", export=lambda tables: tables):
     """Play a simulated shop on published prices. Return its nights, its trade and its records."""
     records, nights = start.records.copy(), []
-    shop = records.shop
+    till = ShelfSettings(till="sticker" if follows == "policy" else "price_list")
+    shop = replace(records.shop, settings=records.shop.settings.model_copy(update={"shelf": till}))
 
     def pricer(state, day):
         chain = as_chain(shop, export(records.tables(state, day)))
         run = publish(chain, out, shop.date(day))
         lots, stores = (run.table(name).collect() for name in ("lots", "stores"))
         nights.append(Night(run, lots, stores, lasting_biases(recent_scores(run)), state.copy()))
-        return as_instructions(shop, lots, _todays_rules(run, follows), run.date)
+        return as_instructions(shop, lots, _todays_rules(run, lots, follows), run.date)
 
     return nights, play_days(shop, start.state.copy(), range(days), pricer, records), records
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from perish_solver.analysis.tills import SEEN_CUT_SHARE, at_published_prices, cuts_at_the_till
 from perish_solver.inputs.chain import Chain
 from perish_solver.inputs.shop.opening import trading_days
 from perish_solver.inputs.till.sales import Sales
@@ -14,8 +15,8 @@ from perish_solver.runs.reading import Run
 from perish_solver.runs.schemas import SCORECARD
 
 LATE_DAYS = 35  # outcomes that come or change later than this are not scored
-_PRICE_NOISE = 0.002
 _STORES_AT_ONCE = 200
+_CUTS = ("planned_cuts", "visible_cuts", "seen_cuts")
 _GROUP = ["store_id", "category"]
 
 
@@ -64,28 +65,12 @@ def _outcomes(chain: Chain, date: dt.date) -> _Outcomes:
     )
 
 
-def _at_published_prices(sales: pl.DataFrame, lots: pl.DataFrame) -> pl.DataFrame:
-    """The sales at a price that following some lot's policy could have shown.
-
-    A shelf's only row of the day may hold a mean price, which need only lie within the schedule.
-    """
-    price, numbered = pl.col("price"), sales.filter(pl.col("units") > 0).with_row_index("row")
-    pairs = numbered.with_columns(is_mean=pl.len().over(SHELF_KEY) == 1).join(lots, on=SHELF_KEY)
-
-    def is_within(low: pl.Expr, high: pl.Expr) -> pl.Expr:
-        return price.is_between(low * (1 - _PRICE_NOISE), high * (1 + _PRICE_NOISE))
-
-    full, scheduled = pl.coalesce("promotion_price", "regular_price"), pl.col("prices").list
-    is_fresh_pack = (pl.col("delivery_sales") > 0) & is_within(full, full)
-    is_mean = pl.col("is_mean") & is_within(
-        scheduled.min().min().over("row"), scheduled.max().max().over("row")
+def _with_cuts(shelves: pl.DataFrame, cuts: pl.DataFrame) -> pl.DataFrame:
+    """Where a cut was not seen, the packs that should have had it did not sell as published."""
+    at_most = (pl.col("sold") - pl.col("missed_sales")).clip(0)
+    return shelves.join(cuts, on=SHELF_KEY, how="left").with_columns(
+        pl.min_horizontal(pl.col("sold_at_published_price").fill_null(0), at_most)
     )
-    reachable = pairs.filter(is_within(pl.col("policy_lowest"), pl.col("policy_highest")))
-    rung = pl.col("shelf_prices")
-    on_ladder = reachable.select("row", "price", rung).explode("shelf_prices")
-    on_ladder = on_ladder.filter(rung.is_null() | is_within(rung, rung))
-    found = pl.concat([pairs.filter(is_fresh_pack | is_mean)["row"], on_ladder["row"]])
-    return numbered.filter(pl.col("row").is_in(found.implode()))
 
 
 def _by_shelf(
@@ -101,11 +86,13 @@ def _by_shelf(
     )
     for name, rows in {
         "sold": sales,
-        "sold_at_published_price": _at_published_prices(sales, lots),
+        "sold_at_published_price": at_published_prices(lots, sales),
         "actual_waste": outcomes.waste.filter(date=date),
     }.items():
         sums = rows.group_by(SHELF_KEY).agg(pl.col("units").sum().alias(name))
         shelves = shelves.join(sums, on=SHELF_KEY, how="full", coalesce=True)
+    planned = lots if outcomes.sales.has_prices else lots.clear()
+    shelves = _with_cuts(shelves, cuts_at_the_till(planned, sales))
     shelves = shelves.join(outcomes.categories, on="sku", how="left", suffix=" now")
     category = pl.when(pl.col("lots").is_null()).then("category now").otherwise("category")
     return shelves.with_columns(pl.col("is_expected").fill_null(False), category=category)
@@ -124,7 +111,7 @@ def _scores(
             pl.col("lots", "expected_sold", "expected_waste", "sold_at_published_price")
             .filter(expected)
             .sum(),
-            pl.col("actual_waste").sum(),
+            pl.col("actual_waste", *_CUTS).sum(),
             actual_sold=pl.col("sold").filter(expected).sum(),
             unpriced_sold=pl.col("sold").filter(~expected).sum(),
         )
@@ -140,7 +127,7 @@ def _scores(
     return rows.with_columns(
         pl.col("region_id").max().over("store_id"),
         pl.when(has_sales)
-        .then(pl.col("actual_sold", "unpriced_sold", "sold_at_published_price"))
+        .then(pl.col("actual_sold", "unpriced_sold", "sold_at_published_price", *_CUTS))
         .name.keep(),
         pl.when(has_waste).then("actual_waste"),
         business_date=date,
@@ -162,7 +149,7 @@ def _with_earlier(scores: pl.DataFrame, earlier: pl.DataFrame) -> pl.DataFrame:
     rows = pl.concat([scores, earlier], how="diagonal_relaxed")
     rows = rows.group_by(_GROUP).agg(pl.all().drop_nulls().first())
     share = (pl.col("sold_at_published_price") / pl.col("actual_sold")).fill_nan(None)
-    rows = rows.with_columns(published_price_share=share)
+    rows = rows.with_columns(published_price_share=share, seen_cut_share=SEEN_CUT_SHARE)
     return rows.with_columns(pl.col(pl.Float64).round(4)).sort(_GROUP).select(SCORECARD.names())
 
 

@@ -52,6 +52,7 @@ _REFERENCES = {
     "waste": ["stores", "products"],
     "overrides": ["stores", "products"],
     "promotions": ["stores", "products"],
+    "shelf_counts": ["stores", "products"],
 }
 
 
@@ -70,6 +71,7 @@ class Chain:
     codes: pl.DataFrame
     overrides: pl.DataFrame
     promotions: pl.DataFrame
+    shelf_counts: pl.DataFrame
     rejected: pl.DataFrame
     findings: Findings
     hashes: dict[str, str]  # SHA-256, by file
@@ -322,6 +324,6 @@ def _unused_categories(settings: Settings, products: pl.DataFrame) -> list[str]:
     categories = set(products["category"].drop_nulls())
     return [
         f"pricing.toml: no product has the category {name!r}.{suggestion(name, categories)}"
-        for name in settings.categories
+        for name in dict.fromkeys((*settings.categories, *settings.shelf.walk))
         if name not in categories
     ]

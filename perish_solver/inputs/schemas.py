@@ -253,6 +253,16 @@ class PromotionsTable(dy.Schema):
     store_id = _text("reference")
 
 
+class ShelfCountsTable(dy.Schema):
+    store_id = _identifier()
+    sku = _identifier()
+    expiry_date = _date(kind="expiry")
+    on_hand = _number(optional=False, min=0, max=1e9)
+    counted_on = _date(time="counted_time")
+    lot_id = _identifier(optional=True)
+    current_price = _price()
+
+
 SCHEMAS: dict[str, type[dy.Schema]] = {
     "regions": RegionsTable,
     "stores": StoresTable,
@@ -266,6 +276,7 @@ SCHEMAS: dict[str, type[dy.Schema]] = {
     "movements": MovementsTable,
     "overrides": OverridesTable,
     "promotions": PromotionsTable,
+    "shelf_counts": ShelfCountsTable,
 }
 
 # The tables that others refer to, and the column that they are known by.

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from perish_solver.inputs.config.meanings import Meanings, TillSettings
+from perish_solver.inputs.config.shelf import Deliveries, ShelfSettings
 from perish_solver.inputs.config.sources import Files, Source
 from perish_solver.inputs.config.values import (
     Amount,
@@ -140,10 +141,6 @@ class Rules(Prices, ShoppersSettings):
     penalty_share: Factor = 0.5
 
 
-class ShelfSettings(Section):
-    max_visits: Annotated[Whole, Field(le=10**9)] | None = None  # in each store, each day
-
-
 class RunSettings(Section):
     keep_runs: Whole = Field(14, ge=2)
     keep_history_days: Whole = Field(400, ge=1, le=36_500)
@@ -159,7 +156,7 @@ class RunSettings(Section):
 
 
 class Approval(Section):
-    """When a run is held until someone approves it. The limits are on its first day's new cuts."""
+    """When a run is held until someone approves it. The limits are on each day's new cuts."""
 
     always: bool = False
     max_share_cut: Share | None = None  # of the lots
@@ -191,6 +188,7 @@ class Settings(Section):
     prices: Prices = Prices()
     shoppers: ShoppersSettings = ShoppersSettings()
     shelf: ShelfSettings = ShelfSettings()
+    deliver: Deliveries = ()
     categories: dict[str, Rules] = Field(default_factory=dict)
     fit: FitSettings = FitSettings()
     run: RunSettings = RunSettings()
@@ -215,7 +213,10 @@ class Settings(Section):
         shared["penalty_share"] = self.alpha.penalty_share
         section = self.categories.get(category or "")
         own = section.model_dump(exclude_unset=True) if section else {}
-        return Rules.model_construct(**shared | (ROUNDINGS if own.keys() & ROUNDINGS else {}) | own)
+        rules = shared | (ROUNDINGS if own.keys() & ROUNDINGS else {}) | own
+        # Such a till rounds for itself, so it could not charge a price with a chosen ending.
+        is_rounded_by_till = self.shelf.takes_per_cent and not rules["one_price"]
+        return Rules.model_construct(**rules | (ROUNDINGS if is_rounded_by_till else {}))
 
     def as_dict(self) -> dict[str, Any]:
         """With defaults written out, so that a stored copy does not depend on later ones."""

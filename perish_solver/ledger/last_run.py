@@ -2,13 +2,15 @@
 
 import datetime as dt
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
 import polars as pl
 
 from perish_solver.inputs.chain import Chain
-from perish_solver.ledger.shelf_prices import Tonight, prices_reached
+from perish_solver.inputs.stock.count_times import plan_starts
+from perish_solver.ledger.shelf_prices import Tonight, with_prices_reached
 from perish_solver.names import LOT_KEY, SHELF_KEY
 from perish_solver.overlap import overlapped
 from perish_solver.runs.formats import by_last_selling_day
@@ -52,26 +54,34 @@ class LastRun:
     counts: pl.DataFrame
     opening_stock: pl.DataFrame | None = None  # on tonight's date, as rows of the inventory
     sound_sales: frozenset[str] = frozenset()  # the stores whose sales were long and recent enough
+    staff_count: bool = False  # whether a count could move a price off the schedule
 
     @classmethod
     def of(cls, run: Run, date: dt.date) -> Self:
         ledger, counts = run.optional_table("ledger", LEDGER), run.optional_table("counts", COUNTS)
         parts = run.parts(policy_before=midnight(date + dt.timedelta(1)))
-        return cls(list(parts), ledger, counts, _opening_stock(run, date), _sound_sales(run))
+        # Before there was this setting, the staff page always followed the policy.
+        staff_count = run.manifest["rules"].get("shelf", {}).get("till") != "price_list"
+        opening_stock, sound_sales = _opening_stock(run, date), _sound_sales(run)
+        return cls(list(parts), ledger, counts, opening_stock, sound_sales, staff_count)
 
-    def lots_by_now(self, chain: Chain, starts: pl.DataFrame) -> pl.DataFrame:
+    def lots_by_now(self, chain: Chain, date: dt.date) -> pl.DataFrame:
         """Its lots in the chain's stores, each with these besides:
 
         now            the moment from which its store is priced tonight
         stock_then     to expect as its first published period began
         stock_now      the same, now
         shelf_price    the price that it has reached
+        missed_price   a cut that it should show, and that is to be asked for again
         """
-        starts, tonight = starts.rename({"priced_from": "now"}), Tonight(chain)
-        return pl.concat(overlapped(lambda part: _by_now(part, starts, tonight), self.parts))
+        starts = plan_starts(chain, date).rename({"priced_from": "now"})
+        by_now = partial(_by_now, starts, Tonight(chain, date), self.staff_count)
+        return pl.concat(overlapped(by_now, self.parts))
 
 
-def _by_now(part: Priced, starts: pl.DataFrame, tonight: Tonight) -> pl.DataFrame:
+def _by_now(
+    starts: pl.DataFrame, tonight: Tonight, staff_count: bool, part: Priced
+) -> pl.DataFrame:
     lots = by_last_selling_day(part.lots).select(_COLUMNS).collect()
     lots = lots.join(starts, on="store_id", how="left", maintain_order="left")
     paths = LikelyPaths.of(lots, part.schedule)
@@ -81,8 +91,8 @@ def _by_now(part: Priced, starts: pl.DataFrame, tonight: Tonight) -> pl.DataFram
         stock_now=paths.stock_after(over),
         shelf_price=paths.price_after(over),
     )
-    reached = prices_reached(LikelyPaths(lots, paths.schedule), part.policy, tonight)
-    return _without_promotions(lots.with_columns(shelf_price=reached).drop_nulls("now"))
+    lots = with_prices_reached(LikelyPaths(lots, paths.schedule), part.policy, tonight, staff_count)
+    return _without_promotions(lots.drop_nulls("now"))
 
 
 def _without_promotions(lots: pl.DataFrame) -> pl.DataFrame:

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import polars as pl
 
 from perish_solver.inputs.chain import Chain
-from perish_solver.inputs.stock.count_times import plan_starts
 from perish_solver.inputs.stock.pull_dates import PRINTED_DATE, pull_days_of
+from perish_solver.inputs.stock.shelf_counts import last_counts
 from perish_solver.ledger.last_run import LastRun
 from perish_solver.limits import MAX_DAYS
 from perish_solver.names import LOT_KEY, SHELF_KEY
@@ -43,8 +43,12 @@ def _tonights_checks(chain: Chain, date: dt.date) -> pl.DataFrame:
 def date_checks(chain: Chain, entries: pl.DataFrame, date: dt.date) -> pl.DataFrame:
     """Each time that a date was counted, tonight too: `checked_on` and `checked_units`."""
     earlier = entries.filter(pl.col("checked_on") < date).group_by(*DATE_KEY, "checked_on")
-    checks = earlier.agg(pl.col("checked_units").sum()), _tonights_checks(chain, date)
-    return pl.concat(checks, how="diagonal")
+    saved = last_counts(chain, date).join(chain.totals, on=SHELF_KEY, how="semi")
+    saved = saved.group_by(*DATE_KEY, checked_on="counted_on").agg(checked_units=pl.sum("on_hand"))
+    # One from earlier today is taken as last night's, since packs may have sold since.
+    saved = saved.with_columns(pl.col("checked_on").clip(upper_bound=date - dt.timedelta(1)))
+    checks = saved, earlier.agg(pl.col("checked_units").sum()), _tonights_checks(chain, date)
+    return pl.concat(checks, how="diagonal").unique([*DATE_KEY, "checked_on"], keep="first")
 
 
 def _set_shelf_price(lots: pl.DataFrame) -> pl.Expr:
@@ -72,6 +76,7 @@ def _entries(lots: pl.DataFrame, ledger: pl.DataFrame) -> pl.DataFrame:
         checked_on=pl.when(is_dated).then("priced_on").otherwise("checked_on"),
         checked_units=pl.when(is_dated).then("on_hand").otherwise("checked_units"),
         set_shelf_price=_set_shelf_price(lots),
+        missed_price="missed_price",
     )
 
 
@@ -99,7 +104,7 @@ def update_ledger(chain: Chain, last: LastRun | None, date: dt.date) -> Ledger:
     """Bring the last run up to tonight."""
     if last is None:
         return Ledger(_with_empty_checks(LEDGER.to_frame(), chain, date), None)
-    lots = last.lots_by_now(chain, plan_starts(chain, date))
+    lots = last.lots_by_now(chain, date)
     entries = _carried_forward(last, lots, chain, date)
     return Ledger(_with_empty_checks(entries, chain, date), lots)
 

@@ -12,6 +12,7 @@ from perish_solver.demand.estimate import Demand
 from perish_solver.doubts.doubts import Doubts
 from perish_solver.inputs.chain import Chain
 from perish_solver.inputs.rows import Rows
+from perish_solver.inputs.stock.shelf_counts import within_counts
 from perish_solver.ledger.ledger import Ledger, with_ledger
 from perish_solver.names import LOT_KEY, LOT_ORDER, SHELF_KEY
 from perish_solver.planning.promotions import without_promoted_prices
@@ -42,12 +43,16 @@ def _freshest_shares(chain: Chain, count: Count, demand: Demand) -> pl.DataFrame
 def tonights_stock(
     chain: Chain, count: Count | None, demand: Demand, ledger: Ledger, doubts: Doubts, date: dt.date
 ) -> Stock:
-    dated = chain.inventory.drop_nulls("expiry_date")
-    lots = Rows("inventory", dated.with_columns(most_on_hand="on_hand", estimated=False))
+    lots = within_counts(Rows("inventory", chain.inventory.drop_nulls("expiry_date")), chain, date)
+    lots = lots.having(lots.good.with_columns(most_on_hand="on_hand", estimated=False))
     if count and chain.totals.height:
         shares = _freshest_shares(chain, count, demand)
         estimated = estimated_lots(chain, count, shares, ledger.entries)
-        lots = estimated.having(pl.concat([lots.good, estimated.good.select(lots.good.columns)]))
+        lots = Rows(
+            "inventory",
+            pl.concat([lots.good, estimated.good.select(lots.good.columns)]),
+            pl.concat([lots.rejected, estimated.rejected]),
+        )
         # A dated row may have another date as its lot_id.
         clashes = pl.col("estimated") & pl.struct(LOT_KEY).is_duplicated()
         lot_id = pl.when(clashes).then(pl.col("lot_id") + " (estimated)").otherwise("lot_id")

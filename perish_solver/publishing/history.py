@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from perish_solver.ledger.seen_cuts import chance_of_a_sale
 from perish_solver.names import LOT_KEY, SHELF_KEY, WEEKDAYS
 from perish_solver.overlap import overlapped
 from perish_solver.planning.columns import column
@@ -51,6 +52,21 @@ def _delivery_sales(lots: pl.DataFrame, date: dt.date) -> pl.Series:
     return lots.select(share).to_series()
 
 
+def _cut_chance(paths: LikelyPaths, periods: pl.DataFrame, date: dt.date) -> pl.DataFrame:
+    """For each `lot` with a new cut among that day's periods: the chance that it sells a pack."""
+    opening, closing = (paths.begun(midnight(date + dt.timedelta(days))) for days in (0, 1))
+    lots = paths.lots.select(
+        "sale_unit",
+        before=pl.min_horizontal(paths.price_after(opening), full_price_on(pl.lit(date))),
+        left=paths.stock_after(closing),
+    )
+    cut = periods.filter(pl.col("price") < lots["before"].gather(periods["lot"]))
+    cut = cut.filter(pl.col("lot").is_first_distinct())
+    stock = pl.col("expected_stock")
+    chance = chance_of_a_sale(stock - pl.col("left"), stock)
+    return cut.hstack(lots[cut["lot"]]).select("lot", cut_chance=chance.round(3))
+
+
 def _on_the_day(paths: LikelyPaths, date: dt.date) -> pl.DataFrame:
     """The lots with their prices and expected sales on this date."""
     before, by_closing = (paths.begun(midnight(date + dt.timedelta(days))) for days in (0, 1))
@@ -68,7 +84,8 @@ def _on_the_day(paths: LikelyPaths, date: dt.date) -> pl.DataFrame:
         day_sold=paths.stock_after(before) - paths.stock_after(by_closing),
         day_waste=pl.when(is_last_day).then("expected_waste").otherwise(0.0),
     )
-    return lots.join(prices.join(closing, on="lot"), on="lot", how="left", maintain_order="left")
+    day = prices.join(closing, on="lot").join(_cut_chance(paths, periods, date), "lot", "left")
+    return lots.join(day, on="lot", how="left", maintain_order="left")
 
 
 def _with_ends(rows: pl.DataFrame) -> pl.DataFrame:
@@ -98,7 +115,7 @@ def _as_history(lots: pl.DataFrame, date: dt.date) -> pl.DataFrame:
     # A plan from mid-day expects nothing of the day as a whole.
     is_whole_day = pl.col("priced_from") <= midnight(date)
     rows = rows.with_columns(
-        pl.when(is_whole_day).then(pl.col("day_sold", "day_waste")).name.keep()
+        pl.when(is_whole_day).then(pl.col("day_sold", "day_waste", "cut_chance")).name.keep()
     )
     rounded = pl.col("on_hand", *_EXPECTED).round(3), pl.col(_EXPECTED_MONEY).round(2)
     return rows.with_columns(*rounded).select(HISTORY.names()).cast(HISTORY)

@@ -4,7 +4,7 @@ Format 1 had no restocked shelf, and no profits. Formats 1 and 2 had no ledger, 
 estimated lots, and planned from opening time. Formats 1 to 3 had no barcodes, overrides or one
 price a product. Their lots lack those columns. They also stored a policy as plain rows, which
 `parts.scan_policy` reads. Formats 1 to 4 had no `books`, and their lots and history had no
-day's gain, promotions or pull dates.
+day's gain, promotions or pull dates. Their scorecards had no cuts.
 """
 
 from pathlib import Path
@@ -14,7 +14,7 @@ import polars as pl
 
 from perish_solver.inputs.settings import Prices
 from perish_solver.runs.profit import PROFITS, assumed_cost
-from perish_solver.runs.schemas import HISTORY, LOTS
+from perish_solver.runs.schemas import ARCHIVED, LOTS
 
 Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
 _PULL_DATE = pl.col("pull_date").fill_null(pl.col("expiry_date"))
@@ -44,12 +44,12 @@ def lots_of_today(lots: pl.LazyFrame) -> pl.LazyFrame:
     return lots.select(LOTS.names())
 
 
-def history_of_today(files: list[Path]) -> pl.LazyFrame:
+def archive_of_today(name: str, files: list[Path]) -> pl.LazyFrame:
     """Its days may be in different formats."""
     days = pl.scan_parquet(
-        files, glob=False, hive_partitioning=False, schema=HISTORY, missing_columns="insert"
+        files, glob=False, hive_partitioning=False, schema=ARCHIVED[name], missing_columns="insert"
     )
-    return days.with_columns(_PULL_DATE)
+    return days.with_columns(_PULL_DATE) if name == "history" else days
 
 
 def by_last_selling_day(lots: Frame) -> Frame:

@@ -18,7 +18,7 @@ from typing import Any
 import polars as pl
 
 from perish_solver.errors import Refusal, suggestion
-from perish_solver.runs.formats import history_of_today
+from perish_solver.runs.formats import archive_of_today
 from perish_solver.runs.parts import part_files, scan, scan_policy, scan_table
 from perish_solver.runs.schemas import ARCHIVED, FORMAT_VERSION, LOW_PRICES, PARTED, Priced
 
@@ -121,7 +121,7 @@ class Run:
         files = [file for date, file in self.archive(name).items() if first <= date <= last]
         if not files:
             return ARCHIVED[name].to_frame(eager=False)
-        return history_of_today(files) if name == "history" else scan(files)
+        return archive_of_today(name, files)
 
     def store(self, store_id: str) -> dict[str, Any]:
         stores = self.table("stores").collect()

@@ -134,6 +134,7 @@ LEDGER = pl.Schema(
         "checked_on": pl.Date,  # when it was last counted by its date
         "checked_units": pl.Float64,
         "set_shelf_price": pl.Boolean,  # under one_price: any cut was made for this lot
+        "missed_price": pl.Float64,  # a cut that was planned, and that the tills have not seen
     }
 )
 
@@ -186,6 +187,7 @@ HISTORY = pl.Schema(
         "shelf_prices": pl.List(pl.Float64),
         **_numbers("policy_lowest", "policy_highest"),  # the range that following it could reach
         "delivery_sales": pl.Float64,  # its part of what later deliveries should sell that day
+        "cut_chance": pl.Float64,  # that a pack sells at the day's new cut. Null if there is none.
     }
 )
 
@@ -197,6 +199,8 @@ SCORECARD = pl.Schema(
         "lots": pl.Int64,
         **_numbers("expected_sold", "actual_sold", "unpriced_sold", "expected_waste"),
         **_numbers("actual_waste", "sold_at_published_price", "published_price_share"),
+        "planned_cuts": pl.Int64,
+        **_numbers("visible_cuts", "seen_cuts", "seen_cut_share"),
     }
 )
 

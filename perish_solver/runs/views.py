@@ -123,9 +123,7 @@ def views_sql(out: Path, runs: Sequence[Run], *, pinned: bool = False) -> str:
         schedule=_in_run("schedule/*.parquet"),
         **{name: _in_run(f"{name}.parquet") for name in ("regions", "stores", "rejected")},
         **{
-            name: _with_columns(
-                _read(f"perish_any('{name}')", any_format=name == "history"), schema
-            )
+            name: _with_columns(_read(f"perish_any('{name}')", any_format=name in ARCHIVED), schema)
             for name, schema in (ARCHIVED | {"books": BOOKS}).items()
         },
     ) + _refused_views("perish_any('refused')")

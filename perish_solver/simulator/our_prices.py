@@ -104,7 +104,9 @@ class OurPrices:
         today_only = shop.settings.model_copy(update={"publish_days": 1})
         tables = replace(PricingRequest.for_plan(plan), settings=today_only).tables(*PARTED)
         part = Priced(*(table.lazy() for table in tables))
-        self.last_run = LastRun([part], plan.ledger, plan.doubts.counts)
+        self.last_run = LastRun(
+            [part], plan.ledger, plan.doubts.counts, staff_count=not shop.follows_schedule
+        )
         lots, policy, schedule = tables
         expected = pl.col("expected_waste") / pl.col("sale_unit")
         placed = _placed(shop, lots, plan.date)

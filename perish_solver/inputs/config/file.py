@@ -9,6 +9,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from perish_solver.errors import Refusal, place, suggestion
+from perish_solver.inputs.config.shelf import Export
 from perish_solver.inputs.config.sources import Source
 from perish_solver.inputs.settings import ROUNDINGS, RULES_OUT_OF_REACH, Prices, Rules, Settings
 from perish_solver.inputs.sources.encodings import to_utf8
@@ -78,6 +79,20 @@ def _price_sections(settings: Settings) -> dict[Key, Prices]:
 
 
 def settings_warnings(settings: Settings) -> list[str]:
+    return [*_deep_discounts(settings), *_unused_roundings(settings)]
+
+
+def _unused_roundings(settings: Settings) -> list[str]:
+    return [
+        f"{FILE}: {'.'.join(where)}.{key} is not used, since the till works the price out from a "
+        "per cent. Remove it, or put {price} in sticker_code."
+        for where, own in _price_sections(settings).items()
+        for key in ROUNDINGS
+        if getattr(own, key) and not getattr(settings.rules(where[1] if where[1:] else None), key)
+    ]
+
+
+def _deep_discounts(settings: Settings) -> list[str]:
     return [
         f"{FILE}: {'.'.join(where)}.discounts: even the smallest takes {cut:.0%} off. A discount "
         'is the share that is taken off. For the share that is paid, write it as in "9折".'
@@ -110,6 +125,11 @@ def _conflicts(settings: Settings) -> Iterator[tuple[Key, str]]:
                 yield (*section, key), _LADDER_ONLY
     if settings.engine in RULES_OUT_OF_REACH and settings.shelf.max_visits is not None:
         yield ("shelf", "max_visits"), _LADDER_ONLY
+    if settings.engine in RULES_OUT_OF_REACH:
+        if settings.shelf.till == "sticker":
+            yield ("shelf", "till"), _LADDER_ONLY
+        if any(file.what != "prices" for export in settings.deliver for file in export.files()):
+            yield ("deliver",), 'this engine has no staff page or stickers. Set what = "prices".'
 
 
 def _describe(error: Mapping[str, Any]) -> tuple[Key, str]:
@@ -118,11 +138,13 @@ def _describe(error: Mapping[str, Any]) -> tuple[Key, str]:
         return key, f"there is no such setting.{_nearest(key)}"
     if error["loc"][-1:] == ("[key]",):
         return key, f"there is no such table.{suggestion(key[-1], get_args(TableName))}"
+    if key == ("deliver",) and error["type"] == "tuple_type":
+        return key, "write it as [[deliver]], with two brackets."
     why = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
     why = re.sub(r"a valid (tuple|dictionary.*)", lambda m: _PLAIN[m[1][:5]], why)
     why = why.replace("Tuple should", "it should").replace(" after validation", "")
     is_secret = key[:1] == ("sources",) or "://" in str(error["input"])  # it may be an address
-    is_shown = not (is_secret or isinstance(error["input"], dict))
+    is_shown = not (is_secret or isinstance(error["input"], dict) or key == ("deliver",))
     given = f"{error['input']!r} will not do: " if is_shown else ""
     return key, f"{given}{why}{'' if why.endswith('?') else '.'}".replace("..", ".")
 
@@ -140,6 +162,8 @@ def _keys(model: type[BaseModel], prefix: Key = ()) -> Iterator[Key]:
 def _nearest(key: Key) -> str:
     if key[0] == "categories":
         return suggestion(key[-1], Rules.model_fields)
+    if key[0] == "deliver":
+        return suggestion(key[-1], Export.model_fields)
     if key[0] == "sources":
         return suggestion(key[-1], Source.model_fields)
     known = [other for other in _keys(Settings) if other[0] != "meanings" or other[0] == key[0]]
@@ -156,7 +180,7 @@ def _line(text: str, key: Key) -> int | None:
     section: Key = ()
     best, depth = None, 0
     for number, line in enumerate(text.split("\n"), 1):
-        if not (match := re.match(r"\s*(?:\[([^\]]+)\]|([^=#]+)=)", line)):
+        if not (match := re.match(r"\s*(?:\[+([^\]]+)\]|([^=#]+)=)", line)):
             continue
         parts = tuple(part.strip(" \t\"'") for part in (match[1] or match[2]).split("."))
         section, here = (parts, parts) if match[1] else (section, section + parts)

@@ -29,6 +29,7 @@ class Files(Dialect):
     movements: Dialect = Dialect()
     overrides: Dialect = Dialect()
     promotions: Dialect = Dialect()
+    shelf_counts: Dialect = Dialect()
 
     def dialect(self, table: str) -> Dialect:
         own = getattr(self, table)

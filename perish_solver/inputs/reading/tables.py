@@ -61,6 +61,8 @@ class Tables:
             except Refusal as refusal:
                 if self._is_some_other_file(name, refusal):
                     self.findings.warn([f"{refusal.faults[0]} Until then the file is not used."])
+                elif name == "shelf_counts":  # a file from one phone must not stop the chain
+                    self.findings.warn([f"{refusal.faults[0]} Until then no saved count is used."])
                 else:
                     self.faults += [fault for fault in refusal.faults if fault not in self.faults]
         self.faults += map(self.sources.missing, self._absent(skip))
@@ -123,7 +125,7 @@ class Tables:
             "region_id": name == "stores" and not self._is_several("regions"),
             "store_id": name == "movements"
             or (name != "stores" and not self._is_several("stores")),
-            "expiry_date": bool(self.given & {"deliveries", "movements"}),
+            "expiry_date": name == "inventory" and bool(self.given & {"deliveries", "movements"}),
             "price": True,
             "regular_price": name == "inventory",
         }

@@ -7,7 +7,7 @@ from functools import cached_property
 import polars as pl
 
 from perish_solver.inputs.links import by_own_keys
-from perish_solver.inputs.parsing.code_patterns import pattern_of
+from perish_solver.inputs.parsing.code_patterns import item_of_blank_label, pattern_of
 from perish_solver.inputs.rows import Rows
 from perish_solver.inputs.settings import Settings
 
@@ -45,6 +45,8 @@ class ProductCodes:
         if "{sku:" in template:
             labels = _parts(pl.Series([*self.known], dtype=pl.String), template)
             items += [(item, self.known[code]) for item, code in labels["item", "code"].rows()]
+            blanks = ((item_of_blank_label(code), sku) for code, sku in self.known.items())
+            items += [(item, sku) for item, sku in blanks if item]
         pairs = {(item.lstrip("0"), sku) for item, sku in items}
         uses = Counter(item for item, _ in pairs)
         return {item: sku for item, sku in pairs if uses[item] == 1}
@@ -69,21 +71,24 @@ class ProductCodes:
             label_weight=pl.col("weight").cast(pl.Float64) / 1000,
         ).drop_nulls("sku")
 
+    @property
+    def _reduced_codes(self) -> list[str]:
+        return [*self.settings.till.reduced_codes, *self.settings.shelf.readable_codes]
+
     def _decoded(self, cells: pl.Series) -> pl.DataFrame:
         till, listed = self.settings.till, self.listed
         unknown = cells.filter(~cells.is_in(self.products.good["sku"].implode()))
         found = [
             _DECODED.to_frame(),
             listed.select("code", "sku", is_reduced=pl.col("marked_down").fill_null(False)),
-            *(self.by_template(unknown, template, True) for template in till.reduced_codes),
+            *(self.by_template(unknown, template, True) for template in self._reduced_codes),
             *(self.by_template(unknown, template, False) for template in till.scale_codes),
         ]
         return pl.concat(found, how="diagonal").unique("code", keep="first")
 
     def applied(self, rows: Rows) -> tuple[Rows, list[str]]:
         """With each row's own `sku`, and a note. If any code was read, READ_FROM_CODE is added."""
-        till = self.settings.till
-        if self.listed.height or till.reduced_codes or till.scale_codes:
+        if self.listed.height or self._reduced_codes or self.settings.till.scale_codes:
             found = self._decoded(rows.good["sku"].unique()).rename({"sku": "meant", "code": "sku"})
             good = rows.good.join(found, on="sku", how="left", maintain_order="left")
             rows = rows.having(good.with_columns(sku=pl.coalesce("meant", "sku")).drop("meant"))

@@ -65,8 +65,9 @@ def fill_in_places(
     if len(regions) == 1:
         stores = stores.having(stores.good.with_columns(pl.col("region_id").fill_null(regions[0])))
         tables["stores"] = stores
-    for name in (name for name in RECORDS if name != "movements"):  # a transfer has two stores
-        tables[name] = with_store(tables[name], stores.good["store_id"])
+    for name in (*RECORDS, "shelf_counts"):
+        if name != "movements":  # a transfer has two stores
+            tables[name] = with_store(tables[name], stores.good["store_id"])
     absent = " or ".join(name for name in ("stores", "regions") if name not in given)
     taken = " in ".join(assumed).rstrip(",")
     return [f"There is no {absent} table, so this is taken as {taken}."] if assumed else []

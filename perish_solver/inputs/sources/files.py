@@ -63,6 +63,11 @@ def find_files(folder: Path, table: str) -> list[Path]:
     return _data_files(usable or named)
 
 
+def files_starting(folder: Path, table: str) -> list[Path]:
+    """All whose names start with the table's, and all in the folders whose names do."""
+    return _data_files([path for path in visible(folder) if path.name.lower().startswith(table)])
+
+
 def files_like(folder: Path, pattern: str) -> list[Path]:
     """The files that a name or a pattern with `*` stands for. A folder stands for its files."""
     if (folder / pattern).exists():

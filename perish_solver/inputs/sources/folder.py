@@ -16,7 +16,7 @@ from perish_solver.inputs.schemas import NEVER_NEEDED
 from perish_solver.inputs.settings import Settings
 from perish_solver.inputs.sources import queries
 from perish_solver.inputs.sources.databases import Database, DatabaseFault
-from perish_solver.inputs.sources.files import files_like, find_files, newest
+from perish_solver.inputs.sources.files import files_like, files_starting, find_files, newest
 from perish_solver.inputs.sources.formats import open_sheet, reading
 from perish_solver.inputs.sources.sheets import Opener, Score, Sheet
 from perish_solver.inputs.sources.vocabulary import score_for_any_table
@@ -48,6 +48,8 @@ class Folder:
 
     def _files_by_name(self, table: str) -> list[Path]:
         """A file of codes or movements may be there only for another table's source to read."""
+        if table == "shelf_counts":  # each phone saves a file of its own
+            return files_starting(self.path, table)
         found = find_files(self.path, table)
         if found and table in NEVER_NEEDED:
             taken = {path for other in self.settings.sources for path in self.files(other)}
@@ -98,7 +100,7 @@ class Folder:
             except (DatabaseFault, ValueError) as fault:
                 raise Refusal(f"pricing.toml: {name}: {fault}") from None
             if (
-                table not in ("overrides", "promotions", "codes")
+                table not in ("overrides", "promotions", "codes", "shelf_counts")
                 and sheet.body.head(1).collect().is_empty()
             ):
                 raise Refusal(

@@ -35,10 +35,10 @@ class Export:
 
 
 def _files(folder: Path) -> list[Path]:
-    """An output folder among them is left out."""
+    """An output folder among them is left out, and so are counts, which need no settings."""
     if (folder / "published.json").exists():
         return []
-    paths = visible(folder)
+    paths = [path for path in visible(folder) if not path.name.startswith("shelf_counts")]
     files = [path for path in paths if path.is_file() and format_of(path) in FORMATS]
     return files + [
         file for path in paths if path.is_dir() and not path.is_symlink() for file in _files(path)

@@ -172,7 +172,7 @@ def _can_be_joined(first: Choice, second: Choice) -> bool:
 
 def choose_tables(exports: Sequence[Export]) -> dict[str, Choice]:
     """By table. Each export serves at most one, and the best pairs are made first."""
-    pairs = [read_as(table, export, exports, {}) for export in exports for table in SCHEMAS]
+    pairs = [read_as(table, export, exports, {}) for export in exports for table in _CORE]
     ranked = sorted(
         ((points, choice) for choice in pairs if (points := _points(choice)) is not None),
         key=lambda pair: -pair[0],

@@ -81,7 +81,7 @@ class SalesCheck:
             last = self._days(self._priced(self._linked(piece)))
             height += last.height
         assert last is not None
-        return Sales([*parked, last.clone], height)
+        return Sales([*parked, last.clone], height, has_prices=self._counts["priced"] > 0)
 
     def _linked(self, piece: pl.DataFrame) -> Rows:
         rows, products = Rows("sales", piece), self.codes.products
@@ -100,6 +100,7 @@ class SalesCheck:
     def _priced(self, rows: Rows) -> pl.DataFrame:
         products, till = self.codes.products.good, self.codes.settings.till
         lines = weighed.with_label_prices(rows.good)
+        self._counts["priced"] += lines["price"].count() + lines["amount"].count()
         if lines.height and not self._price_steps:
             self._price_steps = till_lines.steps_to_price(lines, products, till, self._findings)
             if till_lines.has_other_days(lines):

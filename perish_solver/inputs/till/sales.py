@@ -28,6 +28,7 @@ class Sales:
 
     pieces: Sequence[Fetch]
     height: int
+    has_prices: bool = True  # or else every sale is taken to be at the regular price
 
     def __iter__(self) -> Iterator[pl.DataFrame]:
         return (fetch() for fetch in self.pieces)
@@ -51,7 +52,7 @@ class Sales:
             return fetch().filter(condition)
 
         height = sum(piece.select(condition.sum()).item() for piece in self)
-        return Sales([partial(narrowed, fetch) for fetch in self.pieces], height)
+        return Sales([partial(narrowed, fetch) for fetch in self.pieces], height, self.has_prices)
 
     @cached_property
     def store_days(self) -> pl.DataFrame:
