@@ -63,6 +63,7 @@ class Attempt:
     rejected: "pl.DataFrame | None" = None
     published: "Run | None" = None  # or held
     result: Any = None  # what the flow returns
+    delivery_fault: str | None = None  # why the stores' files could not even be begun
     stopped_by: str | None = None
     outcome: Future[Outcome] = field(default_factory=Future)
     _mutex: threading.Lock = field(default_factory=threading.Lock)

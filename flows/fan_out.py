@@ -3,6 +3,7 @@
 from functools import partial
 
 from flows.attempt import Failure
+from flows.outcomes import in_words
 from flows.workers import Overdue, Workers
 from perish_solver.planning.plan import Plan
 from perish_solver.publishing.store_status import Results
@@ -33,7 +34,7 @@ def solve_stores(writer: Writer, plan: Plan, workers: Workers) -> Results:
                 submit(single)
             return
         else:
-            results.failures[job.stores[0]] = f"{type(found).__name__}: {found}".splitlines()[0]
+            results.failures[job.stores[0]] = in_words(found).splitlines()[0]
         done += job.request.lot_inputs.height
         workers.attempt.doing = f"Priced {done:,} of {plan.lots.height:,} lots"
 

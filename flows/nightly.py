@@ -1,6 +1,7 @@
 """The nightly flow."""
 
 import datetime as dt
+from functools import partial
 from pathlib import Path
 
 from prefect import flow
@@ -11,6 +12,7 @@ from flows.fan_out import check_parts, solve_stores
 from flows.folders import folder_from
 from flows.lateness import date_to_price
 from flows.stopwatch import Stopwatch
+from flows.stores_files import then_deliver
 from flows.supervision import start_attempt, supervise, take_settings, tell_of_crash
 from flows.workers import start_workers
 from perish_solver.doubts.doubts import Leave
@@ -43,7 +45,8 @@ def nightly(
         from_time: The stock is that of this time of day, as HH:MM. Plan from the next review.
     """
     attempt, leave = start_attempt("nightly"), Leave(allow_stale, allow_shrink)
-    return supervise(attempt, lambda: _steps(attempt, data, out, date, from_time, leave))
+    steps = partial(_steps, attempt, data, out, date, from_time, leave)
+    return supervise(attempt, lambda: then_deliver(attempt, steps))
 
 
 def _steps(

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 
 from prefect import flow
@@ -11,6 +12,7 @@ from flows.attempt import Attempt
 from flows.fan_out import check_parts, solve_stores
 from flows.folders import folder_from
 from flows.stopwatch import Stopwatch
+from flows.stores_files import then_deliver
 from flows.supervision import start_attempt, supervise, take_settings, tell_of_crash
 from flows.workers import start_workers
 from perish_solver.doubts.doubts import Leave
@@ -23,7 +25,7 @@ from tasks.ingest import ingest
 from tasks.plan import make_plan
 from tasks.preview import preview
 from tasks.publish import publish as publish_run
-from tasks.publish import report, write
+from tasks.publish import report, weigh, write
 
 
 @flow(name="onboard-region", persist_result=False, on_crashed=[tell_of_crash])
@@ -46,7 +48,8 @@ def onboard_region(
         allow_stale: Go on although the stock count is old.
     """
     attempt = start_attempt("onboard", is_preview=not publish)
-    return supervise(attempt, lambda: _steps(attempt, region, data, out, date, allow_stale))
+    steps = partial(_steps, attempt, region, data, out, date, allow_stale)
+    return supervise(attempt, lambda: then_deliver(attempt, steps))
 
 
 def _steps(
@@ -85,6 +88,8 @@ def _steps(
             with timings.step("check"):
                 check_parts(writer, draft, workers)
         with timings.step("report"):
+            # Whoever publishes a region has approved it, unless it passes a limit.
+            weigh(draft, plan.settings.approval.model_copy(update={"always": False}))
             report(draft)
         run = publish_run(writer, draft, timings, plan.settings.run.keep_runs)
         return Onboarding(plan, region_totals(run).filter(region_id=region), run)

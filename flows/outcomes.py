@@ -5,14 +5,16 @@ from contextlib import suppress
 from dataclasses import replace
 
 from flows.attempt import Attempt, Failure, Outcome, Superseded
-from flows.notices import send_notice
+from flows.notices import Notice, send_notice
 from perish_solver.errors import Refusal, counted, first_few
 from perish_solver.inputs.rows import REJECTED
 from perish_solver.runs import summary
-from perish_solver.runs.reading import HELD, REPORT, NewerFormat, Run
+from perish_solver.runs.delivered import undelivered
+from perish_solver.runs.reading import HELD, REPORT, NewerFormat, Run, published_run
 from perish_solver.runs.refused import record_refused
 
 _MOST_STORES = 20
+_NOTICE_KINDS = {"Completed": "success", "Partial": "warning", "Held": "warning"}
 _PARAMETERS = {"from": "from_time"}
 
 
@@ -48,7 +50,32 @@ def _of_held(run: Run) -> Outcome:
     return Outcome("Held", f"{line} `perish approve` publishes it.", details)
 
 
+def in_words(error: BaseException) -> str:
+    if isinstance(error, SystemExit):
+        return f"Some library told the program to exit (with {error.code!r})."
+    return str(error) if isinstance(error, Refusal) else f"{type(error).__name__}: {error}"
+
+
+def _with_delivery(outcome: Outcome, attempt: Attempt) -> Outcome:
+    """Prices that have not reached the stores make a bad night of a good one."""
+    faults = [attempt.delivery_fault] if attempt.delivery_fault else []
+    with suppress(Refusal, OSError):
+        if attempt.out and not attempt.is_preview and (run := published_run(attempt.out)):
+            faults = [*undelivered(run), *faults]
+    if not faults or outcome.verdict == "Superseded":
+        return outcome
+    if outcome.verdict != "Completed":
+        return replace(
+            outcome, details=[*outcome.details, *(f for f in faults if f not in outcome.summary)]
+        )
+    return Outcome("Partial", f"{outcome.summary} {faults[0]}", [*faults[1:], *outcome.details])
+
+
 def outcome_of(attempt: Attempt, error: BaseException | None) -> Outcome:
+    return _with_delivery(_of_prices(attempt, error), attempt)
+
+
+def _of_prices(attempt: Attempt, error: BaseException | None) -> Outcome:
     """Once the prices are out, no later error changes that."""
     if attempt.published:
         return (_of_held if attempt.published.is_held else _of_published)(attempt.published)
@@ -56,11 +83,7 @@ def outcome_of(attempt: Attempt, error: BaseException | None) -> Outcome:
         return Outcome("Completed", "This was a preview. Nothing was published.")
     if isinstance(error, Superseded):
         return Outcome("Superseded", str(error))
-    faults = (
-        first_few(error.faults)
-        if isinstance(error, Refusal)
-        else [f"{type(error).__name__}: {error}"]
-    )
+    faults = first_few(error.faults) if isinstance(error, Refusal) else [in_words(error)]
     is_refused = isinstance(error, Refusal) and not isinstance(error, Failure)
     what = f"Nothing was published for {attempt.date}" if attempt.date else "Nothing was published"
     line = f"{what}. {faults[-1].partition(chr(10))[0]}"
@@ -110,7 +133,9 @@ def settle(attempt: Attempt, outcome: Outcome, seconds: float = 30) -> str | Non
                 _record(attempt, outcome)
         is_good = outcome.verdict == "Completed" and not outcome.is_odd
         if outcome.verdict != "Superseded" and (attempt.notify_good_nights or not is_good):
-            warning = send_notice(outcome, attempt.out, seconds)
+            kind = "warning" if outcome.is_odd else _NOTICE_KINDS.get(outcome.verdict, "failure")
+            notice = Notice(outcome.verdict.lower(), kind, [outcome.summary, *outcome.details])
+            warning = send_notice(notice, attempt.out, seconds)
     if not attempt.outcome.done():
         attempt.outcome.set_result(replace(outcome, warning=warning))
     return warning

@@ -7,12 +7,13 @@ from prefect.artifacts import create_table_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.runtime import flow_run
 
+from perish_solver.exports import delivery
 from perish_solver.inputs.chain import Chain
 from perish_solver.inputs.settings import Approval
 from perish_solver.planning.plan import Plan
 from perish_solver.publishing import assembly
-from perish_solver.publishing.approval import reasons_to_hold
 from perish_solver.publishing.gate import check_part
+from perish_solver.publishing.limits import reasons_to_hold
 from perish_solver.publishing.store_status import Results
 from perish_solver.publishing.writer import Writer
 from perish_solver.report.page import keep_report
@@ -56,6 +57,12 @@ def publish(writer: Writer, draft: Run, timings: Mapping[str, float], keep_runs:
     draft.manifest["scheduled_for"] = flow_run.scheduled_start_time.astimezone(dt.UTC).isoformat()
     assembly.write_manifest(draft, timings)
     return writer.hold(draft) if draft.is_held else writer.publish(draft, keep_runs)
+
+
+@task(cache_policy=NO_CACHE, persist_result=False)
+def deliver(out: Path) -> None:
+    """Write each store's files from the published run, unless they are up to date."""
+    delivery.deliver(out)
 
 
 @task(cache_policy=NO_CACHE, persist_result=False)

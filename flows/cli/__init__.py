@@ -45,6 +45,7 @@ _GROUPS: dict[str, tuple[Callable[..., object], ...]] = {
         operating.status,
         operating.approve,
         operating.rollback,
+        operating.deliver,
     ),
     "Read": (reading.query, reading.price, shipping.report, shipping.export, shipping.stickers),
     "Question": (

@@ -27,7 +27,8 @@ def explain(*, where: Where, out: Out, run: RunId = None, json: Flag = False) ->
     from perish_solver.runs.lookup import look_up
     from perish_solver.runs.reading import open_run
 
-    found = reasons.explain(look_up(open_run(out, run), *vars(where).values()))
+    shown = open_run(out, run)
+    found = reasons.explain(look_up(shown, *vars(where.in_run(shown)).values()))
     if json:
         print(as_json(found))
     else:
@@ -139,8 +140,10 @@ def _limits(found: dict[str, Any]) -> Iterator[str]:
         yield f"Binding: without {rule}, the price would be {money(bind['price_without'])}."
     if not found["binding_rules"]:
         yield "No rule binds: dropping any one of them leaves this price."
-    yield f"With α = {found['alpha']:g}, {found['allowance']:.15g} may go unsold with no penalty."
-    yield f"At α = 1 the price would be {money(found['price_at_alpha_1'])}."
+    if found["alpha"] < 1:
+        allowance = f"{found['allowance']:.15g} may go unsold with no penalty"
+        yield f"With α = {found['alpha']:g}, {allowance}."
+        yield f"At α = 1 the price would be {money(found['price_at_alpha_1'])}."
     if found["extrapolated"]:
         yield "The likely path leaves the range of prices that demand was estimated on."
     if found["note"]:

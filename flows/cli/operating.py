@@ -3,14 +3,24 @@
 import datetime as dt
 import shlex
 import signal
-from typing import Annotated, Any
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
-from flows.cli.options import Data, Flag, Out
-from flows.cli.terminal import FAILED, INCOMPLETE, as_json, print_err, print_out
+from flows.cli.options import Data, Flag, Out, Several
+from flows.cli.terminal import FAILED, INCOMPLETE, as_json, print_each, print_err, print_out, warn
 from flows.hosting.launch import configured_server, prefect_server
+from perish_solver.errors import Refusal, counted
 
+if TYPE_CHECKING:
+    from perish_solver.runs.reading import Run
+
+_USE_NEW_FILES = (
+    "Stores should print their page and stickers again, and check any pack stickered today."
+)
 EnvironmentData = Annotated[Data, Parameter(env_var="PERISH_DATA")]
 EnvironmentOut = Annotated[Out, Parameter(env_var="PERISH_OUT")]
 Cron = Annotated[str, Parameter(help="When the nightly run starts, in the chain's time zone.")]
@@ -79,26 +89,91 @@ def status(*, out: EnvironmentOut, date: dt.date | None = None, json: Flag = Fal
     return {"fresh": 0, "partial": INCOMPLETE, "stale": FAILED}[found.status]
 
 
-def approve(*, out: Out, run: str | None = None) -> None:
-    """Publish the run that is held for approval.
+def _deliver(out: Path, again: bool = False) -> list[str]:
+    """Bring the stores' files up to date, and say so. Return why some are not."""
+    from perish_solver.exports import delivery
+    from perish_solver.runs.delivered import undelivered
+    from perish_solver.runs.reading import open_run
+
+    try:
+        delivered = delivery.deliver(out, again)
+    except (Refusal, OSError) as error:
+        faults = [f"The stores' files could not be written: {error}"]
+    else:
+        faults = undelivered(open_run(out)) if delivered else []
+        if delivered and not faults:
+            warn(delivered.warnings)
+            print_out(f"Its files are written, for {counted(len(delivered.stores), 'store')}.")
+    print_each("error", faults, "red")
+    return faults
+
+
+def _publish_again(out: Path, title: str, publish: Callable[[], "Run"], always_tell: bool) -> int:
+    """Even a command that is refused mends files that an earlier one left behind."""
+    from flows.notices import Notice, send_notice
+    from perish_solver.exports import delivery
+
+    try:
+        run = publish()
+    except Refusal:
+        with suppress(Refusal, OSError):
+            delivery.deliver(out)
+        raise
+    line = f"Published run {run.run_id}, with the prices for {run.date}."
+    print_out(line)
+    faults = _deliver(out)
+    if faults or always_tell:
+        lines = [f"{title.capitalize()}. {line}", *(faults or [_USE_NEW_FILES])]
+        warn(filter(None, [send_notice(Notice(title, "warning", lines), out.absolute())]))
+    return INCOMPLETE if faults else 0
+
+
+def approve(
+    *,
+    out: Out,
+    run: str | None = None,
+    except_stores: Several[str] = (),
+    except_categories: Several[str] = (),
+) -> int:
+    """Publish the run that is held for approval, and deliver it.
 
     Args:
         run: Its id, to be sure that no later run has taken its place.
+        except_stores: These get no new cut.
+        except_categories: Nor do these, in any store.
     """
     from perish_solver.publishing import approval
+    from perish_solver.publishing.withholding import Exceptions
     from perish_solver.report.page import keep_report
 
-    published = approval.approve(out, run, keep_report)
-    print_out(f"Published run {published.run_id}, with the prices for {published.date}.")
+    but = (
+        Exceptions(except_stores, except_categories) if except_stores + except_categories else None
+    )
+    return _publish_again(
+        out, "approved", lambda: approval.approve(out, run, keep_report, but), False
+    )
 
 
-def rollback(*, out: Out, run: str | None = None) -> None:
-    """Publish an earlier run again.
+def rollback(*, out: Out, run: str | None = None) -> int:
+    """Publish an earlier run again, deliver it, and send a notice.
 
     Args:
         run: A kept run's id. Default: the run that the published one replaced.
     """
     from perish_solver.publishing.writer import roll_back
 
-    restored = roll_back(out, run)
-    print_out(f"Published run {restored.run_id}, with the prices for {restored.date}.")
+    return _publish_again(out, "rolled back", lambda: roll_back(out, run), always_tell=True)
+
+
+def deliver(*, out: EnvironmentOut) -> int:
+    """Write every store's files again from the published run, as its [[deliver]] sections say."""
+    from perish_solver.runs.delivered import last_delivered
+    from perish_solver.runs.reading import open_run
+
+    published = open_run(out)
+    if not (published.manifest["rules"].get("deliver") or last_delivered(out)):
+        raise Refusal(
+            "The published run has no [[deliver]] in its settings. Add one, and run again."
+        )
+    print_out(f"Run {published.run_id} is published.")
+    return INCOMPLETE if _deliver(out, again=True) else 0

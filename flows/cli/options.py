@@ -1,11 +1,14 @@
 """Options that several commands share."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 from cyclopts import Parameter
+
+if TYPE_CHECKING:
+    from perish_solver.runs.reading import Run
 
 T = TypeVar("T")
 CHART_FORMATS = (".html", ".png", ".svg", ".pdf")
@@ -31,12 +34,12 @@ Text = Annotated[str, Parameter(allow_leading_hyphen=True)]
 
 
 @Parameter(name="*")
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Where:
     """One lot at one moment.
 
     Args:
-        store: The store_id.
+        store: The store_id. A single shop needs none.
         sku: The product.
         lot: The lot_id. Default: the lot on sale that expires first.
         at: A store time, '2027-03-01 14:30', or 14:30 on the run's date. It may be past.
@@ -45,9 +48,12 @@ class Where:
         current_price: The shelf price. Default: the likely one; with --on-hand, the inventory's.
     """
 
-    store: Text
+    store: Text | None = None
     sku: Text
     lot: Text | None = None
     at: str | None = None
     on_hand: float | None = None
     current_price: float | None = None
+
+    def in_run(self, run: "Run") -> "Where":
+        return replace(self, store=self.store or run.only_store())

@@ -22,6 +22,8 @@ from flows.cli.terminal import (
 from perish_solver.errors import Refusal, counted
 from perish_solver.names import TableName
 
+_STATUSES = {"Partial": INCOMPLETE, "Held": HELD}
+
 
 def demo(folder: Path = Path("demo"), /) -> int:
     """Write a small synthetic chain to FOLDER/data, and price it into FOLDER/out."""
@@ -79,8 +81,8 @@ def run(
 
     assert attempt.published
     with _regardless():
-        show_run(attempt.published)
-    return {"Partial": INCOMPLETE, "Held": HELD}.get(outcome.verdict, 0)
+        show_run(attempt.published, attempt.delivery_fault)
+    return _STATUSES.get(outcome.verdict, 0)
 
 
 @contextmanager
@@ -171,4 +173,4 @@ def onboard(
     if attempt.result:
         with _regardless():
             show_onboarding(attempt.result, region)
-    return INCOMPLETE if outcome.verdict == "Partial" else 0
+    return _STATUSES.get(outcome.verdict, 0)

@@ -80,6 +80,7 @@ def price(*, where: Where, out: Out, run: RunId = None, json: Flag = False) -> N
     from perish_solver.runs.reading import open_run
 
     published = open_run(out, run)
+    where = where.in_run(published)
     found = _on_record(published, where) or _from_policy(published, where)
     if found["lapsed"]:
         warn(["Every published period of this lot is over. This was its opening price."])
@@ -103,6 +104,7 @@ def _on_record(published: "Run", where: Where) -> dict[str, Any] | None:
 
     if not (
         where.at
+        and where.store
         and (found := price_on_record(published, where.store, where.sku, where.lot, where.at))
     ):
         return None

@@ -4,7 +4,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from flows.attempt import WATCHED, Attempt, Failure, Outcome
@@ -72,6 +72,11 @@ def run_flow(
     from flows.outcomes import outcome_of, settle
 
     if not attempt.outcome.done():  # the flow never began, or did not answer
+        if attempt.out and not (attempt.is_preview or attempt.stopped_by):
+            with suppress(Exception):  # the outcome will say that they are behind
+                from perish_solver.exports.delivery import deliver
+
+                deliver(attempt.out)
         settle(
             attempt, outcome_of(attempt, error), *([_HURRIED_SECONDS] if attempt.stopped_by else [])
         )

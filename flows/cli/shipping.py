@@ -2,26 +2,27 @@
 
 import datetime as dt
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
 from flows.cli.options import Flag, Out, RunId, Several, Text
 from flows.cli.terminal import print_out, warn
-from perish_solver.errors import Refusal, counted
+from perish_solver.errors import Refusal, counted, first_few
 from perish_solver.limits import MAX_PRIOR_DAYS
+from perish_solver.names import Symbology
 
 if TYPE_CHECKING:
-    from perish_solver.exports.layout import Layout
+    import polars as pl
+
+    from perish_solver.exports.writing import Form
+    from perish_solver.inputs.config.shelf import Export
     from perish_solver.runs.reading import Run
 
 _TABLES = (".csv", ".xlsx", ".jsonl", ".parquet")
 At = Annotated[str | None, Parameter(help="Only the review that holds at this time, HH:MM.")]
-PriorDays = Annotated[
-    int | None,
-    Parameter(help="Give the lowest price of so many days before each cut, such as 30."),
-]
 
 
 @Parameter(name="*")
@@ -39,13 +40,47 @@ class TableStyle:
     separator: str | None = None
     decimal: Literal[".", ","] = "."
 
-    def layout(self, known: tuple[str, ...], run: "Run") -> "Layout":
-        from perish_solver.exports.layout import Layout
 
-        return Layout.asked(known, self.columns, self.separator, self.decimal, run.decimals)
+@Parameter(name="*")
+@dataclass(frozen=True)
+class Prior:
+    """The price that a cut is stated against.
+
+    Args:
+        prior_days: Give the lowest price of so many days before each cut, such as 30.
+        prior_each_cut: A deeper cut has the last one as its prior price.
+    """
+
+    prior_days: int | None = None
+    prior_each_cut: Flag = False
 
 
-_PLAIN = TableStyle()
+@Parameter(name="*")
+@dataclass(frozen=True)
+class StickerStyle:
+    """How stickers look.
+
+    Args:
+        label: A label's width and height in millimetres, and any +GAP between columns. Or an
+            Avery number, such as 5160 or L7651.
+        paper: A sheet of labels, or a roll for a label printer.
+        rows: The rows of labels on a sheet. Default: as many as fit, unless the sheet is known.
+        code: The symbology. Default: that of [shelf], or else one that suits the code.
+        reason: Why the price is cut. Default: "Short date", or "Reduced" for an override.
+        was: The word before the old price.
+        now: The word before the new one.
+    """
+
+    label: str = "70x37"
+    paper: Literal["a4", "letter", "roll"] = "a4"
+    rows: int | None = None
+    code: Symbology | None = None
+    reason: Text | None = None
+    was: Text = "Was"
+    now: Text = "Now"
+
+
+_PLAIN, _NO_PRIOR, _USUAL_STICKERS = TableStyle(), Prior(), StickerStyle()
 
 
 def _check_count(flag: str, count: int | None, most: int) -> None:
@@ -53,27 +88,55 @@ def _check_count(flag: str, count: int | None, most: int) -> None:
         raise Refusal(f"{flag} must be from 1 to {most}.")
 
 
-def _time(at: str | None) -> dt.time | None:
+def _export(to: Path, at: str | None, prior: Prior, **options: Any) -> "Export":
+    from perish_solver.inputs.config.shelf import Export
     from perish_solver.inputs.config.values import time_of_flag
 
-    return None if at is None else time_of_flag("--at", at)
+    _check_count("--days", options.get("days"), 999)
+    _check_count("--rows", options.get("rows"), 99)
+    _check_count("--prior-days", prior.prior_days, MAX_PRIOR_DAYS)
+    if prior.prior_each_cut and not prior.prior_days:
+        raise Refusal("--prior-each-cut needs --prior-days.")
+    time = None if at is None else f"{time_of_flag('--at', at):%H:%M}"
+    return Export(to=str(to), at=time, **vars(prior), **options)
+
+
+def _write(run: "Run", form: "Form", stores: "pl.DataFrame", to: Path) -> str:
+    """Return where it has gone."""
+    from perish_solver.exports.paths import STORE, paths_by_store
+    from perish_solver.exports.writing import write_each, write_one
+
+    if STORE not in str(to):
+        write_one(run, form, stores, to)
+        return str(to)
+    paths = paths_by_store(str(to), run.table("stores").collect()["store_id"])
+    if faults := write_each(form, stores, paths):
+        raise Refusal(*first_few(faults))
+    return f"{to}, for {counted(stores.height, 'store')}"
 
 
 def report(*, out: Out, to: Path, store: Text | None = None, run: RunId = None) -> None:
     """Write the report, as one HTML file that opens offline.
 
     Args:
-        to: The file to write.
+        to: The file to write. With {store} in its path, each store that has prices gets one.
         store: Show this one store in full.
     """
     from perish_solver.exports.files import check_format
+    from perish_solver.exports.paths import STORE, paths_by_store
     from perish_solver.report.page import write_report
+    from perish_solver.runs.alerts import alerts_about
     from perish_solver.runs.reading import open_run
 
     check_format(to, (".html", ".htm"))
     shown = open_run(out, run)
-    write_report(shown, shown.predecessor(), to, store)
-    print_out(f"Wrote {to}")
+    stores = shown.table("stores").collect()
+    paths = paths_by_store(str(to), stores["store_id"])
+    each = stores.drop_nulls("part")["store_id"] if STORE in str(to) and not store else [store]
+    for own in each:
+        path = paths.get(own or "", to)
+        write_report(shown, shown.predecessor(), path, own, alerts_about(shown))
+        print_out(f"Wrote {path}")
 
 
 def export(
@@ -85,7 +148,7 @@ def export(
     days: int | None = None,
     at: At = None,
     changes_only: Flag = False,
-    prior_days: PriorDays = None,
+    prior: Prior = _NO_PRIOR,
     style: TableStyle = _PLAIN,
     policy: Flag = False,
     run: RunId = None,
@@ -93,43 +156,46 @@ def export(
     """Write the schedule as a price list, or the page for staff.
 
     Args:
-        to: A price list as .csv, .xlsx, .jsonl or .parquet, or the staff page as .html.
+        to: A price list as .csv, .xlsx, .jsonl or .parquet, or the staff page as .html. With
+            {store} in its path, each store gets a file.
         store: Only this store.
         date: The day. Default: today for the staff page, and every day for a price list.
         days: So many days, from the first.
         changes_only: In a price list, only changes of price, each valid until the next.
         policy: Write the rows of the policy view in place of a price list.
     """
-    from perish_solver.exports.days import FloorDays, run_for
-    from perish_solver.exports.files import check_format, write_table
-    from perish_solver.exports.flat_policy import flat_policy
-    from perish_solver.exports.price_list import Wanted, price_list
-    from perish_solver.exports.sheet import write_sheet
-    from perish_solver.runs.schemas import POLICY
+    from perish_solver.exports.days import old_prices_warnings, run_for, stores_of
+    from perish_solver.exports.files import check_format
+    from perish_solver.exports.writing import form_of, policy_form
 
     check_format(to, (*_TABLES, ".html"))
-    _check_count("--days", days, 999)
-    _check_count("--prior-days", prior_days, MAX_PRIOR_DAYS)
+    is_page = to.suffix.lower() == ".html"
+    wanted = _export(
+        to,
+        at,
+        prior,
+        what="staff" if is_page else "prices",
+        days=1 if date and days is None else days,
+        changes_only=changes_only,
+        **vars(style),
+    )
     shown = run_for(out, run, date)
-    if policy:
-        if to.suffix.lower() == ".html" or date or days or at or changes_only or prior_days:
-            raise Refusal("--policy writes a whole table. Only --store and --run can narrow it.")
-        write_table(flat_policy(shown, store), to, style.layout(tuple(POLICY), shown))
-    elif to.suffix.lower() == ".html":
-        if changes_only or prior_days or style != _PLAIN:
-            raise Refusal(
-                "--changes-only, --prior-days, --columns, --separator and --decimal are for price "
-                "lists. The staff page lists only changes anyway."
-            )
-        reviews = FloorDays(store, date or (shown.date if run else None), days or 1, _time(at))
-        write_sheet(shown, to, reviews)
-        warn(reviews.warnings(shown))
-    elif at:
+    if policy and (is_page or date or days or at or changes_only or prior.prior_days):
+        raise Refusal("--policy writes a whole table. Only --store and --run can narrow it.")
+    if is_page and (changes_only or prior.prior_days or style != _PLAIN):
+        raise Refusal(
+            "--changes-only, --prior-days, --columns, --separator and --decimal are for price "
+            "lists. The staff page lists only changes anyway."
+        )
+    if at and not is_page:
         raise Refusal("--at is for the staff page. Each row of a price list has its own times.")
-    else:
-        wanted = Wanted(store, date, days or (1 if date else 999), changes_only, prior_days)
-        write_table(price_list(shown, wanted), to, style.layout(wanted.columns, shown))
-    print_out(f"Wrote {to}")
+    stores = stores_of(shown, store, date)
+    if not date and (run or not is_page):
+        stores = stores.with_columns(day="first_day")
+    elif not date:
+        warn(old_prices_warnings(shown, stores))
+    form = policy_form(shown, wanted) if policy else form_of(shown, wanted)
+    print_out(f"Wrote {_write(shown, form, stores, to)}")
 
 
 def stickers(
@@ -139,43 +205,46 @@ def stickers(
     store: Text | None = None,
     date: dt.date | None = None,
     at: At = None,
-    label: str = "70x37",
-    paper: Literal["a4", "letter", "roll"] = "a4",
-    code: Literal["datamatrix", "databar"] = "datamatrix",
-    reason: Text | None = None,
-    was: Text = "Was",
-    now: Text = "Now",
-    prior_days: PriorDays = None,
+    sku: Text | None = None,
+    lot: Text | None = None,
+    on_hand: float | None = None,
+    weights: Several[float] = (),
+    look: StickerStyle = _USUAL_STICKERS,
+    prior: Prior = _NO_PRIOR,
     style: TableStyle = _PLAIN,
 ) -> None:
-    """Write a sticker for each pack that is to be marked down, with a GS1 code of barcode and date.
+    """Write a sticker for each pack that is to be marked down, with the code that the till needs.
 
     Args:
-        to: Pages to print as .html, or a table for label software as .csv, .xlsx or .jsonl.
+        to: Pages to print as .html, or a table for label software as .csv, .xlsx or .jsonl. With
+            {store} in its path, each store gets a file.
         store: Only this store.
         date: The day. Default: today.
-        label: A label's width and height in millimetres, and any +GAP between columns.
-        paper: A sheet of labels, or a roll for a label printer.
-        code: GS1 DataMatrix, or GS1 DataBar Expanded Stacked for a laser scanner.
-        reason: Why the price is cut. Default: "Short date", or "Reduced" for an override.
-        was: The word before the old price.
-        now: The word before the new one.
+        sku: Only one lot of this product, at its price for one review, whether or not that is new.
+        lot: Its lot_id. Default: the lot that expires first.
+        on_hand: What is left of it. Where the sticker tells the till, this can change the price.
+        weights: Each of its packs' weight in kilograms, for a weighed product.
     """
-    from perish_solver.exports import stickers as labelling
-    from perish_solver.exports.days import FloorDays, run_for
-    from perish_solver.exports.files import check_format, write_table
+    from perish_solver.exports.counting import one_lot
+    from perish_solver.exports.days import old_prices_warnings, run_for, stores_of
+    from perish_solver.exports.files import check_format
+    from perish_solver.exports.stickers import Stickers
+    from perish_solver.exports.writing import StickerForm
+    from perish_solver.inputs.config.labels import Labels
 
     check_format(to, (".html", *_TABLES))
-    _check_count("--prior-days", prior_days, MAX_PRIOR_DAYS)
-    labels, wording = (
-        labelling.Labels.of(label, paper),
-        labelling.Wording(was, now, reason, style.decimal),
-    )
-    shown, reviews = run_for(out, None, date), FloorDays(store, date, 1, _time(at))
-    table = labelling.sticker_table(shown, reviews, prior_days, wording)
-    if to.suffix.lower() == ".html":
-        labelling.write_stickers(shown, table, to, labels, wording, code)
-    else:
-        write_table([table.select(labelling.COLUMNS)], to, style.layout(labelling.COLUMNS, shown))
-    warn([*reviews.warnings(shown), *labelling.sticker_warnings(table)])
-    print_out(f"Wrote {counted(int(table['copies'].sum()), 'sticker')} to {to}")
+    wanted = _export(to, at, prior, what="stickers", **vars(look), **vars(style))
+    try:
+        Labels.of(look.label, look.paper, look.rows)
+    except ValueError as error:
+        raise Refusal(f"--label {look.label!r}: {error}.") from None
+    if not sku and (lot or weights or on_hand is not None):
+        raise Refusal("--lot, --on-hand and --weights are for one product. Name it with --sku.")
+    shown = run_for(out, None, date)
+    stores = stores_of(shown, (store or shown.only_store()) if sku else store, date)
+    form = StickerForm(Stickers(shown, wanted))
+    if sku:
+        form.chosen = partial(one_lot, shown, sku, lot, on_hand, weights)
+    where = _write(shown, form, stores, to)
+    warn([*([] if date else old_prices_warnings(shown, stores)), *form.stickers.warnings()])
+    print_out(f"Wrote {counted(form.copies, 'sticker')} to {where}")

@@ -40,5 +40,6 @@ def init(folder: Path, /, *, date: dt.date | None = None, to: Path | None = None
     faults = first_few(proposal.missing)
     print_each("missing", faults, "red")
     if not faults:
-        print_out(f"Next: perish run --data {shlex.quote(str(folder))} --out prices")
+        dated = f" --date {date}" if date else ""
+        print_out(f"Next: perish run --data {shlex.quote(str(folder))} --out prices{dated}")
     return FAILED if faults else 0

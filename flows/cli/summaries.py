@@ -4,16 +4,17 @@ import shlex
 
 import polars as pl
 
-from flows.cli.terminal import note, print_err, print_out, show_table, warn
+from flows.cli.terminal import note, print_each, print_err, print_out, show_table, warn
 from perish_solver.errors import counted, place
 from perish_solver.planning.onboarding import Onboarding
 from perish_solver.runs import summary
+from perish_solver.runs.delivered import last_delivered, undelivered
 from perish_solver.runs.reading import REPORT, Run
 
 _MOST = 12
 
 
-def show_regions(totals: pl.DataFrame, currency: str) -> None:
+def show_regions(totals: pl.DataFrame, currency: str, is_new: bool = False) -> None:
     def line(name: str, alpha: str, row: dict) -> list[str]:
         counts = (f"{row[key]:,.0f}" for key in ("stores", "lots", "marked_down"))
         gain = row["expected_profit"] - row["baseline_profit"]
@@ -33,7 +34,10 @@ def show_regions(totals: pl.DataFrame, currency: str) -> None:
         "Gain",
         "Waste",
     )
-    show_table(headers, rows, left=1)
+    if totals["stores"].sum() == 1 and not is_new:  # a single shop has no use for the first three
+        show_table(headers[3:], [row[3:] for row in rows], left=0)
+    else:
+        show_table(headers, rows, left=1)
     print_out("Profit is net of the margin that markdowns take from other packs.", "dim")
     print_out("Gain is over no markdown. All are modelled, until each lot expires.", "dim")
     print_out(f"Today's part of that gain is {totals['day_gain'].sum():+z,.2f}.", "dim")
@@ -59,7 +63,19 @@ def show_troubles(troubles: pl.DataFrame) -> None:
         print_err(f"… and {troubles.height - _MOST:,} more: see the `stores` view.", "red")
 
 
-def show_run(run: Run) -> None:
+def _show_fate(run: Run, delivery_fault: str | None = None) -> None:
+    show_troubles(summary.stores_in_trouble(run))
+    if run.is_held:
+        print_out(" ".join(["The last prices stand.", *run.manifest["held_because"]]), "yellow")
+        print_out(f"To publish it: perish approve --out {shlex.quote(str(run.out))}", "bold")
+    elif faults := [*undelivered(run), *filter(None, [delivery_fault])]:
+        print_each("error", faults, "red")
+    elif delivered := last_delivered(run.out):
+        warn(delivered.warnings)
+        print_out(f"Files are written for {counted(len(delivered.stores), 'store')}.")
+
+
+def show_run(run: Run, delivery_fault: str | None) -> None:
     note(run.manifest.get("notes", []))
     warn([*run.manifest["warnings"], *run.manifest.get("biases", []), *summary.swing(run)])
     totals = summary.region_totals(run)
@@ -82,10 +98,7 @@ def show_run(run: Run) -> None:
         print_out(f"Note on {counted(count, 'lot')}: {words}.")
     if (report := (run.folder if run.is_held else run.out) / REPORT).exists():
         print_out(f"Report: {report}")
-    show_troubles(summary.stores_in_trouble(run))
-    if run.is_held:
-        print_out(" ".join(["The last prices stand.", *run.manifest["held_because"]]), "yellow")
-        print_out(f"To publish it: perish approve --out {shlex.quote(str(run.out))}", "bold")
+    _show_fate(run, delivery_fault)
 
 
 def show_onboarding(done: Onboarding, region: str) -> None:
@@ -95,12 +108,13 @@ def show_onboarding(done: Onboarding, region: str) -> None:
         f"Anchors: α = {anchors.low_alpha:g} at a consumption level of {anchors.low_level:,.15g}, "
         f"and {anchors.high_alpha:g} at {anchors.high_level:,.15g}."
     )
-    show_regions(done.totals, done.plan.settings.currency)
+    show_regions(done.totals, done.plan.settings.currency, is_new=True)
     show_rejected(done.plan.rejected.lazy())
     if done.published is None:
         print_out(
             f"This is a preview for {done.plan.date}. Pass --publish to add the region.", "bold"
         )
     else:
-        print_out(f"Published {region} as part of run {done.published.run_id}", "bold")
-        show_troubles(summary.stores_in_trouble(done.published))
+        verb = "Held" if done.published.is_held else "Published"
+        print_out(f"{verb} {region} as part of run {done.published.run_id}", "bold")
+        _show_fate(done.published)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from perish_solver.analysis.tills import SEEN_CUT_SHARE, at_published_prices, cuts_at_the_till
+from perish_solver.analysis.tills import at_published_prices, cuts_at_the_till, seen_cut_share
 from perish_solver.inputs.chain import Chain
 from perish_solver.inputs.shop.opening import trading_days
 from perish_solver.inputs.till.sales import Sales
@@ -149,7 +149,9 @@ def _with_earlier(scores: pl.DataFrame, earlier: pl.DataFrame) -> pl.DataFrame:
     rows = pl.concat([scores, earlier], how="diagonal_relaxed")
     rows = rows.group_by(_GROUP).agg(pl.all().drop_nulls().first())
     share = (pl.col("sold_at_published_price") / pl.col("actual_sold")).fill_nan(None)
-    rows = rows.with_columns(published_price_share=share, seen_cut_share=SEEN_CUT_SHARE)
+    rows = rows.with_columns(
+        seen_cut_share(pl.col("seen_cuts"), pl.col("visible_cuts")), published_price_share=share
+    )
     return rows.with_columns(pl.col(pl.Float64).round(4)).sort(_GROUP).select(SCORECARD.names())
 
 

@@ -67,10 +67,11 @@ def cuts_at_the_till(lots: pl.DataFrame, sales: pl.DataFrame) -> pl.DataFrame:
     shelves = by_lot.group_by(SHELF_KEY).agg(
         planned_cuts=pl.len(),
         visible_cuts=1 - (1 - pl.col("chance")).product(),
-        seen_cuts=pl.any("is_seen").cast(pl.Int64),
+        seen_cuts=pl.col("is_seen").any().cast(pl.Int64),
         missed_sales=(pl.col("day_sold") * pl.col("chance")).sum(),
     )
     return shelves.with_columns(pl.col("missed_sales") * (1 - pl.col("seen_cuts")))
 
 
-SEEN_CUT_SHARE = (pl.col("seen_cuts") / pl.col("visible_cuts")).fill_nan(None).clip(0, 1)
+def seen_cut_share(seen: pl.Expr, visible: pl.Expr) -> pl.Expr:
+    return pl.when(visible > 0).then((seen / visible).clip(0, 1)).alias("seen_cut_share")

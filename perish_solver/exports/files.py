@@ -11,9 +11,11 @@ import pyarrow.parquet as pq
 from perish_solver.errors import Refusal
 from perish_solver.exports.layout import Layout
 from perish_solver.exports.text import as_csv
+from perish_solver.runs.disk import sync
 from perish_solver.runs.shards import as_arrow
 
 SHEET_ROWS = 1_048_575
+DRAFTS = ".perish-*.draft"  # no till's pattern, such as *.csv, takes one for a file
 
 
 def check_format(path: Path, formats: Sequence[str]) -> None:
@@ -25,12 +27,18 @@ def check_format(path: Path, formats: Sequence[str]) -> None:
 def whole_or_not_at_all(path: Path) -> Iterator[Path]:
     """A draft that takes the file's place once it is complete, so that no till reads half."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
+    draft = path.with_name(DRAFTS.replace("*", uuid.uuid4().hex))
     try:
         yield draft
+        sync(draft)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def write_text(text: str, path: Path) -> None:
+    with whole_or_not_at_all(path) as draft:
+        draft.write_text(text, "utf-8")
 
 
 def _csv(parts: Iterable[pl.DataFrame], path: Path, layout: Layout) -> None:

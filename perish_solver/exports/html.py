@@ -32,3 +32,8 @@ def _templates(package: str) -> jinja2.Environment:
 def render(package: str, template: str, **values: Any) -> str:
     """Fill a template from the package's `templates` folder."""
     return _templates(package).get_template(template).render(values)
+
+
+def macros(package: str, template: str, **values: Any) -> Any:
+    """The template's macros, as functions that know these values."""
+    return _templates(package).get_template(template).make_module(values)

@@ -1,108 +1,155 @@
-"""The staff page: for a store and review, the lots that need a look. For a phone, or for paper."""
+"""The staff page: for a store and review, the lots to cut. For a phone, or for paper."""
 
-import datetime as dt
-from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
+from markupsafe import Markup
 
 from perish_solver.errors import Refusal
-from perish_solver.exports.days import FloorDays
-from perish_solver.exports.files import whole_or_not_at_all
+from perish_solver.exports.counting import PERIOD, at_planned_prices, count_rules, lowest_approved
+from perish_solver.exports.files import write_text
 from perish_solver.exports.html import render
-from perish_solver.exports.instructions import Instruction, Period, Rule, instructions
-from perish_solver.runs.date_checks import date_checks
-from perish_solver.runs.promotions import OWN_PRICE, full_price_on
+from perish_solver.exports.stickers import Stickers
+from perish_solver.exports.symbols import Symbol
+from perish_solver.exports.work import NEEDS_STICKERS, reviews_of
+from perish_solver.inputs.config.shelf import Export
+from perish_solver.names import LOT_KEY
+from perish_solver.runs.date_checks import MOST_CHECKS
 from perish_solver.runs.reading import Run
 
-Row = dict[str, Any]
-_FOR_THE_PHONE = (
-    *("store_id", "sku", "lot_id", "name", "barcode", "expiry_date", "regular_price"),
-    *("shelf_prices", "most_on_hand", "sale_unit", "shares_price"),
+_DATE = pl.col("starts_at").dt.date().alias("date")
+_LOT_DAY = (*LOT_KEY, "date")
+_OF_LOT = (
+    *("name", "category", "barcode", "expiry_date", "expires_at", "regular_price"),
+    *("sale_unit", "most_on_hand", "one_price", "override_price"),
 )
+_OF_REVIEW = ("planned", "before", "is_work", "is_asked_again", "copies")
+_OF_OFFER = ("planned", "price", "percent", "was", "off", "reason", "by", "key", "code")
+_ON_PAPER = (
+    *("category", "name", "sku", "lot_id", "expiry_date", "expires_at", "regular_price"),
+    *("price", "percent", "copies", "is_asked_again", "one_price", "is_rise"),
+)
+_EARLY_MINUTES = 30  # staff start on a review this long before it
+_AS_SHOWN = pl.col("starts_at").dt.strftime("%H:%M")
 
 
-@dataclass(frozen=True)
-class Page:
-    store: Row
-    starts_at: dt.datetime
-    told: list[Instruction]  # one for each lot, or for a product that has one price
-    checks: list[Row]
+class Work(NamedTuple):
+    """Some whole stores'."""
 
-    def categories(self) -> list[tuple[str | None, list[Instruction]]]:
-        """Those that need a look, the most valuable first."""
-        groups = defaultdict(list)
-        for each in sorted(self.told, key=lambda each: -each.worth):
-            if each.needs_look:
-                groups[each.lot["category"]].append(each)
-        return sorted(groups.items(), key=lambda group: -sum(each.worth for each in group[1]))
+    reviews: pl.DataFrame  # from `reviews_of`
+    lots: pl.DataFrame  # a row for each lot and day, as the phone reads it
 
 
-def _periods(run: Run, store: Row, last: dt.date) -> dict[tuple[str, str], list[Period]]:
-    """Each lot's, from its first, since what the shelf may show depends on the earlier ones."""
-    key, is_due = ("sku", "lot_id", "starts_at"), pl.col("starts_at").dt.date() <= last
-    rules = run.store_table("policy", store).filter(is_due).group_by(key)
-    rows = run.store_table("schedule", store).filter(is_due)
-    promotions = run.store_table("lots", store).select(
-        *key[:2], "priced_on", "regular_price", "promotion_prices"
-    )
-    rows = rows.join(promotions, on=key[:2], maintain_order="left").with_columns(
-        full_price=full_price_on(pl.col("starts_at").dt.date())
-    )
-    rows = rows.join(rules.agg(rules=pl.concat_list(Rule._fields)), on=key, maintain_order="left")
-    periods = defaultdict(list)
-    for sku, lot_id, *period, own in rows.select(*key[:2], *Period._fields).collect().rows():
-        periods[sku, lot_id].append(Period._make([*period, [*map(Rule._make, own)]]))
-    return periods
+def _with_checks(lots: pl.DataFrame) -> pl.DataFrame:
+    """The `check` of the dates that are most worth counting today is their rank."""
+    worth = pl.when(pl.col("date") == pl.col("priced_on")).then("check_value")
+    rank = worth.rank("ordinal", descending=True).over("store_id")
+    return lots.with_columns(check=pl.when(rank <= MOST_CHECKS).then(rank))
 
 
-def _store_pages(run: Run, store: Row, days: FloorDays) -> Iterator[Page]:
-    first, last = days.span(run, store)
-    periods, lots = _periods(run, store, last), run.store_table("lots", store).collect()
-    gains = pl.col("expected_profit", "baseline_profit")
-    lots = lots.with_columns(
-        pl.when("shares_price").then(gains.sum().over("sku")).otherwise(gains).name.keep(),
-        own_price=OWN_PRICE,
-    )
-    by_time: dict[dt.datetime, dict[object, Instruction]] = defaultdict(dict)
-    for lot in lots.to_dicts():
-        key = lot["sku"], lot["lot_id"]
-        for each in instructions(lot, periods.get(key, []), store["status"] == "carried"):
-            by_time[each.period.starts_at].setdefault(key[0] if lot["shares_price"] else key, each)
-    checks = date_checks(lots.lazy()).to_dicts()
-    for starts_at in days.reviews([time for time in by_time if time.date() >= first]):
-        is_first = starts_at == min(by_time) and starts_at.date() == store["priced_on"]
-        yield Page(store, starts_at, [*by_time[starts_at].values()], checks if is_first else [])
+@dataclass
+class StaffPages:
+    run: Run
+    export: Export
+    stickers: Stickers  # for those that are printed from the page
+
+    def _offers(self, reviews: pl.DataFrame, rules: pl.DataFrame | None) -> pl.DataFrame:
+        """Each price that a lot can be given that day, with what its sticker shows."""
+        prices = [reviews.select(*_LOT_DAY, planned=name) for name in ("planned", "before")]
+        if rules is not None:
+            prices.append(rules.select(*LOT_KEY, _DATE, "planned"))
+            rungs = reviews.select(
+                *_LOT_DAY, lowest_approved(self.run).alias("lowest"), planned="shelf_prices"
+            )
+            rungs = rungs.join(rules.select(LOT_KEY).unique(), on=LOT_KEY).unique(_LOT_DAY)
+            rungs = rungs.explode("planned").filter(pl.col("planned") >= pl.col("lowest"))
+            prices.append(rungs.drop("lowest"))
+        lots = reviews.unique(_LOT_DAY).drop("planned", "shelf_prices")
+        offers = pl.concat(prices).unique().join(lots, on=_LOT_DAY, nulls_equal=True)
+        offers = at_planned_prices(self.run, offers)
+        # The page does not know the prior price of a cut that a count has brought.
+        cuts = offers.filter(NEEDS_STICKERS).with_columns(prior_price=pl.lit(None, pl.Float64))
+        offers = pl.concat(
+            [self.stickers.table(cuts), offers.filter(~NEEDS_STICKERS)], how="diagonal"
+        )
+        by_lot = offers.sort("planned", descending=True).group_by(_LOT_DAY)
+        return by_lot.agg(offers=pl.struct(_OF_OFFER), codes=pl.col("code").drop_nulls())
+
+    def _for_the_phone(self, reviews: pl.DataFrame) -> pl.DataFrame:
+        """Every lot, and not only those with work, so that any can be looked up."""
+        reviews, rules, own = reviews.with_columns(_DATE), None, []
+        if self.stickers.shelf.till == "sticker":
+            rules = count_rules(self.run, reviews)
+            lists = rules.group_by(PERIOD).agg(rules=pl.concat_list(pl.exclude(PERIOD)))
+            reviews = reviews.join(lists, on=PERIOD, how="left", maintain_order="left")
+            own = ["rules"]
+        lots = reviews.group_by(_LOT_DAY, maintain_order=True).agg(
+            pl.col(*_OF_LOT, "check_value", "priced_on").first(),
+            *_OF_REVIEW,
+            *own,
+            times=_AS_SHOWN,
+            stocks=pl.col("expected_stock").round(3),
+        )
+        offers = self._offers(reviews, rules)
+        lots = lots.join(offers, on=_LOT_DAY, nulls_equal=True, maintain_order="left")
+        return _with_checks(lots).drop("check_value", "priced_on")
+
+    def parts(self, stores: pl.DataFrame) -> Iterator[Work]:
+        for _, reviews in reviews_of(self.run, stores, self.export):
+            yield Work(reviews, self._for_the_phone(reviews))
+
+    def _symbols(self, lots: pl.DataFrame) -> dict[str, Any]:
+        """A code that does not fit the label is left out, and so is its button to print."""
+        symbols = {}
+        for code in lots["codes"].explode().drop_nulls().unique().sort():
+            with suppress(Refusal):
+                symbols[code] = self.stickers.symbol(code)._asdict()
+        return symbols
+
+    def write(self, work: Work, stores: pl.DataFrame, path: Path) -> None:
+        about = {store["store_id"]: store for store in stores.to_dicts()}
+        lots = work.lots.drop("codes").write_json().replace("<", "\\u003c")
+        page = render(
+            "perish_solver.exports",
+            "sheet.html",
+            run=self.run,
+            stores=about,
+            reviews=_on_paper(work, about),
+            lots=Markup(lots),
+            blank_symbol=Symbol(0, 0, 1, 1, "", "", 0, False),
+            data={
+                "decimals": self.run.decimals,
+                "decimal": self.stickers.export.decimal,
+                "aPage": self.stickers.style["labels"].a_page,
+                # A till with a price list does not change its price before the review.
+                "earlyMinutes": _EARLY_MINUTES * (self.stickers.shelf.till == "sticker"),
+                "symbols": self._symbols(work.lots),
+            },
+            **self.stickers.style,
+        )
+        write_text(page, path)
 
 
-def _for_the_phone(pages: list[Page]) -> Row:
-    """Every lot, and not only those that are listed, so that any can be looked up."""
-    places: dict[tuple[str, str, str], int] = {}
-    lots, by_page = list[Row](), []
-    for page in pages:
-        states = {}
-        for each in page.told:
-            lot = each.lot
-            key = lot["store_id"], lot["sku"], lot["lot_id"]
-            if key not in places:
-                places[key] = len(lots)
-                lots.append({name: lot[name] for name in _FOR_THE_PHONE})
-            states[places[key]] = each.stock, each.shelf_price, each.period.rules
-        by_page.append(states)
-    return {"lots": lots, "pages": by_page, "places": places}
-
-
-def write_sheet(run: Run, path: Path, days: FloorDays) -> None:
-    pages = [page for store in days.stores(run) for page in _store_pages(run, store, days)]
-    if not pages:
-        raise Refusal("Nothing is on sale then. Check --date, --days and the store.")
-    data = _for_the_phone(pages) | {"decimals": run.decimals, "run": run.run_id}
-    places = data.pop("places")
-    text = render(
-        "perish_solver.exports", "sheet.html", run=run, pages=pages, places=places, data=data
-    )
-    with whole_or_not_at_all(path) as draft:
-        draft.write_text(text, "utf-8")
+def _on_paper(work: Work, stores: dict[str, dict[str, Any]]) -> list[dict[str, Any]]:
+    checks = work.lots.drop_nulls("check").sort("check")
+    rows = work.reviews.with_columns(is_rise=pl.col("planned") > pl.col("before"))
+    reviews, days = [], set()
+    for (store_id, starts_at), own in rows.group_by("store_id", "starts_at", maintain_order=True):
+        day = store_id, starts_at.date()
+        has_checks = checks.height and day not in days
+        days.add(day)
+        reviews.append(
+            {
+                "store": stores[store_id],
+                "starts_at": starts_at,
+                "work": own.filter("is_work").select(_ON_PAPER).rows(),
+                "checks": checks.filter(store_id=store_id, date=day[1]).to_dicts()
+                if has_checks
+                else [],
+            }
+        )
+    return reviews

@@ -1,178 +1,155 @@
-"""A sticker for each pack that the schedule marks down: as pages of labels, or as a table."""
+"""A sticker for each pack that is marked down: as pages of labels, or as a table."""
 
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any
 
 import polars as pl
+from markupsafe import Markup
 
 from perish_solver.errors import Refusal, counted
-from perish_solver.exports.days import FloorDays
-from perish_solver.exports.files import whole_or_not_at_all
-from perish_solver.exports.gs1 import Symbology, gs1_text, gtin_of, symbol_of
-from perish_solver.exports.html import render
-from perish_solver.exports.price_list import scheduled_prices
+from perish_solver.exports.codes import NoCode, Pack, identity, pack_price, sticker_code
+from perish_solver.exports.files import write_text
+from perish_solver.exports.html import macros, render
+from perish_solver.exports.per_cent import per_cent_off
+from perish_solver.exports.symbols import Symbol, margins, symbol_of, type_size
+from perish_solver.inputs.config.labels import Labels
+from perish_solver.inputs.config.shelf import Export, ShelfSettings
+from perish_solver.money import money
 from perish_solver.names import LOT_KEY
-from perish_solver.runs.promotions import price_if_left
 from perish_solver.runs.reading import Run
+from perish_solver.solving.stored import stored_settings
 
 MOST_STICKERS = 20_000  # in one page to print
-Paper = Literal["a4", "letter", "roll"]
-_PAPERS = {"a4": (210.0, 297.0), "letter": (215.9, 279.4)}
-_LEAST_LABEL = 38, 21
 COLUMNS = (
     *(*LOT_KEY, "name", "category", "starts_at", "copies"),
     *("was", "price", "currency", "reason", "expiry_date", "barcode", "gs1"),
+    *("code", "percent", "weight"),
 )
+_CODED = pl.Schema(dict.fromkeys(("code", "gs1", "no_code"), pl.String) | {"paid": pl.Float64})
+_SHOWN = ("name", "expiry_date", "was", "paid", "off", "reason", "by", "key", "code")
 
 
-@dataclass(frozen=True)
-class Labels:
-    """Millimetres. The labels of a sheet are centred on it."""
+@dataclass
+class Stickers:
+    """How one export's stickers are made, and which of them could have no code."""
 
-    width: float
-    height: float
-    gap: float  # between columns
-    page_width: float
-    page_height: float
+    run: Run
+    export: Export
+    uncoded: dict[str, set[str]] = field(default_factory=dict)  # products, by the reason
 
-    @classmethod
-    def of(cls, size: str, paper: Paper) -> Self:
-        """`size` is WIDTHxHEIGHT, with +GAP if there is one."""
-        number = r"(\d+(?:\.\d+)?)"
-        found = re.fullmatch(
-            rf"{number}[x×]{number}(?:\+{number})?(?:mm)?",
-            size.lower().replace(" ", "").replace(",", "."),
+    @cached_property
+    def shelf(self) -> ShelfSettings:
+        return stored_settings(self.run).shelf
+
+    def _coded(self, pack: Pack) -> tuple[str | None, str | None, str | None, float]:
+        code = gs1 = why_not = None
+        with suppress(NoCode):
+            gs1 = identity(pack)
+        try:
+            code = sticker_code(pack, self.shelf, self.run.decimals)
+        except NoCode as reason:
+            why_not = str(reason)
+        paid = pack_price(pack, self.run.decimals) if pack.weight else pack.price
+        return code, gs1, why_not, paid
+
+    def _with_codes(self, cuts: pl.DataFrame) -> pl.DataFrame:
+        cuts = cuts.with_columns(is_weighed=pl.col("sale_unit").is_not_null())
+        packs = cuts.select(Pack._fields).unique()
+        coded = [self._coded(Pack._make(row)) for row in packs.rows()]
+        packs = packs.hstack(pl.DataFrame(coded, _CODED, orient="row"))
+        for why, skus in packs.drop_nulls("no_code").group_by("no_code").agg("sku").rows():
+            self.uncoded.setdefault(why, set()).update(skus)
+        return cuts.join(packs, on=Pack._fields, nulls_equal=True, maintain_order="left")
+
+    def table(self, cuts: pl.DataFrame) -> pl.DataFrame:
+        """From rows of `reviews_of`. Those of a weighed pack may have its `weight`."""
+        if "weight" not in cuts.columns:
+            cuts = cuts.with_columns(weight=pl.lit(None, pl.Float64))
+        price, reason = pl.col("price"), self.export.reason
+        was = pl.col("prior_price" if self.export.prior_days else "regular_price")
+        is_pinned = pl.col("planned").eq_missing(pl.col("override_price"))
+        usual_reason = pl.when(is_pinned).then(pl.lit("Reduced")).otherwise(pl.lit("Short date"))
+        # A shopper reads a per cent against the old price, and a till against the full one.
+        is_one_per_cent = (was == pl.col("full_price")) | (not self.shelf.takes_per_cent)
+        off = per_cent_off(was, price, self.run.decimals)
+        key = pl.format("Key {}%", "percent") if self.shelf.takes_per_cent else pl.lit("Key price")
+        rows = self._with_codes(cuts).with_columns(
+            was=pl.when(was > price).then(was),
+            off=pl.when(was > price, is_one_per_cent).then(off),
+            key=pl.when(pl.col("code").is_null()).then(key),
+            currency=pl.lit(self.run.currency),
+            reason=usual_reason if reason is None else pl.lit(reason),
         )
-        if not found:
-            raise Refusal(f"--label {size!r}: give the width and height in millimetres, as 70x37.")
-        width, height, gap = map(float, found.groups("0"))
-        labels = cls(width, height, gap, *_PAPERS.get(paper, (width, height)))
-        if width < _LEAST_LABEL[0] or height < _LEAST_LABEL[1] or not labels.a_page:
-            least = "x".join(map(str, _LEAST_LABEL))
-            raise Refusal(f"--label {size!r}: it must be at least {least}, and fit the paper.")
-        return labels
+        return self._by_weight(rows)
 
-    @property
-    def across(self) -> int:
-        return int((self.page_width + self.gap + 0.01) // (self.width + self.gap))
-
-    @property
-    def down(self) -> int:
-        return int((self.page_height + 0.01) // self.height)
-
-    @property
-    def a_page(self) -> int:
-        return self.across * self.down
-
-
-@dataclass(frozen=True)
-class Wording:
-    was: str = "Was"
-    now: str = "Now"
-    reason: str | None = None  # by default, it follows from why the lot is cut
-    decimal: str = "."
-
-
-def _cuts(run: Run, days: FloorDays, prior_days: int | None) -> Iterator[pl.DataFrame]:
-    """The periods in which a lot's price falls. A product with one price needs no sticker."""
-    stores = {store["store_id"]: store for store in days.stores(run)}
-    for rows in scheduled_prices(run, days.store_id, prior_days):
-        for (store_id,), own in rows.group_by("store_id", maintain_order=True):
-            if store := stores.get(store_id):
-                on_days = own.filter(
-                    pl.col("starts_at").dt.date().is_between(*days.span(run, store))
-                )
-                yield on_days.filter(
-                    pl.col("starts_at").is_in(days.reviews(on_days["starts_at"].unique())),
-                    ~pl.col("one_price"),
-                    pl.col("price") < pl.col("full_price"),
-                )
-
-
-def _codes(rows: pl.DataFrame) -> pl.Series:
-    """A product with no barcode may have one as its `sku`. A short one is taken as no EAN."""
-    codes = []
-    for barcode, sku, expiry in rows["barcode", "sku", "expiry_date"].rows():
-        gtin = gtin_of(barcode or (sku if len(sku) >= 12 else None))
-        codes.append(gtin and gs1_text(gtin, expiry))
-    return pl.Series("gs1", codes, pl.String)
-
-
-def sticker_table(
-    run: Run, days: FloorDays, prior_days: int | None, wording: Wording
-) -> pl.DataFrame:
-    """A row for each lot and review, with as many `copies` as it expects packs."""
-    if not (cuts := [*_cuts(run, days, prior_days)]):
-        raise Refusal("Nothing is on sale then. Check --date and the store.")
-    lots = run.table("lots").filter(pl.col("store_id") == days.store_id if days.store_id else True)
-    own = lots.select(*LOT_KEY, "category", "sale_unit", "current_price", "override_price")
-    rows = pl.concat(cuts).join(own.collect(), on=LOT_KEY, maintain_order="left")
-    was = pl.col("prior_price" if prior_days else "regular_price")
-    is_pinned = pl.col("price").eq_missing(pl.col("override_price"))
-    usual_reason = pl.when(is_pinned).then(pl.lit("Reduced")).otherwise(pl.lit("Short date"))
-    packs = pl.col("expected_stock") / pl.col("sale_unit").fill_null(1)
-    prices = rows.select(
-        pl.coalesce("before", "current_price"), "full_price", "full_before", "own_price"
-    )
-    if_left = pl.Series(price_if_left(*prices.to_numpy().T))
-    rows = rows.filter(pl.col("price") != if_left, packs >= 0.5)
-    return (
-        rows.with_columns(
-            _codes(rows),
-            copies=packs.round(6).ceil().cast(pl.Int64),
-            was=pl.when(was > pl.col("price")).then(was),
-            currency=pl.lit(run.currency),
-            reason=usual_reason if wording.reason is None else pl.lit(wording.reason),
+    def _by_weight(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """A pack of known weight shows its own prices. `paid` already is one."""
+        weight, was = pl.col("weight"), pl.col("was")
+        by = pl.format(" for {} kg", weight).fill_null(" by weight")
+        return rows.with_columns(
+            was=(was * weight).round(self.run.decimals).fill_null(was),
+            by=pl.when("is_weighed").then(by),
         )
-        .sort("store_id", "starts_at", "category", "name", "sku", "expiry_date")
-        .select(*COLUMNS, "sale_unit")
-    )
 
+    def warnings(self) -> list[str]:
+        return [
+            f"The stickers of {counted(len(skus), 'product')}, such as {min(skus)!r}, have no "
+            f"code, so a cashier must key the cut: {why}."
+            for why, skus in sorted(self.uncoded.items())
+        ]
 
-def sticker_warnings(table: pl.DataFrame) -> list[str]:
-    skus = table.filter(pl.col("gs1").is_null())["sku"].unique(maintain_order=True)
-    if skus.is_empty():
-        return []
-    return [
-        f"The stickers of {counted(len(skus), 'product')}, such as {skus[0]!r}, have no code. "
-        "Give each a valid EAN or UPC as its barcode in products."
-    ]
+    def symbol(self, code: str) -> Symbol:
+        return symbol_of(code, self.export.code or self.shelf.symbology, self._labels)
 
+    @cached_property
+    def _labels(self) -> Labels:
+        return self.export.labels
 
-def _pages(table: pl.DataFrame, labels: Labels) -> Iterator[list[dict[str, Any]]]:
-    """Each store and review starts a page."""
-    for own in table.partition_by("store_id", "starts_at", maintain_order=True):
-        stickers = [row for row in own.to_dicts() for _ in range(row["copies"])]
-        for first in range(0, len(stickers), labels.a_page):
-            yield stickers[first : first + labels.a_page]
+    def written(self, price: float) -> str:
+        return money(price, self.run.decimals).replace(".", self.export.decimal)
 
+    @cached_property
+    def style(self) -> dict[str, Any]:
+        """What the templates need to draw a sticker."""
+        labels = self._labels
+        return {
+            **{"labels": labels, "margins": margins(labels), "type_size": type_size(labels)},
+            **{"wording": self.export, "currency": self.run.currency, "written": self.written},
+        }
 
-def write_stickers(
-    run: Run,
-    table: pl.DataFrame,
-    path: Path,
-    labels: Labels,
-    wording: Wording,
-    symbology: Symbology,
-) -> None:
-    if (count := table["copies"].sum()) > MOST_STICKERS:
-        raise Refusal(
-            f"That is {count:,} stickers, and a file holds {MOST_STICKERS:,}. Narrow it with "
-            "--store and --at, or write a .csv for your label software."
+    @cached_property
+    def _draw(self) -> Callable[..., str]:
+        return macros("perish_solver.exports", "sticker.html", **self.style).sticker
+
+    def _pages(self, table: pl.DataFrame, numbers: dict[str, int]) -> Iterator[Markup]:
+        """Each store and review starts a page. A lot's copies are drawn once."""
+        table = table.with_columns(name=pl.coalesce("name", "sku"))
+        for own in table.partition_by("store_id", "starts_at", maintain_order=True):
+            drawn = list[str]()
+            for copies, *shown, code in own.select("copies", *_SHOWN).rows():
+                symbol = code and self.symbol(code)
+                drawn += [str(self._draw(*shown, code, symbol, numbers.get(code)))] * copies
+            for first in range(0, len(drawn), self._labels.a_page):
+                yield Markup("".join(drawn[first : first + self._labels.a_page]))
+
+    def write_pages(self, table: pl.DataFrame, path: Path) -> None:
+        if (count := table["copies"].sum()) > MOST_STICKERS:
+            raise Refusal(
+                f"That is {count:,} stickers, and a file holds {MOST_STICKERS:,}. Narrow it with "
+                "--store and --at, or write a .csv for your label software."
+            )
+        codes = table["code"].drop_nulls().unique(maintain_order=True)
+        page = render(
+            "perish_solver.exports",
+            "stickers.html",
+            paths=[self.symbol(code).path for code in codes],
+            pages=self._pages(table, {code: number for number, code in enumerate(codes)}),
+            days=table["starts_at"].dt.date().unique().sort().to_list(),
+            count=count,
+            **self.style,
         )
-    texts = table["gs1"].drop_nulls().unique(maintain_order=True)
-    page = render(
-        "perish_solver.exports",
-        "stickers.html",
-        run=run,
-        pages=[*_pages(table, labels)],
-        symbols={text: (i, symbol_of(text, symbology)) for i, text in enumerate(texts)},
-        labels=labels,
-        wording=wording,
-        symbology=symbology,
-    )
-    with whole_or_not_at_all(path) as draft:
-        draft.write_text(page, "utf-8")
+        write_text(page, path)

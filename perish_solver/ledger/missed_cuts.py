@@ -67,7 +67,7 @@ def missed_cuts(reviews: pl.DataFrame, sales: pl.DataFrame) -> pl.DataFrame:
         .agg(
             pl.col("store_id", "cut_to", "sale_unit", "on_hand", "gone", "is_new").first(),
             pl.sum("sales", "units"),
-            pl.any("shows_cut"),
+            pl.col("shows_cut").any(),
             last_seen=pl.when(is_paid_at(pl.col("cut_from")).any())
             .then(pl.first("cut_from"))
             .otherwise(pl.first("began_at")),

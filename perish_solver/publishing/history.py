@@ -178,6 +178,20 @@ def _todays_rows(draft: Run, previous: Run | None, plan: Plan) -> Iterator[pl.Da
         yield _continued(so_far.filter(is_late).collect(), pl.concat(later), late)
 
 
+def record_again(draft: Run, store_ids: list[str]) -> None:
+    """The draft's own day, after these stores' prices have changed in it."""
+    is_changed, date = pl.col("store_id").is_in(store_ids), draft.date
+    so_far = draft.archived("history", date, date).collect()
+    starts = draft.table("lots").filter(is_changed, pl.col("priced_from") > midnight(date))
+    late = starts.filter(priced_on=date).select("store_id", "priced_from").unique().collect()
+    is_late = pl.col("store_id").is_in(late["store_id"].implode())
+    anew = pl.concat(rows.filter(is_changed) for rows in day_of(draft, date))
+    frames = [so_far.filter(~is_changed), anew.filter(~is_late)]
+    if late.height:
+        frames.append(_continued(so_far.filter(is_late), anew.filter(is_late), late))
+    archive.write_day(draft, "history", date, frames, version="_as_approved")
+
+
 def _unrecorded_days(previous: Run, date: dt.date, keep_days: int) -> list[dt.date]:
     """The days before this one on which the previous run's prices stood, and that lack a file."""
     span = min((date - previous.date).days, previous.manifest["rules"]["publish_days"])

@@ -1,4 +1,4 @@
-"""Keep the low prices that were lately paid, from which an export works out a prior price."""
+"""Keep the low prices that were lately asked, from which an export works out a prior price."""
 
 import datetime as dt
 
@@ -19,7 +19,7 @@ def _in_sales(chain: Chain, is_recent: pl.Expr) -> pl.DataFrame:
     highest = highest.group_by("sku").agg(highest=pl.col("regular_price").max())
 
     def lows(sales: pl.DataFrame) -> pl.DataFrame:
-        paid = sales.lazy().filter(is_recent, pl.col("units") > 0, pl.col("price") > 0)
+        paid = sales.lazy().filter(is_recent, pl.col("price") > 0)
         paid = paid.join(highest.lazy(), on="sku").filter(pl.col("price") < pl.col("highest"))
         paid = paid.join(own_prices.lazy(), on=SHELF_KEY, how="left")
         paid = paid.filter(pl.col("price") < pl.coalesce("own", "highest"))
@@ -29,6 +29,18 @@ def _in_sales(chain: Chain, is_recent: pl.Expr) -> pl.DataFrame:
     return chain.sales.gathered(lows)
 
 
+def _promoted(chain: Chain, date: dt.date) -> pl.DataFrame:
+    """Those that have begun, on the shelves that have stock. Nothing may have sold at one."""
+    first = pl.col("starts_on").clip(date - dt.timedelta(LOW_PRICE_DAYS))
+    days = (pl.col("ends_on").clip(upper_bound=date - dt.timedelta(1)) - first).dt.total_days() + 1
+    past = chain.promotions.select("sku", "price", only="store_id", date=first, days=days)
+    rows = past.filter(pl.col("days") > 0).join(
+        chain.inventory.select(SHELF_KEY).unique(), on="sku"
+    )
+    rows = rows.filter(pl.col("only").is_null() | (pl.col("only") == pl.col("store_id")))
+    return rows.select(LOW_PRICES.names()).cast(LOW_PRICES)
+
+
 def keep_low_prices(draft: Run, previous: Run | None, chain: Chain) -> None:
     """A store's day that tonight's sales no longer have stays as it was."""
     is_recent = pl.col("date") >= draft.date - dt.timedelta(LOW_PRICE_DAYS)
@@ -36,4 +48,6 @@ def keep_low_prices(draft: Run, previous: Run | None, chain: Chain) -> None:
     earlier = previous.low_prices().filter(is_recent) if previous else LOW_PRICES.to_frame().lazy()
     tonights = chain.sales.store_days.lazy()
     rows.append(earlier.join(tonights, on=["store_id", "date"], how="anti").collect())
+    if chain.promotions.height:
+        rows = [pl.concat([*rows, _promoted(chain, draft.date)]).unique(maintain_order=True)]
     pl.concat(rows).write_parquet(draft.folder / "low_prices.parquet")

@@ -12,13 +12,13 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from perish_solver.errors import Refusal
+from perish_solver.runs.alerts import alerts_about, show_report
 from perish_solver.runs.archive import remove_unused
 from perish_solver.runs.disk import replace_file, sync, sync_tree
 from perish_solver.runs.reading import (
     HELD,
     MANIFEST,
     POINTER,
-    REPORT,
     NewerFormat,
     Run,
     published_run,
@@ -91,16 +91,16 @@ class Writer:
         run = Run(self.out / "runs" / draft.run_id, draft.manifest)
         sync_tree(draft.folder)
         run.folder.parent.mkdir(exist_ok=True)
-        draft.folder.rename(run.folder)
-        sync(run.folder.parent)
-        runs = _whole_runs(self.out)
-        kept = _worth_keeping(runs, run, keep_runs)
-        pruned = [other for other in runs if other not in kept]
+        runs = [*_published_runs(self.out), run]
         with self.guard(run):
+            draft.folder.rename(run.folder)
+            sync(run.folder.parent)
+            kept = _worth_keeping(runs, run, keep_runs)
             _point_to(self.out, run, kept)
         with suppress(OSError):  # the prices are out; the next run tries again
-            for other in pruned:
-                other.folder.rename(self.out / _WORK / other.run_id)
+            for other in _whole_runs(self.out):
+                if other.run_id not in {each.run_id for each in kept}:
+                    other.folder.rename(self.out / _WORK / other.run_id)
             self._drop_held()
             remove_unused(self.out, kept)
         self.clear_staging()
@@ -117,6 +117,8 @@ class Writer:
         with suppress(OSError):
             self._drop_held(but=run)
             remove_unused(self.out, [*_whole_runs(self.out), run])
+        if self.previous:
+            show_report(self.previous, alerts_about(self.previous))
         self.clear_staging()
         return run
 
@@ -146,6 +148,18 @@ def _whole_runs(out: Path) -> list[Run]:
     return sorted(runs, key=lambda run: run.manifest["created_at"])
 
 
+def _published_runs(out: Path) -> list[Run]:
+    """A run that was moved into place, and then never pointed to, is not one of them."""
+    try:
+        pointer = read_pointer(out)
+    except NewerFormat:
+        raise
+    except Refusal:  # a damaged pointer is mended by naming a run
+        pointer = None
+    listed = {run["run_id"] for run in pointer["runs"]} if pointer else None
+    return [run for run in _whole_runs(out) if listed is None or run.run_id in listed]
+
+
 def _worth_keeping(runs: list[Run], published: Run, dates: int) -> list[Run]:
     """One run for each of the last so many dates. Reruns stay only while theirs is the newest."""
     standing = {run.run_id for run in published.lineage()}
@@ -172,9 +186,7 @@ def _point_to(out: Path, run: Run, kept: list[Run]) -> None:
     except OSError:  # if only the last sync has failed, readers have the new prices all the same
         if not (out / POINTER).exists() or (out / POINTER).read_bytes() != content:
             raise
-    with suppress(OSError):  # only a handy copy, which must not be left showing another run
-        (out / REPORT).unlink(missing_ok=True)
-        replace_file(out / REPORT, (run.folder / REPORT).read_bytes())
+    show_report(run, [])
 
 
 def roll_back(out: Path, run_id: str | None = None) -> Run:
@@ -182,13 +194,7 @@ def roll_back(out: Path, run_id: str | None = None) -> Run:
     if not (out / "runs").is_dir():
         raise Refusal(f"Nothing is published in {out}. Check --out.")
     with _locked(out):
-        runs = _whole_runs(out)
-        try:
-            read_pointer(out)
-        except NewerFormat:
-            raise
-        except Refusal:  # a damaged pointer is mended by naming a run
-            pass
+        runs = _published_runs(out)
         if run_id is None and (current := published_run(out)):
             run_id = current.manifest["previous_run_id"]
         for run in runs:

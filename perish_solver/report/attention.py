@@ -1,4 +1,4 @@
-"""What a manager should look at first."""
+"""The lots that stand out, for the report's short lists."""
 
 import datetime as dt
 from dataclasses import dataclass
@@ -44,7 +44,7 @@ def leading(lots: pl.LazyFrame, count: int, *ranks: pl.Expr) -> pl.DataFrame:
     return lots.top_k(count, by=by).collect().sort(by, descending=True)
 
 
-def _finding(lots: pl.LazyFrame, where: pl.Expr, *ranks: pl.Expr) -> Finding:
+def finding(lots: pl.LazyFrame, where: pl.Expr, *ranks: pl.Expr) -> Finding:
     found = lots.filter(where)
     return Finding(found.select(pl.len()).collect().item(), leading(found, SHOWN, *ranks))
 
@@ -66,14 +66,14 @@ def findings(lots: pl.LazyFrame, previous: Run | None) -> dict[str, Finding]:
         .then(pl.lit("response to price uncertain"))
     )
     found = {
-        "cuts": _finding(lots, IS_CUT_TODAY, CUT),
-        "below_cost": _finding(lots, IS_BELOW_COST, 1 - pl.col("cut_to") / pl.col("unit_cost")),
-        "weak": _finding(lots.with_columns(weakness=weakness), pl.col("weakness").is_not_null()),
+        "cuts": finding(lots, IS_CUT_TODAY, CUT),
+        "below_cost": finding(lots, IS_BELOW_COST, 1 - pl.col("cut_to") / pl.col("unit_cost")),
+        "weak": finding(lots.with_columns(weakness=weakness), pl.col("weakness").is_not_null()),
     }
     if previous:
         before = previous.table("lots").select(*LOT_KEY, before="opening_price")
         move = (pl.col("opening_price") - pl.col("before")).abs() / pl.col("regular_price")
         prices = lots.select(*LOT_KEY, "opening_price", "regular_price").join(before, on=LOT_KEY)
         moved = prices.filter(move.round(2) >= LARGE_MOVE).select(*LOT_KEY, "before").collect()
-        found["moves"] = _finding(lots.join(moved.lazy(), on=LOT_KEY), pl.lit(True), move)
+        found["moves"] = finding(lots.join(moved.lazy(), on=LOT_KEY), pl.lit(True), move)
     return found

@@ -1,20 +1,22 @@
 """The report: one HTML file that opens offline, and stays small by showing what matters most."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from perish_solver.analysis.bias import lasting_biases, recent_scores
+from perish_solver.analysis.bias import recent_scores
 from perish_solver.analysis.explain import DEMAND_SOURCES
 from perish_solver.errors import Refusal
-from perish_solver.exports.files import whole_or_not_at_all
+from perish_solver.exports.files import write_text
 from perish_solver.exports.html import render
 from perish_solver.names import LOT_KEY
 from perish_solver.report.alpha import alpha_effects
 from perish_solver.report.attention import AT_STAKE, LARGE_MOVE, findings, leading, with_todays_cuts
 from perish_solver.report.heat_maps import heat_maps
+from perish_solver.report.needs import COSTS_A_PRICE, Situation, needs_of, rejected_lines
 from perish_solver.report.scores import score_tables, weeks_score
 from perish_solver.report.totals import (
     FIGURES,
@@ -25,6 +27,7 @@ from perish_solver.report.totals import (
     weekly_gains,
 )
 from perish_solver.runs import summary
+from perish_solver.runs.alerts import with_alerts
 from perish_solver.runs.date_checks import date_checks
 from perish_solver.runs.reading import REPORT, Run
 from perish_solver.solving.choice import engine_for
@@ -94,7 +97,24 @@ def _regions(run: Run, stored: pl.LazyFrame) -> pl.DataFrame:
     return regions.join(effects, on="region_id", maintain_order="left")
 
 
-def write_report(run: Run, previous: Run | None, path: Path, store_id: str | None = None) -> None:
+def _asides(run: Run, mine: pl.Expr) -> dict[str, list[str]]:
+    """What there is to know of the import, which nobody need act on today."""
+    told = summary.failures_of_books(run)
+    faults = run.table("rejected").filter(mine, "fault", ~COSTS_A_PRICE)
+    return {
+        "warnings": [line for line in run.manifest["warnings"] if line not in told],
+        "rejected": rejected_lines(summary.by_reason(faults)),
+        "notes": run.manifest.get("notes", []),
+    }
+
+
+def write_report(
+    run: Run,
+    previous: Run | None,
+    path: Path,
+    store_id: str | None = None,
+    alerts: Sequence[str] = (),
+) -> None:
     """The whole chain, or one store in full."""
     store = run.store(store_id) if store_id else None
     if store and not store["part"]:
@@ -102,7 +122,7 @@ def write_report(run: Run, previous: Run | None, path: Path, store_id: str | Non
     mine = pl.col("store_id") == store_id if store else pl.lit(True)
     stored = run.store_table("lots", store) if store else run.table("lots")
     lots = with_todays_cuts(stored, run.date)
-    lots = lots.select(*_LOT_FIELDS, *_FOR_FINDINGS, "markdown", "override_waste")
+    lots = lots.select(*_LOT_FIELDS, *_FOR_FINDINGS, "markdown", "override_waste", "salvage_value")
     regions, stores = _regions(run, stored), run.table("stores").filter(mine).collect()
     totals = regions.select(pl.col(pl.Float64, pl.UInt32).sum()).row(0, named=True)
     totals |= lots.select(**FIGURES).collect().row(0, named=True)
@@ -112,7 +132,9 @@ def write_report(run: Run, previous: Run | None, path: Path, store_id: str | Non
         recent_scores(run).filter(mine),
     )
     most = totals["lots"] if store else engine_for(stored_settings(run)).report_lots
-    chosen = _chosen(lots, totals["lots"], most, [finding.lots for finding in found.values()])
+    needs = needs_of(Situation(run, previous, mine, lots, scores))
+    named = [*found.values(), *(need.lots for need in needs if need.lots)]
+    chosen = _chosen(lots, totals["lots"], most, [finding.lots for finding in named])
     detailed = _detailed(run, chosen, stores, whole=bool(store))
     page = render(
         "perish_solver.report",
@@ -123,23 +145,25 @@ def write_report(run: Run, previous: Run | None, path: Path, store_id: str | Non
         totals=totals,
         regions=regions.to_dicts(),
         categories=pl.DataFrame(lists["categories"]).to_dicts(),
-        troubles=summary.stores_in_trouble(run).filter(mine),
-        rejected=summary.by_reason(run.table("rejected").filter(mine, "fault")),
-        swing=summary.swing(run),
-        book_failures=summary.failures_of_books(run),
+        needs=needs,
+        **_asides(run, mine),
         findings=found,
         overrides=overrides(lots),
         trend=trend(run, mine),
         weeks=weekly_gains(run, mine),
         max_visits=stored_settings(run).shelf.max_visits,
         labour=summary.assumed_labour(run),
-        biases=lasting_biases(scores),
         week=weeks_score(scores),
         scores=score_tables(scores),
         checks=date_checks(stored).to_dicts() if store else [],
         large_move=LARGE_MOVE,
         pages={tuple(lot[key] for key in LOT_KEY): i for i, lot in enumerate(detailed)},
         data={
+            "date": run.date,
+            "timezone": (store or {}).get("timezone") or stored_settings(run).timezone,
+            "hasRegions": regions.height > 1,
+            "hasStores": stores.height > 1,
+            "hasAlpha": bool((regions["alpha_share"] > 0).any()),
             "currency": run.currency,
             "decimals": run.decimals,
             "regions": summary.as_plain_rows(regions),
@@ -147,8 +171,7 @@ def write_report(run: Run, previous: Run | None, path: Path, store_id: str | Non
             **lists,
         },
     )
-    with whole_or_not_at_all(path) as draft:
-        draft.write_text(page, "utf-8")
+    write_text(with_alerts(page, [*alerts]), path)
 
 
 def keep_report(draft: Run) -> None:

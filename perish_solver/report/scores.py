@@ -5,8 +5,14 @@ from typing import Any
 
 import polars as pl
 
+from perish_solver.analysis.tills import seen_cut_share
+
 _MOST_ROWS = 200
 _WEEK = dt.timedelta(7)
+_CUTS = (
+    pl.sum("planned_cuts", "visible_cuts"),
+    seen_cut_share(pl.sum("seen_cuts"), pl.sum("visible_cuts")),
+)
 
 
 def _totals() -> list[pl.Expr]:
@@ -16,8 +22,7 @@ def _totals() -> list[pl.Expr]:
         has_come = pl.col(f"actual_{figure}").is_not_null()
         both = pl.col(f"expected_{figure}", f"actual_{figure}").filter(has_come).sum()
         totals.append(pl.when(has_come.any()).then(both).name.keep())
-    share = pl.col("sold_at_published_price").sum() / pl.col("actual_sold").sum()
-    return [*totals, share.fill_nan(None).alias("published_price_share")]
+    return [*totals, *_CUTS]
 
 
 def _last_week(scores: pl.DataFrame) -> pl.DataFrame:
@@ -31,6 +36,10 @@ def weeks_score(scores: pl.DataFrame) -> dict[str, Any] | None:
         return None
     day = pl.col("business_date")
     return scores.select(*_totals(), days=day.n_unique(), last=day.max()).row(0, named=True)
+
+
+def cuts_by_store(scores: pl.DataFrame) -> pl.DataFrame:
+    return _last_week(scores).group_by("store_id").agg(_CUTS)
 
 
 def score_tables(scores: pl.DataFrame) -> dict[str, list[dict[str, Any]]]:

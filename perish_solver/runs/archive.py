@@ -35,9 +35,11 @@ def inherit(draft: Run, previous: Run | None, keep_days: int) -> None:
             )
 
 
-def write_day(draft: Run, name: str, date: dt.date, frames: Iterable[pl.DataFrame]) -> None:
+def write_day(
+    draft: Run, name: str, date: dt.date, frames: Iterable[pl.DataFrame], version: str = ""
+) -> None:
     """Write the date's file, and name it in the draft's manifest in place of any other."""
-    schema, path = ARCHIVED[name], draft.out / name / f"{date}_by_{draft.run_id}.parquet"
+    schema, path = ARCHIVED[name], draft.out / name / f"{date}_by_{draft.run_id}{version}.parquet"
     path.parent.mkdir(exist_ok=True)
     stored = as_arrow(schema.to_frame()).schema
     with pq.ParquetWriter(path, stored, compression="zstd", store_schema=False) as writer:

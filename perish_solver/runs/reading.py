@@ -6,6 +6,7 @@ runs/<run_id>/    one run, never changed once it is there
 held/<run_id>/    a run that waits for approval. Nothing points to it.
 history/          a file for each business date. Each run's manifest names those that hold for it.
 scorecard/        the same
+delivered.json    what the stores' own files were last written from
 """
 
 import datetime as dt
@@ -20,12 +21,13 @@ import polars as pl
 from perish_solver.errors import Refusal, suggestion
 from perish_solver.runs.formats import archive_of_today
 from perish_solver.runs.parts import part_files, scan, scan_policy, scan_table
-from perish_solver.runs.schemas import ARCHIVED, FORMAT_VERSION, LOW_PRICES, PARTED, Priced
+from perish_solver.runs.schemas import ARCHIVED, FORMAT_VERSION, LOW_PRICES, PARTED, POLICY, Priced
 
 POINTER = "published.json"
 MANIFEST = "manifest.json"
 REPORT = "report.html"
 HELD = "held"  # the folder, and also a name for the run that is in it
+OWN_NAMES = (POINTER, REPORT, HELD, *ARCHIVED, "runs", "refused", "views.sql", "delivered.json")
 _FIRST_STORED_IN = {"ledger": 3, "counts": 3, "low_prices": 4, "books": 5}  # by format
 
 
@@ -131,6 +133,13 @@ class Run:
             raise Refusal(f"Run {self.run_id} has no store {store_id!r}.{hint}")
         return found.row(0, named=True)
 
+    def only_store(self) -> str:
+        """The store that is meant where none is named."""
+        stores = self.table("stores").collect()["store_id"]
+        if len(stores) > 1:
+            raise Refusal(f"There are {len(stores):,} stores. Name one, as in --store {stores[0]}.")
+        return stores[0]
+
     def first_day(self, store: dict[str, Any]) -> dt.date:
         """The run's date, unless the store was onboarded for a later one."""
         return max(self.date, store["priced_on"] or self.date)
@@ -141,6 +150,15 @@ class Run:
         wanted = pl.col("store_id") == store["store_id"]
         wanted &= True if sku is None else pl.col("sku") == sku
         return scan_table(name, [part_files(self.folder, part)[name]], wanted)
+
+    def policy_of(self, store_ids: pl.Series, before: dt.datetime) -> pl.LazyFrame:
+        """Some stores' rows, for the periods that start before a time."""
+        own = pl.col("store_id").is_in(store_ids.to_list())
+        parts = self.table("stores").filter(own).collect()["part"].unique().sort()
+        files = (part_files(self.folder, part)["policy"] for part in parts)
+        return pl.concat(
+            [POLICY.to_frame(eager=False), *(scan_policy(f, own, before) for f in files)]
+        )
 
     def predecessor(self) -> "Run | None":
         """The run that this one replaced, if it is still kept."""

@@ -160,7 +160,7 @@ BOOKS = pl.Schema(
     }
 )
 
-# The lowest price paid on a shelf in so many days from a date, where it was under the regular one.
+# The lowest price asked on a shelf in so many days from a date, where it was under the regular one.
 LOW_PRICES = pl.Schema(
     {**_texts(*SHELF_KEY), "date": pl.Date, "days": pl.Int16, "price": pl.Float64}
 )

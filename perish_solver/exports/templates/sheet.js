@@ -1,120 +1,88 @@
-// Shows one review at a time, and turns a count into the policy's price.
-// Users' text reaches the page only as text nodes.
+// On a screen: one review at a time, as a card for each lot.
 
-const data = JSON.parse(document.getElementById("data").textContent);
 const sections = [...document.querySelectorAll("section")];
-const [storeChoice, reviewButtons, search] = ["store", "reviews", "search"].map((id) => document.getElementById(id));
-const EARLY_MINUTES = 30; // staff start on a review this long before it
+const [storeChoice, reviewButtons, search, save] = ["store", "reviews", "search", "save"].map((id) => document.getElementById(id));
 const MOST_FOUND = 30;
 
-const money = (price) =>
-  price.toLocaleString("en", { minimumFractionDigits: data.decimals, maximumFractionDigits: 6, useGrouping: false });
-
-function element(tag, attributes, ...children) {
-  const node = Object.assign(document.createElement(tag), attributes);
-  node.append(...children);
-  return node;
+function orderFor(lot, now) {
+  if (now.complaint) return [now.complaint];
+  if (now.isGone) return ["Sold out: nothing to do"];
+  const verb = !now.isWork ? "Leave at" : now.planned > now.before ? "Put back to" : lot.one_price ? "Set to" : "Mark to";
+  return [`${verb} `, element("b", {}, money(now.offer.price)), now.offer.percent ? `, ${now.offer.percent}%\u00a0off` : ""];
 }
 
-// What was typed and ticked outlives a reload, where the browser allows that.
-const notes = (() => {
-  const key = `perish ${data.run}`;
-  let kept = {};
-  try { kept = JSON.parse(localStorage.getItem(key)) ?? {}; } catch { /* storage is off */ }
-  return {
-    get: (name) => kept[name] ?? {},
-    set(name, values) {
-      kept[name] = { ...kept[name], ...values };
-      try { localStorage.setItem(key, JSON.stringify(kept)); } catch { /* storage is off */ }
-    },
-  };
-})();
-
-const noteName = (page, lot) => JSON.stringify([sections[page].dataset.starts, lot.store_id, lot.sku, lot.lot_id]);
-
-// The price that an earlier review of this page ended on, if a count was typed there.
-function priceGiven(page, index) {
-  const isSameLot = page > 0 && index in data.pages[page - 1];
-  return isSameLot ? notes.get(noteName(page - 1, data.lots[index])).price ?? priceGiven(page - 1, index) : undefined;
+function reasonFor(lot, review, now) {
+  if (now.complaint || now.isGone) return "";
+  if (lot.one_price) return "Every pack, whatever its date";
+  if (now.isWork && now.planned === now.before && lot.is_asked_again[review]) return "The tills have not seen this cut. Sticker any pack that lacks it.";
+  if (lot.override_price === now.planned) return "Set by the manager";
+  if (lot.rules && now.stock > lot.most_on_hand) return `That is more than the ${lot.most_on_hand} that were priced, so this is their price`;
+  if (now.counted?.time === now.time) return lot.rules ? `With ${now.stock} left` : "The price is the till's, whatever the count";
+  if (now.counted) return `${now.counted.count} were counted at ${now.counted.time}`;
+  return lot.stocks[review] < 0.5 * (lot.sale_unit ?? 1) ? "If any is left" : `About ${now.stock} left`;
 }
 
-function answerFor(lot, rules, typed, shelf) {
-  const text = typed.normalize("NFKC").trim().replace(",", ".");
-  const count = Math.round(Number(text) * 1000) / 1000;
-  if (!/^\d*\.?\d*$/.test(text) || Number.isNaN(count)) return { words: "Type a number" };
-  if (!lot.sale_unit && count % 1) return { words: "Type a whole number" };
-  if (count === 0) return { words: "Sold out: nothing to do" };
-  const stock = Math.min(count, lot.most_on_hand);
-  const price = rules.find(([from, to, low, high]) => from <= stock && stock <= to && low <= shelf && shelf <= high)[4];
-  const words = price === shelf ? "Leave at " : price < shelf ? "Mark to " : "Put back to ";
-  const why = count > stock ? `That is more than the ${stock} that were priced, so this is their price` : `with ${count} left`;
-  return { words, price, why };
+function describe(lot) {
+  const isNamed = !lot.one_price && !lot.lot_id.startsWith(lot.expiry_date);
+  const dated = element("b", {}, `${lot.expiry_date} ${lot.expires_at?.slice(11, 16) ?? ""}`.trim());
+  return element("div", { className: "what" }, element("b", {}, lot.name ?? lot.sku),
+    element("small", {}, ...(lot.one_price ? ["All dates"] : ["Dated ", dated]), isNamed ? `, lot ${lot.lot_id}` : "",
+      ` · ${lot.sku} · regular\u00a0${money(lot.regular_price)}`));
 }
 
-function addCounting(node, page) {
-  const index = node.dataset.lot;
-  const [lot, [stock, likelyShelf, rules]] = [data.lots[index], data.pages[page][index]];
-  const name = noteName(page, lot);
-  const done = node.querySelector(".done");
-  done.checked = Boolean(notes.get(name).done);
-  done.onchange = () => notes.set(name, { done: done.checked });
-  if (lot.shares_price) return;
+function card(lot, time, onCount) {
+  const review = lot.times.indexOf(time);
+  const done = element("input", { className: "done", type: "checkbox", ariaLabel: "Done" });
+  const say = element("div", { className: "say", ariaLive: "polite" });
+  const count = element("input", { inputMode: lot.sale_unit ? "decimal" : "numeric", value: notes.get(lot, time).count ?? "" });
+  const shelf = element("select", {}, ...lot.offers.map((offer) => new Option(money(offer.price), offer.planned)));
+  const stickers = element("button", { className: "stickers" });
+  const controls = element("div", { className: "count" }, element("label", {}, lot.sale_unit ? "Weight left" : "Packs left", count),
+    ...(lot.rules && lot.offers.length > 1 ? [element("label", {}, "Shelf shows", shelf)] : []), stickers);
+  const node = element("div", { className: "lot" }, done, describe(lot), say, ...(lot.one_price ? [] : [controls]));
 
-  const input = element("input", { inputMode: lot.sale_unit ? "decimal" : "numeric", placeholder: stock, value: notes.get(name).count ?? "" });
-  const shelf = element("select", {}, ...lot.shelf_prices.map((price) => new Option(money(price), price)));
-  shelf.value = notes.get(name).shelf ?? priceGiven(page, index) ?? likelyShelf;
-  const [say, answer] = [node.querySelector(".say"), element("div", { className: "say answer", ariaLive: "polite" })];
-  const show = () => {
-    const isAsExpected = !input.value.trim() && Number(shelf.value) === likelyShelf && say;
-    const { words, price, why } = answerFor(lot, rules, input.value.trim() || String(stock), Number(shelf.value));
-    const order = element("span", { className: "order" }, words, ...(price ? [element("b", {}, money(price))] : []));
-    answer.replaceChildren(order, element("small", {}, why ?? ""));
-    answer.hidden = Boolean(isAsExpected);
-    if (say) say.hidden = !isAsExpected;
-    node.classList.toggle("act", Boolean(price) && price !== Number(shelf.value));
-    return price;
-  };
-  input.oninput = shelf.onchange = () => {
-    const price = show();
-    notes.set(name, { count: input.value, shelf: shelf.value, price: input.value.trim() ? price : undefined });
-  };
-  node.querySelectorAll(".answer, .count").forEach((old) => old.remove());
-  node.append(answer, element("div", { className: "count" },
-    element("label", {}, lot.sale_unit ? "Weight left" : "Packs left", input), element("label", {}, "Shelf shows", shelf)));
-  show();
-}
-
-// A lot that needs no look, for someone who has searched for it.
-function unlistedLot(index, page) {
-  const [lot, [, , rules]] = [data.lots[index], data.pages[page][index]];
-  const dates = lot.shares_price ? "All dates" : `Dated ${lot.expiry_date}`;
-  const node = element("div", { className: "lot" }, element("input", { className: "done", type: "checkbox", ariaLabel: "Done" }),
-    element("div", { className: "what" }, element("b", {}, lot.name ?? lot.sku),
-      element("small", {}, `${dates} · ${lot.sku} · regular\u00a0${money(lot.regular_price)}`)));
-  if (lot.shares_price) node.append(element("div", { className: "say order" }, "Leave at ", element("b", {}, money(rules[0][4]))));
-  node.dataset.lot = index;
-  addCounting(node, page);
-  return node;
-}
-
-function filter(page) {
-  const words = search.value.toLowerCase().split(/\s+/).filter(Boolean);
-  const matches = (index) => {
-    const { name, sku, barcode, lot_id: lotId } = data.lots[index];
-    return words.every((word) => [name, sku, barcode, lotId].join(" ").toLowerCase().includes(word));
-  };
-  const listed = new Set();
-  for (const category of sections[page].querySelectorAll(".category")) {
-    for (const node of category.querySelectorAll(".lot")) {
-      listed.add(node.dataset.lot);
-      node.classList.toggle("unmatched", !matches(node.dataset.lot));
-    }
-    category.classList.toggle("unmatched", !category.querySelector(".lot:not(.unmatched)"));
+  function show() {
+    const now = dayOf(lot)[review];
+    say.replaceChildren(element("span", { className: "order" }, ...orderFor(lot, now)), element("small", {}, reasonFor(lot, review, now)));
+    node.classList.toggle("act", now.isWork);
+    shelf.value = now.before;
+    done.checked = notes.get(lot, time).done === now.planned; // a new price is new work
+    done.onchange = () => notes.set(lot, time, { done: done.checked && now.planned });
+    stickers.hidden = Boolean(now.complaint) || now.isGone || !canPrint(now.offer);
+    stickers.textContent = `${now.copies} sticker${now.copies === 1 ? "" : "s"}`;
+    stickers.onclick = () => showStickers(lot, now.offer, now.copies);
   }
-  const found = words.length ? Object.keys(data.pages[page]).filter(matches) : [];
-  const others = found.filter((index) => !listed.has(index)).slice(0, MOST_FOUND);
-  const heading = others.length ? "No change expected" : words.length && !found.length ? "No such product is priced" : "";
-  sections[page].querySelector(".others").replaceChildren(element("h2", {}, heading), ...others.map((index) => unlistedLot(index, page)));
+  count.oninput = () => { notes.set(lot, time, { count: count.value }); show(); onCount(); };
+  shelf.onchange = () => { notes.set(lot, time, { shelf: Number(shelf.value) }); show(); };
+  show();
+  return node;
+}
+
+// Headings with their lots. The work comes first, in the order of the walk.
+function groupsOf(own, time) {
+  const words = search.value.toLowerCase().split(/\s+/).filter(Boolean);
+  const matches = (lot) => words.every((word) => [lot.name, lot.sku, lot.barcode, lot.lot_id].join(" ").toLowerCase().includes(word));
+  const [groups, checks, others] = [new Map(), [], []];
+  for (const lot of own.filter((each) => each.times.includes(time) && matches(each))) {
+    const now = dayOf(lot)[lot.times.indexOf(time)];
+    const category = lot.category ?? "To mark";
+    if (now.isWork || (now.isTyped && !lot.check)) groups.set(category, [...groups.get(category) ?? [], lot]);
+    else if (lot.check && (now.isTyped || !now.counted)) checks.push(lot);
+    else if (words.length) others.push(lot);
+  }
+  const none = words.length ? "No such product is priced" : "No price needs changing at this review";
+  const more = [["Dates to check today", checks], ["No change", others.slice(0, MOST_FOUND)]].filter(([, listed]) => listed.length);
+  return [...(groups.size || (words.length && more.length) ? groups : [[none, []]]), ...more];
+}
+
+function offerToSave(own, time) {
+  const rows = countRows(own, time);
+  save.hidden = !rows.length;
+  save.textContent = `Save ${rows.length} count${rows.length === 1 ? "" : "s"} for tonight`;
+  save.onclick = () => element("a", {
+    href: `data:text/csv;charset=utf-8,${encodeURIComponent(asCsv(countRows(own, time)))}`,
+    download: `shelf_counts ${own[0].store_id} ${own[0].date}.csv`,
+  }).click();
 }
 
 // As "2027-03-01 14:30".
@@ -122,29 +90,35 @@ function storeTime(section, laterMinutes = 0) {
   return new Date(Date.now() + laterMinutes * 60000).toLocaleString("sv", { timeZone: section.dataset.zone }).slice(0, 16);
 }
 
-function showReview(page) {
-  const section = sections[page];
-  const own = sections.filter((other) => other.dataset.store === section.dataset.store);
-  const isOneDay = own.every((other) => other.dataset.starts.startsWith(section.dataset.starts.slice(0, 10)));
-  reviewButtons.replaceChildren(...own.map((other) => element("button",
-    { ariaPressed: String(other === section), onclick: () => showReview(sections.indexOf(other)) },
-    other.dataset.starts.slice(isOneDay ? 11 : 5))));
-  reviewButtons.hidden = own.length === 1;
-  sections.forEach((other) => other.classList.toggle("away", other !== section));
-  section.querySelector(".past").hidden = section.dataset.starts.slice(0, 10) >= storeTime(section).slice(0, 10);
-  section.querySelectorAll(".category .lot").forEach((node) => addCounting(node, page));
-  (search.oninput = () => filter(page))();
+function showReview(section) {
+  const [date, time] = section.dataset.starts.split(" ");
+  const reviews = sections.filter((other) => other.dataset.store === section.dataset.store);
+  const isOneDay = reviews.every((other) => other.dataset.starts.startsWith(date));
+  reviewButtons.replaceChildren(...reviews.map((other) => element("button",
+    { ariaPressed: String(other === section), onclick: () => showReview(other) }, other.dataset.starts.slice(isOneDay ? 11 : 5))));
+  reviewButtons.hidden = reviews.length === 1;
+  for (const other of sections) {
+    other.classList.toggle("away", other !== section);
+    other.querySelector(".phone").replaceChildren();
+  }
+  section.querySelector(".past").hidden = date >= storeTime(section).slice(0, 10);
+  const own = lots.filter((lot) => lot.store_id === section.dataset.store && lot.date === date);
+  const onCount = () => offerToSave(own, time);
+  search.oninput = () => section.querySelector(".phone").replaceChildren(...groupsOf(own, time).flatMap(([heading, listed]) =>
+    [element("h2", {}, heading), ...listed.map((lot) => card(lot, time, onCount))]));
+  search.oninput();
+  onCount();
 }
 
 function showStore() {
   const own = sections.filter((section) => section.dataset.store === storeChoice.value);
-  const begun = own.filter((section) => section.dataset.starts <= storeTime(section, EARLY_MINUTES));
+  const begun = own.filter((section) => section.dataset.starts <= storeTime(section, data.earlyMinutes));
   const today = own.find((section) => section.dataset.starts.startsWith(storeTime(section).slice(0, 10)));
-  const due = today && !begun.includes(today) ? today : begun.at(-1) ?? own[0];
-  showReview(sections.indexOf(due));
+  showReview(today && !begun.includes(today) ? today : begun.at(-1) ?? own[0]);
 }
 
-storeChoice.append(...[...new Set(sections.map((section) => section.dataset.store))].map((name) => new Option(name, name)));
+const stores = new Map(sections.map(({ dataset: { store, name } }) => [store, name ? `${name} (${store})` : store]));
+storeChoice.append(...[...stores].map(([store, name]) => new Option(name, store)));
 storeChoice.hidden = storeChoice.length === 1;
 storeChoice.onchange = showStore;
 document.querySelector("nav").hidden = false;

@@ -68,6 +68,13 @@ def fill_in_places(
     for name in (*RECORDS, "shelf_counts"):
         if name != "movements":  # a transfer has two stores
             tables[name] = with_store(tables[name], stores.good["store_id"])
+    if len(stores.good) == 1 and settings.alpha.high_alpha == 1 and "regions" not in given:
+        only = stores.good["store_id"][0]
+        return (
+            []
+            if "stores" in given
+            else [f"There is no stores table, so this is one shop, {only!r}."]
+        )
     absent = " or ".join(name for name in ("stores", "regions") if name not in given)
     taken = " in ".join(assumed).rstrip(",")
     return [f"There is no {absent} table, so this is taken as {taken}."] if assumed else []

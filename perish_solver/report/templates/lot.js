@@ -43,7 +43,7 @@ function pricesByTime(lot, width) {
     prices,
     element("h2", {}, "Its price for any stock that is left"),
     element("div", { className: "card", id: "policy-chart" }, legend(lot), heatMap(lot, width)),
-    note(`The line is the likely stock. With α = ${lot.alpha}, ${amount(lot.allowance)} may go unsold with no penalty.`),
+    note(`The line is the likely stock.${data.hasAlpha ? ` With α = ${lot.alpha}, ${amount(lot.allowance)} may go unsold with no penalty.` : ""}`),
   ];
 }
 

@@ -33,7 +33,7 @@ const COLUMNS = {
   products: { Product: (item) => link(`#product/${item.index}`, productName(item)), ...TOTALS },
   lots: {
     Lot: (lot) => link(`#lot/${lot.index}`, productName(lot)),
-    Store: (lot) => lot.store_id,
+    ...(data.hasStores && { Store: (lot) => lot.store_id }),
     Expires: (lot) => lot.expiry_date,
     Stock: (lot) => amount(lot.on_hand),
     Regular: (lot) => money(lot.regular_price),
@@ -43,16 +43,16 @@ const COLUMNS = {
     Waste: (lot) => number(lot.expected_waste, 1),
   },
 };
-const LISTS = { categories, regions, stores, products, lots };
+const LISTS = { categories, ...(data.hasRegions && { regions }), ...(data.hasStores && { stores }), products, lots };
 const titleOf = (kind) => kind[0].toUpperCase() + kind.slice(1);
 
 function heading(title, ...above) {
-  const trail = [link("#", "Overview"), ...above].flatMap((step) => [step, " › "]);
+  const trail = [link("#", "Overview"), ...above.filter(Boolean)].flatMap((step) => [step, " › "]);
   return [element("nav", {}, ...trail), element("h2", {}, title)];
 }
 
 function listing(kind, wanted) {
-  const items = LISTS[kind].filter(wanted);
+  const items = (LISTS[kind] ?? []).filter(wanted);
   return items.length ? [element("h3", { className: "list" }, `${titleOf(kind)}: ${number(items.length)}`), table(`${kind}-list`, items, COLUMNS[kind])] : [];
 }
 
@@ -78,7 +78,7 @@ const PAGES = {
     ...lotsOf(region.lots, sameAs(region, "region_id")),
   ]],
   store: [stores, (store) => [
-    ...heading(storeName(store), regionLink(store.region_id)),
+    ...heading(storeName(store), data.hasRegions && regionLink(store.region_id)),
     note(`Prices: ${pricesOf(store)}.`),
     totalCards(store),
     ...lotsOf(store.lots, sameAs(store, "store_id")),
@@ -96,7 +96,7 @@ const PAGES = {
     ...lotsOf(product.lots, sameAs(product, "sku")),
   ]],
   lot: [lots, (lot) => [
-    ...heading(productName(lot), regionLink(lot.region_id), storeLink(lot.store_id)),
+    ...heading(productName(lot), data.hasRegions && regionLink(lot.region_id), data.hasStores && storeLink(lot.store_id)),
     ...lotDetails(lot, Math.min(document.body.clientWidth, 1160) - 62),
   ]],
   all: [{ lots: "lots", products: "products", stores: "stores" }, (kind) => [
@@ -136,5 +136,6 @@ search.addEventListener("input", () => {
   route();
 });
 addEventListener("hashchange", route);
+document.getElementById("out-of-date").hidden = new Date().toLocaleDateString("sv", { timeZone: data.timezone }) <= data.date;
 overview.querySelectorAll("table").forEach(enliven);
 route();
