@@ -25,6 +25,7 @@ NAMES = (
     "totals",
     "flaws",
     "year",
+    "deliver",
 )
 
 reserve_less()  # also holds the rivals' BLAS to one core

@@ -22,6 +22,27 @@ def fits_its_width(page):
     return boxes.evaluate_all("all => all.every((box) => box.scrollWidth <= box.clientWidth + 1)")
 
 
+def scanned(page, grid=(3, 8, 0, 0.5, 70, 37), first_only=False):
+    """Each label's code and words, as read from a print at 300 dots an inch.
+
+    `grid` is the sheet's: its columns and rows, and in millimetres its first corner and its pitch.
+    """
+    import pypdfium2
+    import zxingcpp
+
+    across, down, left, top, width, height = grid
+    for sheet in pypdfium2.PdfDocument(page.pdf(prefer_css_page_size=True, print_background=True)):
+        words, (page_width, page_height) = sheet.get_textpage(), sheet.get_size()
+        for place in range(1 if first_only else across * down):
+            x, y = left + place % across * width, top + place // across * height
+            x0, x1, y0, y1 = (mm * 72 / 25.4 for mm in (x, x + width, y, y + height))
+            box = x0, max(0, page_height - y1), min(page_width, x1), page_height - y0
+            if text := words.get_text_bounded(*box).strip():
+                crop = box[0], box[1], page_width - box[2], y0
+                (code,) = zxingcpp.read_barcodes(sheet.render(300 / 72, crop=crop).to_pil())
+                yield code.text, text
+
+
 @pytest.fixture(scope="session")
 def visit():
     """Opens a file in headless Chromium with the network off, and fails on any complaint."""
@@ -58,13 +79,19 @@ def hostile(run, tmp_path_factory):
     folder = tmp_path_factory.mktemp("hostile")
     write_chain(
         folder / "data",
-        regions=[{"region_id": "poor", "consumption_level": 100, "name": NAMES[0]}],
-        stores=[{"store_id": "007", "region_id": "poor", "name": NAMES[0]}],
+        regions=[
+            {"region_id": "poor", "consumption_level": 100, "name": NAMES[0]},
+            {"region_id": "rich", "consumption_level": 200},
+        ],
+        stores=[
+            {"store_id": "007", "region_id": "poor", "name": NAMES[0]},
+            {"store_id": "008", "region_id": "rich"},
+        ],
         products=[
             {"sku": f"00{i}", "regular_price": 3, "name": name, "category": NAMES[0]}
             for i, name in enumerate(NAMES)
         ],
-        inventory=[lot("007", f"00{i}", 40) for i in range(4)],
+        inventory=[lot("007", f"00{i}", 40) for i in range(4)] + [lot("008", "002", 1)],
         demand=[{"sku": f"00{i}", "daily_units": 5, "elasticity": -2} for i in range(4)],
         overrides=[{"sku": "001", "price": 2, "reason": NAMES[0]}],
     )

@@ -8,11 +8,13 @@ import subprocess
 import sys
 import tomllib
 
+import httpx
 import pytest
 
 from perish_solver.inputs.settings import Settings
-from testbed.chains import ROOT, lot, price, sql, tables, write_chain
+from testbed.chains import PERISH, ROOT, lot, price, sql, tables, write_chain
 from testbed.rulebook import toml
+from tests.processes import started, until
 
 TUTORIAL = ROOT / "docs/tutorial.md"
 PAGES = [ROOT / "README.md", *sorted({*(ROOT / "docs").glob("*.md")} - {TUTORIAL})]
@@ -87,24 +89,34 @@ def test_each_rules_example(tmp_path, change, shown):
     assert likely_prices(tmp_path, change) == shown
 
 
+def deployments(server):
+    return httpx.post(f"{server}/deployments/filter", json={}, trust_env=False).text
+
+
 def test_the_tutorial_holds(server, perish, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "docs").symlink_to(ROOT / "docs")
     seen = ""
     for line in "".join(blocks("sh", [TUTORIAL])).splitlines():
         program, *arguments = shlex.split(line)
-        if program == "perish":
+        if arguments[0] == "serve":
+            with started(PERISH, *arguments, cwd=tmp_path):
+                until(lambda: str(tmp_path / "prices") in deployments(server))
+        elif program == "perish":
             result = perish(*arguments)
             assert result.status == 0, result.err
             seen += result.out
         else:
-            subprocess.run([program, *arguments], check=True)
+            subprocess.run(line, shell=True, check=True)
+    (suggested,) = re.findall("^Next: (.*)", seen, re.M)
+    assert suggested in TUTORIAL.read_text("utf-8")
+    assert not any(block.startswith("perish") for block in blocks("text", [TUTORIAL]))
     seen += "".join(
         path.read_text("utf-8-sig")
         for path in (*tmp_path.glob("*.csv"), *tmp_path.glob("myshop/*"))
     )
     seen = "".join(f"{line.rstrip()}\n" for line in seen.splitlines())
-    for quoted in (*blocks("csv", [TUTORIAL]), *blocks("text", [TUTORIAL])[:-1]):
+    for quoted in (*blocks("csv", [TUTORIAL]), *blocks("text", [TUTORIAL])):
         assert quoted in seen
     (pies,) = sql(tmp_path / "prices", "FROM lots WHERE name = 'Leek pie'").to_dicts()
     assert pies["opening_price"] < pies["regular_price"]
@@ -112,5 +124,7 @@ def test_the_tutorial_holds(server, perish, tmp_path, monkeypatch):
 
 
 def test_the_settings_that_are_shown_are_valid():
-    for shown in blocks("toml", [ROOT / "docs/exports.md", ROOT / "docs/managing.md"]):
+    for shown in blocks(
+        "toml", [ROOT / f"docs/{name}.md" for name in ("exports", "managing", "shelf")]
+    ):
         assert Settings.model_validate(tomllib.loads(shown)) != Settings()

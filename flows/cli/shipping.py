@@ -166,7 +166,7 @@ def export(
     """
     from perish_solver.exports.days import old_prices_warnings, run_for, stores_of
     from perish_solver.exports.files import check_format
-    from perish_solver.exports.writing import form_of, policy_form
+    from perish_solver.exports.writing import policy_form, price_form
 
     check_format(to, (*_TABLES, ".html"))
     is_page = to.suffix.lower() == ".html"
@@ -194,7 +194,7 @@ def export(
         stores = stores.with_columns(day="first_day")
     elif not date:
         warn(old_prices_warnings(shown, stores))
-    form = policy_form(shown, wanted) if policy else form_of(shown, wanted)
+    form = policy_form(shown, wanted) if policy else price_form(shown, wanted)
     print_out(f"Wrote {_write(shown, form, stores, to)}")
 
 
@@ -229,7 +229,7 @@ def stickers(
     from perish_solver.exports.days import old_prices_warnings, run_for, stores_of
     from perish_solver.exports.files import check_format
     from perish_solver.exports.stickers import Stickers
-    from perish_solver.exports.writing import StickerForm
+    from perish_solver.exports.writing import sticker_form
     from perish_solver.inputs.config.labels import Labels
 
     check_format(to, (".html", *_TABLES))
@@ -242,9 +242,9 @@ def stickers(
         raise Refusal("--lot, --on-hand and --weights are for one product. Name it with --sku.")
     shown = run_for(out, None, date)
     stores = stores_of(shown, (store or shown.only_store()) if sku else store, date)
-    form = StickerForm(Stickers(shown, wanted))
+    made = Stickers(shown, wanted)
     if sku:
-        form.chosen = partial(one_lot, shown, sku, lot, on_hand, weights)
-    where = _write(shown, form, stores, to)
-    warn([*([] if date else old_prices_warnings(shown, stores)), *form.stickers.warnings()])
-    print_out(f"Wrote {counted(form.copies, 'sticker')} to {where}")
+        made.chosen = partial(one_lot, shown, sku, lot, on_hand, weights)
+    where = _write(shown, sticker_form(made), stores, to)
+    warn([*([] if date else old_prices_warnings(shown, stores)), *made.warnings()])
+    print_out(f"Wrote {counted(made.copies, 'sticker')} to {where}")

@@ -6,6 +6,7 @@ needs the cut itself, in the shop's own template.
 
 import datetime as dt
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from perish_solver.inputs.config.shelf import ShelfSettings
@@ -30,7 +31,7 @@ class NoCode(Exception):
 class Pack(NamedTuple):
     sku: str
     barcode: str | None
-    lot_id: str
+    lot_id: str  # needed only if it `shares_date`
     expiry_date: dt.date
     expires_at: dt.datetime | None
     shares_date: bool  # with another lot on its shelf
@@ -65,6 +66,7 @@ def _digits(barcode: str | None) -> str:
     return digits if digits.isascii() and digits.isdigit() else ""
 
 
+@lru_cache(100_000)
 def gtin_of(barcode: str | None) -> str | None:
     """As 14 digits. None unless it is an EAN or UPC with the right check digit."""
     digits = _digits(barcode)
@@ -93,12 +95,6 @@ def _weight(pack: Pack) -> float:
     if pack.weight is None:
         raise NoCode("it is weighed, and the code needs each pack's weight (see --weights)")
     return pack.weight
-
-
-def pack_price(pack: Pack, decimals: int) -> float:
-    """What the shopper pays, rounded half up."""
-    amount = pack.price * (_weight(pack) if pack.is_weighed else 1)
-    return int(round(amount * 10**decimals, 6) + 0.5) / 10**decimals
 
 
 def identity(pack: Pack) -> str:
@@ -142,7 +138,8 @@ def _field(name: str, pack: Pack, decimals: int, is_fixed: bool) -> int | str:
             return round(1000 * _weight(pack))
     if not pack.is_weighed and round(pack.price, decimals) != pack.price:
         raise NoCode(f"its price has more than the code's {decimals} decimals")
-    return round(pack_price(pack, decimals) * 10**decimals)
+    amount = pack.price * (_weight(pack) if pack.is_weighed else 1)
+    return int(round(amount * 10**decimals, 6) + 0.5)
 
 
 def _filled(template: str, pack: Pack, decimals: int) -> str:

@@ -5,8 +5,13 @@ first is touched, so whatever comes after a kill knows that some are behind.
 """
 
 import json
-from collections.abc import Sequence
+import os
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import asdict, replace
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import polars as pl
@@ -16,7 +21,8 @@ from perish_solver.errors import Refusal
 from perish_solver.exports.days import stores_of
 from perish_solver.exports.files import DRAFTS
 from perish_solver.exports.paths import STORE, paths_by_store
-from perish_solver.exports.writing import StickerForm, form_of, write_each, write_one
+from perish_solver.exports.stickers import Stickers
+from perish_solver.exports.writing import price_form, sticker_form, write_each, write_one
 from perish_solver.inputs.config.shelf import Export
 from perish_solver.runs.alerts import alerts_about, show_report
 from perish_solver.runs.delivered import DELIVERED, Delivered, last_delivered
@@ -24,6 +30,7 @@ from perish_solver.runs.disk import replace_file
 from perish_solver.runs.reading import OWN_NAMES, Run, published_run
 from perish_solver.solving.stored import stored_settings
 
+_AT_ONCE = 3  # kinds of file
 _WAIT_SECONDS = 600  # for another delivery to end
 
 
@@ -45,32 +52,37 @@ def _stores(run: Run, last: Delivered | None) -> pl.DataFrame:
     return pl.concat([stores, unpriced], how="diagonal")
 
 
-def _check_places(out: Path, paths: Sequence[Path]) -> None:
-    for path in paths:
+def _check_places(out: Path, paths: Iterable[Path]) -> None:
+    for path in map(Path, map(os.path.normpath, paths)):
         if path.is_relative_to(out) and path.relative_to(out).parts[0].casefold() in OWN_NAMES:
             raise Refusal(f"{path} is among the output folder's own files. Deliver to another.")
 
 
-def _clear_drafts(paths: Sequence[Path]) -> None:
-    for folder in {path.parent for path in paths}:
-        for draft in folder.glob(DRAFTS):
-            draft.unlink(missing_ok=True)
+def _clear_drafts(out: Path, files: list[Export], stores: pl.DataFrame) -> None:
+    """Those that a kill has left."""
+    places = (paths_by_store(file.to, stores["store_id"], out) for file in files)
+    for folder in {path.parent for paths in places for path in paths.values()}:
+        with suppress(OSError):
+            for draft in folder.glob(DRAFTS):
+                draft.unlink(missing_ok=True)
 
 
-def _deliver_file(run: Run, file: Export, stores: pl.DataFrame) -> tuple[list[str], list[str]]:
+def _deliver_file(run: Run, stores: pl.DataFrame, file: Export) -> tuple[list[str], list[str]]:
     """Return the faults, and the warnings."""
-    places = paths_by_store(file.to, stores["store_id"], run.out)
-    if file.store:
-        stores = stores.filter(store_id=run.store(file.store)["store_id"])
-    paths = [*dict.fromkeys(places[store_id] for store_id in stores["store_id"])]
-    _check_places(run.out, paths)
-    _clear_drafts(paths)
-    form, faults = form_of(run, file), []
-    if STORE in file.to:
-        faults = write_each(form, stores, places)
-    else:
-        write_one(run, form, stores, paths[0])
-    return faults, form.stickers.warnings() if isinstance(form, StickerForm) else []
+    out, stickers, faults = run.out.absolute(), Stickers(run, file), []
+    try:
+        places = paths_by_store(file.to, stores["store_id"], out)
+        _check_places(out, places.values())
+        if file.store:
+            stores = stores.filter(store_id=run.store(file.store)["store_id"])
+        form = sticker_form(stickers) if file.what == "stickers" else price_form(run, file)
+        if STORE in file.to:
+            faults = write_each(form, stores, places)
+        else:
+            write_one(run, form, stores, places[stores["store_id"][0]])
+    except Exception as error:  # the other files are still wanted
+        faults = [f"{file.to} could not be written: {error}"]
+    return faults, stickers.warnings()
 
 
 def _record(out: Path, delivered: Delivered) -> None:
@@ -98,13 +110,10 @@ def _deliver(run: Run, again: bool) -> Delivered | None:
     ):
         return last
     _record(run.out, wanted)
-    faults, warnings = list[str](), list[str]()
-    for file in files:
-        try:
-            own_faults, own_warnings = _deliver_file(run, file, stores)
-        except Exception as error:  # the other files are still wanted
-            own_faults, own_warnings = [f"{file.to} could not be written: {error}"], []
-        faults, warnings = faults + own_faults, warnings + own_warnings
+    _clear_drafts(run.out, files, stores)
+    with ThreadPoolExecutor(_AT_ONCE) as threads:
+        results = [*threads.map(partial(_deliver_file, run, stores), files)]
+    faults, warnings = ([*chain(*lines)] for lines in zip(*results, strict=True))
     done = replace(wanted, is_finished=True, faults=faults, warnings=[*dict.fromkeys(warnings)])
     _record(run.out, done)
     show_report(run, alerts_about(run))

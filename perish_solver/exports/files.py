@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from perish_solver.errors import Refusal
 from perish_solver.exports.layout import Layout
-from perish_solver.exports.text import as_csv
+from perish_solver.exports.text import as_text, csv_options
 from perish_solver.runs.disk import sync
 from perish_solver.runs.shards import as_arrow
 
@@ -44,7 +44,7 @@ def write_text(text: str, path: Path) -> None:
 def _csv(parts: Iterable[pl.DataFrame], path: Path, layout: Layout) -> None:
     with path.open("wb") as file:
         for i, part in enumerate(parts):
-            file.write(as_csv(part, i == 0, layout).encode())
+            part.write_csv(file, **csv_options(i == 0, layout))
 
 
 def _json_lines(parts: Iterable[pl.DataFrame], path: Path, _: Layout) -> None:
@@ -100,7 +100,17 @@ _WRITERS: dict[str, Callable[[Iterable[pl.DataFrame], Path, Layout], None]] = {
 }
 
 
-def write_table(parts: Iterable[pl.DataFrame], path: Path, layout: Layout | None = None) -> None:
-    layout = layout or Layout()
+def as_written(table: pl.DataFrame, suffix: str, layout: Layout) -> pl.DataFrame:
+    """Its columns and cells as such a file will hold them."""
+    table = layout.arranged(table)
+    return as_text(table, layout) if suffix == ".csv" else table
+
+
+def write_parts(parts: Iterable[pl.DataFrame], path: Path, layout: Layout) -> None:
+    """Each is `as_written`."""
     with whole_or_not_at_all(path) as draft:
-        _WRITERS[path.suffix.lower()](map(layout.arranged, parts), draft, layout)
+        _WRITERS[path.suffix.lower()](parts, draft, layout)
+
+
+def write_table(parts: Iterable[pl.DataFrame], path: Path) -> None:
+    write_parts((as_written(part, path.suffix.lower(), Layout()) for part in parts), path, Layout())

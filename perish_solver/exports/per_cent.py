@@ -3,10 +3,13 @@
 import polars as pl
 
 
+def rounded(amount: pl.Expr, decimals: int) -> pl.Expr:
+    """Half up, as a till does."""
+    return (((amount * 10**decimals).round(6) + 0.5).floor() / 10**decimals).round(6)
+
+
 def after_per_cent(full: pl.Expr, percent: pl.Expr, decimals: int) -> pl.Expr:
-    """What a till charges. It rounds half up."""
-    ticks = ((full * (100 - percent) * 10**decimals / 100).round(6) + 0.5).floor()
-    return (ticks / 10**decimals).round(6)
+    return rounded(full * (100 - percent) / 100, decimals)
 
 
 def per_cent_off(full: pl.Expr, price: pl.Expr, decimals: int) -> pl.Expr:

@@ -29,18 +29,28 @@ _OF_LOT = (
 )
 _OF_REVIEW = ("planned", "before", "is_work", "is_asked_again", "copies")
 _OF_OFFER = ("planned", "price", "percent", "was", "off", "reason", "by", "key", "code")
-_ON_PAPER = (
-    *("category", "name", "sku", "lot_id", "expiry_date", "expires_at", "regular_price"),
-    *("price", "percent", "copies", "is_asked_again", "one_price", "is_rise"),
-)
 _EARLY_MINUTES = 30  # staff start on a review this long before it
+_VERB = (
+    pl.when(pl.col("planned") > pl.col("before"))
+    .then(pl.lit("Put back to "))
+    .when("one_price")
+    .then(pl.lit("Set to "))
+    .otherwise(pl.lit("Mark to "))
+)
+_NOTE = (
+    pl.when("one_price")
+    .then(pl.lit(""))
+    .when("is_asked_again")
+    .then(pl.lit("The tills have not seen this cut. Sticker any pack that lacks it."))
+    .otherwise(pl.format("Packs: about {}", "copies"))
+)
 _AS_SHOWN = pl.col("starts_at").dt.strftime("%H:%M")
 
 
 class Work(NamedTuple):
     """Some whole stores'."""
 
-    reviews: pl.DataFrame  # from `reviews_of`
+    reviews: pl.DataFrame  # each with its `lines` for paper
     lots: pl.DataFrame  # a row for each lot and day, as the phone reads it
 
 
@@ -98,9 +108,35 @@ class StaffPages:
         lots = lots.join(offers, on=_LOT_DAY, nulls_equal=True, maintain_order="left")
         return _with_checks(lots).drop("check_value", "priced_on")
 
+    def _for_paper(self, reviews: pl.DataFrame) -> pl.DataFrame:
+        """The words are put together here, since a template is too slow for a large chain."""
+        work, is_shared = reviews.filter("is_work"), pl.col("one_price")
+        prices = pl.concat([work["price"], work["regular_price"]]).unique()
+        texts = pl.Series(map(self.stickers.written, prices), dtype=pl.String)
+        price, regular = (
+            pl.col(name).replace_strict(prices, texts, return_dtype=pl.String)
+            for name in ("price", "regular_price")
+        )
+        date, percent = pl.col("expiry_date").cast(pl.String), pl.col("percent")
+        dated = pl.coalesce(pl.col("expires_at").dt.strftime("%Y-%m-%d %H:%M"), date)
+        lot = pl.when(~pl.col("lot_id").str.starts_with(date)).then(", lot " + pl.col("lot_id"))
+        line = pl.struct(
+            "category",
+            name=pl.coalesce("name", "sku"),
+            dated=pl.when(is_shared).then(pl.lit("All dates")).otherwise("Dated " + dated),
+            about=pl.format("{} · {} · regular\u00a0{}", lot.fill_null(""), "sku", regular),
+            order=_VERB
+            + price
+            + pl.when(percent > 0).then(pl.format(", {}% off", percent)).otherwise(pl.lit("")),
+            note=_NOTE,
+        )
+        key = "store_id", "starts_at"
+        lines = work.select(*key, lines=line).group_by(key).agg("lines")
+        return reviews.select(key).unique().join(lines, on=key, how="left").sort(key)
+
     def parts(self, stores: pl.DataFrame) -> Iterator[Work]:
-        for _, reviews in reviews_of(self.run, stores, self.export):
-            yield Work(reviews, self._for_the_phone(reviews))
+        for reviews in reviews_of(self.run, stores, self.export):
+            yield Work(self._for_paper(reviews), self._for_the_phone(reviews))
 
     def _symbols(self, lots: pl.DataFrame) -> dict[str, Any]:
         """A code that does not fit the label is left out, and so is its button to print."""
@@ -136,17 +172,16 @@ class StaffPages:
 
 def _on_paper(work: Work, stores: dict[str, dict[str, Any]]) -> list[dict[str, Any]]:
     checks = work.lots.drop_nulls("check").sort("check")
-    rows = work.reviews.with_columns(is_rise=pl.col("planned") > pl.col("before"))
     reviews, days = [], set()
-    for (store_id, starts_at), own in rows.group_by("store_id", "starts_at", maintain_order=True):
-        day = store_id, starts_at.date()
-        has_checks = checks.height and day not in days
+    for row, (store_id, starts_at) in enumerate(work.reviews["store_id", "starts_at"].rows()):
+        day, lines = (store_id, starts_at.date()), work.reviews["lines"][row]
+        has_checks = checks.height and day not in days  # they go with the day's first review
         days.add(day)
         reviews.append(
             {
                 "store": stores[store_id],
                 "starts_at": starts_at,
-                "work": own.filter("is_work").select(_ON_PAPER).rows(),
+                "lines": [] if lines is None else lines.struct.unnest().rows(),
                 "checks": checks.filter(store_id=store_id, date=day[1]).to_dicts()
                 if has_checks
                 else [],

@@ -1,9 +1,8 @@
 """A sticker for each pack that is marked down: as pages of labels, or as a table."""
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +10,12 @@ import polars as pl
 from markupsafe import Markup
 
 from perish_solver.errors import Refusal, counted
-from perish_solver.exports.codes import NoCode, Pack, identity, pack_price, sticker_code
+from perish_solver.exports.codes import NoCode, Pack, identity, sticker_code
 from perish_solver.exports.files import write_text
 from perish_solver.exports.html import macros, render
-from perish_solver.exports.per_cent import per_cent_off
+from perish_solver.exports.per_cent import per_cent_off, rounded
 from perish_solver.exports.symbols import Symbol, margins, symbol_of, type_size
+from perish_solver.exports.work import NEEDS_STICKERS, reviews_of
 from perish_solver.inputs.config.labels import Labels
 from perish_solver.inputs.config.shelf import Export, ShelfSettings
 from perish_solver.money import money
@@ -29,8 +29,30 @@ COLUMNS = (
     *("was", "price", "currency", "reason", "expiry_date", "barcode", "gs1"),
     *("code", "percent", "weight"),
 )
-_CODED = pl.Schema(dict.fromkeys(("code", "gs1", "no_code"), pl.String) | {"paid": pl.Float64})
 _SHOWN = ("name", "expiry_date", "was", "paid", "off", "reason", "by", "key", "code")
+
+
+def _changes(reviews: pl.DataFrame) -> pl.DataFrame:
+    return reviews.filter("is_work")
+
+
+def _texts(make: Callable[[Pack], str | None], packs: pl.DataFrame) -> list[pl.Series]:
+    """Each pack's code, and why it has none."""
+
+    def text_or_reason(pack: Pack) -> tuple[str | None, str | None]:
+        try:
+            return make(pack), None
+        except NoCode as reason:
+            return None, str(reason)
+
+    distinct, schema = packs.unique(), {"text": pl.String, "why_not": pl.String}
+    found = pl.DataFrame(
+        [text_or_reason(Pack(*row)) for row in distinct.rows()], schema, orient="row"
+    )
+    rows = packs.join(
+        distinct.hstack(found), packs.columns, nulls_equal=True, maintain_order="left"
+    )
+    return rows.select(*schema).get_columns()
 
 
 @dataclass
@@ -39,31 +61,30 @@ class Stickers:
 
     run: Run
     export: Export
+    chosen: Callable[[pl.DataFrame], pl.DataFrame] = _changes  # of the reviews
+    copies: int = 0  # so far
     uncoded: dict[str, set[str]] = field(default_factory=dict)  # products, by the reason
 
     @cached_property
     def shelf(self) -> ShelfSettings:
         return stored_settings(self.run).shelf
 
-    def _coded(self, pack: Pack) -> tuple[str | None, str | None, str | None, float]:
-        code = gs1 = why_not = None
-        with suppress(NoCode):
-            gs1 = identity(pack)
-        try:
-            code = sticker_code(pack, self.shelf, self.run.decimals)
-        except NoCode as reason:
-            why_not = str(reason)
-        paid = pack_price(pack, self.run.decimals) if pack.weight else pack.price
-        return code, gs1, why_not, paid
-
     def _with_codes(self, cuts: pl.DataFrame) -> pl.DataFrame:
-        cuts = cuts.with_columns(is_weighed=pl.col("sale_unit").is_not_null())
-        packs = cuts.select(Pack._fields).unique()
-        coded = [self._coded(Pack._make(row)) for row in packs.rows()]
-        packs = packs.hstack(pl.DataFrame(coded, _CODED, orient="row"))
-        for why, skus in packs.drop_nulls("no_code").group_by("no_code").agg("sku").rows():
-            self.uncoded.setdefault(why, set()).update(skus)
-        return cuts.join(packs, on=Pack._fields, nulls_equal=True, maintain_order="left")
+        """A chain has few distinct codes, once what a code does not hold is left aside."""
+        cuts, shelf = cuts.with_columns(is_weighed=pl.col("sale_unit").is_not_null()), self.shelf
+        lot = pl.when("shares_date").then(pl.col("lot_id", "expires_at")).name.keep()
+        packs = cuts.select(Pack._fields).with_columns(lot)
+        gs1, why_not = _texts(identity, packs.with_columns(price=0.0, percent=0))
+        code = gs1
+        if shelf.till == "sticker":
+            has_price = pl.col("weight").is_not_null() | (not shelf.takes_per_cent)
+            packs = packs.with_columns(price=pl.when(has_price).then("price").otherwise(0.0))
+            make = partial(sticker_code, shelf=shelf, decimals=self.run.decimals)
+            code, why_not = _texts(make, packs)
+        uncoded = cuts.select("sku", why=why_not).drop_nulls().unique()
+        for sku, why in uncoded.rows():
+            self.uncoded.setdefault(why, set()).add(sku)
+        return cuts.with_columns(code=code, gs1=gs1)
 
     def table(self, cuts: pl.DataFrame) -> pl.DataFrame:
         """From rows of `reviews_of`. Those of a weighed pack may have its `weight`."""
@@ -86,12 +107,20 @@ class Stickers:
         )
         return self._by_weight(rows)
 
+    def tables(self, stores: pl.DataFrame) -> Iterator[pl.DataFrame]:
+        """A row for each lot and review, with as many `copies` as it expects packs."""
+        for reviews in reviews_of(self.run, stores, self.export):
+            table = self.table(self.chosen(reviews).filter(NEEDS_STICKERS))
+            self.copies += int(table["copies"].sum())
+            yield table
+
     def _by_weight(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """A pack of known weight shows its own prices. `paid` already is one."""
-        weight, was = pl.col("weight"), pl.col("was")
+        """A pack of known weight shows its own prices. What the shopper is to pay is `paid`."""
+        weight, decimals = pl.col("weight"), self.run.decimals
         by = pl.format(" for {} kg", weight).fill_null(" by weight")
         return rows.with_columns(
-            was=(was * weight).round(self.run.decimals).fill_null(was),
+            was=rounded(pl.col("was") * weight, decimals).fill_null(pl.col("was")),
+            paid=rounded(pl.col("price") * weight, decimals).fill_null(pl.col("price")),
             by=pl.when("is_weighed").then(by),
         )
 

@@ -1,5 +1,7 @@
 """Tables as text for other programs, in which users' text stays text."""
 
+from typing import Any
+
 import polars as pl
 
 from perish_solver.exports.layout import Layout
@@ -23,7 +25,8 @@ def _with_zeros(number: pl.Expr, decimals: int) -> pl.Expr:
     return pl.when(fraction == "").then(whole).otherwise(whole + "." + fraction)
 
 
-def _as_text(column: pl.Series, layout: Layout) -> pl.Series:
+def _cells(column: pl.Series, layout: Layout) -> pl.Series:
+    """Worked out once for each distinct value, of which a price list has few."""
     cell = pl.first()
     if column.dtype == pl.String:
         cell = _guarded(cell)
@@ -32,18 +35,26 @@ def _as_text(column: pl.Series, layout: Layout) -> pl.Series:
         if layout.price_decimals and column.name in layout.price_headers():
             cell = _with_zeros(cell, layout.price_decimals)
         cell = cell.str.replace(".", layout.decimal, literal=True)
-    return column.to_frame("cell").select(cell).to_series()
+    else:
+        return column
+    values = column.alias("cell")
+    distinct = values.unique().drop_nulls()
+    texts = distinct.to_frame().select(cell).to_series()
+    if texts.equals(distinct, check_dtypes=True):
+        return values
+    return values.replace_strict(distinct, texts, default=None, return_dtype=pl.String)
 
 
-def as_csv(table: pl.DataFrame, header: bool = True, layout: Layout | None = None) -> str:
-    layout = layout or Layout()
+def as_text(table: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     names = pl.DataFrame({"name": table.columns}, {"name": pl.String}).select(_guarded(pl.first()))
-    cells = pl.DataFrame(
-        [
-            _as_text(column, layout).alias(name)
-            for column, name in zip(table, names.to_series(), strict=True)
-        ]
-    )
-    return cells.write_csv(
-        include_header=header, separator=layout.separator, datetime_format="%Y-%m-%d %H:%M:%S"
-    )
+    pairs = zip(table, names.to_series(), strict=True)
+    return pl.DataFrame([_cells(column, layout).alias(name) for column, name in pairs])
+
+
+def csv_options(header: bool, layout: Layout) -> dict[str, Any]:
+    moments = "%Y-%m-%d %H:%M:%S"
+    return {"include_header": header, "separator": layout.separator, "datetime_format": moments}
+
+
+def as_csv(table: pl.DataFrame, header: bool = True) -> str:
+    return as_text(table, Layout()).write_csv(**csv_options(header, Layout()))

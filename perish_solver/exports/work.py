@@ -103,9 +103,7 @@ def _at_review(rows: pl.DataFrame, at: str) -> pl.DataFrame:
     return rows.filter(starts == begun.fill_null(starts.min().over(day)))
 
 
-def reviews_of(
-    run: Run, stores: pl.DataFrame, export: Export
-) -> Iterator[tuple[Priced, pl.DataFrame]]:
+def reviews_of(run: Run, stores: pl.DataFrame, export: Export) -> Iterator[pl.DataFrame]:
     """Every lot at each wanted review, a part at a time. A product with one price has one row."""
     _check_engine(run, stores)
     shelf = stored_settings(run).shelf
@@ -123,4 +121,4 @@ def reviews_of(
             percent=per_cent_off(_FULL, pl.col("price"), run.decimals),
             copies=packs.round(6).ceil().clip(1).cast(pl.Int64),
         )
-        yield part, _in_walking_order(rows, shelf.walk)
+        yield _in_walking_order(rows, shelf.walk)

@@ -2,22 +2,20 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, Self
 
 import polars as pl
 
 from perish_solver.errors import Refusal
-from perish_solver.exports import stickers as labelling
-from perish_solver.exports.files import write_table
+from perish_solver.exports.files import as_written, write_parts
 from perish_solver.exports.flat_policy import flat_policy
 from perish_solver.exports.layout import Layout
 from perish_solver.exports.price_list import columns_of_list, price_list
 from perish_solver.exports.sheet import StaffPages, Work
-from perish_solver.exports.stickers import Stickers
-from perish_solver.exports.work import NEEDS_STICKERS, reviews_of
+from perish_solver.exports.stickers import COLUMNS, Stickers
 from perish_solver.inputs.config.shelf import Export
-from perish_solver.overlap import overlapped
 from perish_solver.runs.reading import Run
 from perish_solver.runs.schemas import POLICY
 from perish_solver.solving.stored import stored_settings
@@ -35,20 +33,30 @@ class Form(Protocol):
     def write(self, parts: Iterable[Tables], stores: pl.DataFrame, path: Path) -> None: ...
 
 
-def _layout(run: Run, export: Export, columns: tuple[str, ...]) -> Layout:
-    return Layout.asked(columns, export.columns, export.separator, export.decimal, run.decimals)
-
-
 @dataclass
 class TableForm:
     rows: Callable[[pl.DataFrame], Iterator[pl.DataFrame]]
     layout: Layout
+    suffix: str
+
+    @classmethod
+    def of(
+        cls,
+        run: Run,
+        export: Export,
+        columns: Iterable[str],
+        rows: Callable[[pl.DataFrame], Iterator[pl.DataFrame]],
+    ) -> Self:
+        style = export.columns, export.separator, export.decimal, run.decimals
+        return cls(rows, Layout.asked([*columns], *style), export.suffix)
 
     def parts(self, stores: pl.DataFrame) -> Iterator[Tables]:
-        return ((rows,) for rows in self.rows(stores))
+        for rows in self.rows(stores):
+            cells = as_written(rows, self.suffix, self.layout)
+            yield (rows.select("store_id").with_columns(cells.to_struct("cells")),)
 
     def write(self, parts: Iterable[Tables], stores: pl.DataFrame, path: Path) -> None:
-        write_table((rows for (rows,) in parts), path, self.layout)
+        write_parts((rows["cells"].struct.unnest() for (rows,) in parts), path, self.layout)
 
 
 @dataclass
@@ -62,36 +70,29 @@ class StaffForm:
         self.pages.write(Work(*map(pl.concat, zip(*parts, strict=True))), stores, path)
 
 
-def _changes(reviews: pl.DataFrame) -> pl.DataFrame:
-    return reviews.filter("is_work")
-
-
 @dataclass
-class StickerForm:
+class StickerPagesForm:
     stickers: Stickers
-    chosen: Callable[[pl.DataFrame], pl.DataFrame] = _changes  # of the reviews
-    copies: int = 0  # so far
-
-    def __post_init__(self) -> None:
-        self._layout = _layout(self.stickers.run, self.stickers.export, labelling.COLUMNS)
 
     def parts(self, stores: pl.DataFrame) -> Iterator[Tables]:
-        for _, reviews in reviews_of(self.stickers.run, stores, self.stickers.export):
-            table = self.stickers.table(self.chosen(reviews).filter(NEEDS_STICKERS))
-            self.copies += int(table["copies"].sum())
-            yield (table,)
+        return ((table,) for table in self.stickers.tables(stores))
 
     def write(self, parts: Iterable[Tables], stores: pl.DataFrame, path: Path) -> None:
-        tables = (table for (table,) in parts)
-        if path.suffix.lower() == ".html":
-            self.stickers.write_pages(pl.concat(tables), path)
-        else:
-            own = (table.with_columns(price="paid").select(labelling.COLUMNS) for table in tables)
-            write_table(own, path, self._layout)
+        self.stickers.write_pages(pl.concat(table for (table,) in parts), path)
+
+
+def sticker_form(stickers: Stickers) -> Form:
+    if stickers.export.suffix == ".html":
+        return StickerPagesForm(stickers)
+
+    def rows(stores: pl.DataFrame) -> Iterator[pl.DataFrame]:
+        return (own.with_columns(price="paid").select(COLUMNS) for own in stickers.tables(stores))
+
+    return TableForm.of(stickers.run, stickers.export, COLUMNS, rows)
 
 
 def policy_form(run: Run, export: Export) -> Form:
-    return TableForm(lambda stores: flat_policy(run, stores), _layout(run, export, (*POLICY,)))
+    return TableForm.of(run, export, POLICY, partial(flat_policy, run))
 
 
 def _sticker_style(run: Run) -> Export:
@@ -101,13 +102,12 @@ def _sticker_style(run: Run) -> Export:
     return next(pages, Export(to="stickers.html"))
 
 
-def form_of(run: Run, export: Export) -> Form:
-    if export.what == "stickers":
-        return StickerForm(Stickers(run, export))
+def price_form(run: Run, export: Export) -> Form:
+    """For a price list, or the staff page."""
     if export.what == "staff":
         return StaffForm(StaffPages(run, export, Stickers(run, _sticker_style(run))))
-    layout = _layout(run, export, columns_of_list(export))
-    return TableForm(lambda stores: price_list(run, stores, export), layout)
+    rows = partial(price_list, run, export=export)
+    return TableForm.of(run, export, columns_of_list(export), rows)
 
 
 def write_one(run: Run, form: Form, stores: pl.DataFrame, path: Path) -> None:
@@ -138,13 +138,10 @@ def _by_store(form: Form, stores: pl.DataFrame) -> Iterator[tuple[str, Tables]]:
 
 def write_each(form: Form, stores: pl.DataFrame, paths: Mapping[str, Path]) -> list[str]:
     """Return what went wrong. One store's fault keeps no other from its file."""
-
-    def write(found: tuple[str, Tables]) -> str | None:
-        store_id, tables = found
+    faults = []
+    for store_id, tables in _by_store(form, stores):
         try:
             form.write([tables], stores.filter(store_id=store_id), paths[store_id])
         except (OSError, Refusal) as error:
-            return f"{paths[store_id]} could not be written: {error}"
-        return None
-
-    return [fault for fault in overlapped(write, _by_store(form, stores)) if fault]
+            faults.append(f"{paths[store_id]} could not be written: {error}")
+    return faults

@@ -210,8 +210,44 @@ def test_an_earlier_cut_of_another_lot_counts_as_a_prior_price(perish, tmp_path)
     rows = pl.DataFrame(
         exported(perish, tmp_path / "out", tmp_path / "p.jsonl", "--prior-days", 30)
     )
-    first, second = rows.filter(pl.col("discount") > 0).partition_by("lot_id")
+    first, second = rows.filter(pl.col("price") < 2.99).partition_by("lot_id")
     assert (set(first["prior_price"]), set(second["prior_price"])) == (
         {2.99},
         {first["price"].min()},
     )
+
+
+def test_a_cut_that_goes_on_is_in_the_days_changes(perish, tmp_path):
+    inventory = [lot(on_hand=2, days=3, current_price=2.09), lot(sku="rye", on_hand=1, days=5)]
+    publish(write_chain(tmp_path, inventory=inventory), out := tmp_path / "out", day(0))
+    rows = exported(perish, out, tmp_path / "p.jsonl", "--changes-only", "--days", 1)
+    assert [(row["sku"], row["price"]) for row in rows] == [("milk", 2.09)]
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"sales": [{"date": day(-4), "store_id": "A", "sku": "milk", "units": 0, "price": 2.5}]},
+        {"promotions": [{"sku": "milk", "price": 2.5, "starts_on": day(-40), "ends_on": day(-9)}]},
+        {"inventory": [lot(days=1, on_hand=30), lot(days=9, on_hand=1, current_price=2.5)]},
+    ],
+)
+def test_a_price_at_which_nothing_sold_is_a_prior_price_too(perish, tmp_path, given):
+    data = write_chain(tmp_path, **{"inventory": [lot(days=1, on_hand=30)]} | given)
+    publish(data, tmp_path / "out", day(0))
+    row, *_ = exported(perish, tmp_path / "out", tmp_path / "p.jsonl", "--prior-days", 30)
+    assert (row["prior_price"], row["discount"]) == (2.5, round(1 - row["price"] / 2.5, 4))
+
+
+def test_a_cut_earlier_that_day_is_a_prior_price(perish, tmp_path):
+    inventory = [lot(on_hand=1, days=0, lot_id="a"), lot(on_hand=3, days=0, lot_id="b")]
+    overrides = [{"sku": "milk", "lot_id": "a", "price": 2.9}]
+    publish(
+        write_chain(tmp_path, inventory=inventory, overrides=overrides), tmp_path / "out", day(0)
+    )
+    rows = exported(perish, tmp_path / "out", tmp_path / "p.jsonl", "--prior-days", 30)
+    first, later = (
+        next(r for r in rows if r["lot_id"] == own and r["price"] < 2.99) for own in "ab"
+    )
+    assert first["valid_from"] < later["valid_from"]
+    assert (first["prior_price"], later["prior_price"]) == (2.99, 2.9)

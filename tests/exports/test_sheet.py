@@ -1,9 +1,7 @@
 """The staff page, in a real browser."""
 
-import datetime as dt
 import re
 
-import polars as pl
 import pypdfium2
 import pytest
 
@@ -13,16 +11,7 @@ from testbed.nights import publish
 from tests.pages import NAMES, fits_its_width
 
 SHOWN = "section:not(.away)"
-# Types every count at every shelf price, as staff would, and reads what the page then says.
-TYPE_ALL = """(node, counts) => {
-    const [input, shelf] = [node.querySelector(".count input"), node.querySelector("select")];
-    return [...shelf.options].flatMap((option) => counts.map((count) => {
-        shelf.value = option.value;
-        input.value = count;
-        input.dispatchEvent(new Event("input"));
-        return [count, option.value, node.querySelector(".answer b").textContent].map(Number);
-    }));
-}"""
+STICKER_TILL = '[shelf]\ntill = "sticker"'
 
 
 @pytest.fixture
@@ -36,126 +25,136 @@ def sheet(perish, tmp_path):
     return sheet
 
 
-def policy_price(rows, stock, shelf):
-    (found,) = [p for a, b, low, high, p in rows if a <= stock <= b and low <= shelf <= high]
-    return found
+def review(page, time):
+    page.click(f"#reviews button:has-text('{time}')")
 
 
-def rules_of(policy, **key):
-    return policy.filter(**key).select(pl.col("^(stock|current)_.*$"), "price").rows()
+def says(card):
+    return " ".join(card.locator(".say").inner_text().split())
 
 
-@pytest.mark.parametrize("width", [1280, 390])
-def test_every_count_that_is_typed_gives_the_published_price(demo, sheet, visit, width):
-    store, checked = "XN01" if width == 390 else "BJ01", 0
-    lots, policy = (
-        sql(demo / "out", f"FROM {v} WHERE store_id = '{store}'") for v in ("lots", "policy")
-    )
-    with visit(sheet(demo / "out", "--store", store), width) as page:
-        for hour in (8, 14, 18):
-            page.click(f"#reviews button:has-text('{hour:02}:00')")
-            for row in lots.to_dicts():
-                page.fill("#search", f"{row['sku']} {row['lot_id']}")
-                unit = 0.05 if row["sale_unit"] else 1
-                counts = [f"{n * unit:g}" for n in range(1, round(row["on_hand"] / unit) + 1)]
-                starts_at = dt.datetime.combine(DATE, dt.time(hour))
-                rules = rules_of(policy, sku=row["sku"], lot_id=row["lot_id"], starts_at=starts_at)
-                for stock, shelf, price in page.locator(f"{SHOWN} .lot:visible").evaluate(
-                    TYPE_ALL, counts
-                ):
-                    assert price == policy_price(rules, stock, shelf)
-                    checked += 1
-        assert fits_its_width(page)
-    assert checked > 2000
-
-
-def test_odd_counts_get_plain_answers_and_work_is_remembered(demo, sheet, visit):
-    with visit(sheet(demo / "out", "--store", "XN01"), 390) as page:
-        page.click("#reviews button:has-text('08:00')")
-        tofu = page.locator(f"{SHOWN} .lot", has_text="tofu")
-        assert tofu.locator(".order:visible").inner_text() == "Mark to 3.00"
+def test_a_days_counts_are_remembered_and_lead_the_later_reviews(tmp_path, sheet, visit):
+    inventory = [lot(on_hand=21, days=1), lot(sku="rye", on_hand=9, days=1), lot(days=9, on_hand=2)]
+    data = write_chain(tmp_path, STICKER_TILL, inventory=inventory)
+    publish(data, out := tmp_path / "out", DATE)
+    path = sql(out, "FROM schedule WHERE lot_id = '2027-03-02' AND starts_at = '2027-03-01 18:00'")
+    with visit(sheet(out, "--store", "A"), 390) as page:
+        milk, rye = (page.locator(".lot", has_text=sku).first for sku in ("milk", "rye"))
+        review(page, "18:00")
+        assert says(milk).startswith(f"Mark to {path['price'][0]:.2f}")
+        review(page, "08:00")
         for typed, answer in {
-            "0": "Sold out",
-            "2,5": "whole number",
+            "2,5": "Type a whole number",
             "x": "Type a number",
-            "99": "more than the 24",
-            "３": "Leave at 5.00",
+            "99": "more than the 21",
+            "３": "Leave at 2.99 With 3 left",
         }.items():
-            tofu.locator(".count input").fill(typed)
-            assert answer in tofu.locator(".say:visible").inner_text()
-        tofu.locator(".done").check()
+            milk.locator(".count input").fill(typed)
+            assert answer in says(milk)
+        milk.locator(".done").check()
+        page.fill("#search", "rye")
+        rye.locator(".count input").fill("0")
+        assert fits_its_width(page)
+
+        publish(data, out, DATE)  # the night is run again
+        sheet(out, "--store", "A")
         page.reload()
-        page.click("#reviews button:has-text('08:00')")
-        assert tofu.locator(".done").is_checked()
-        page.click("#reviews button:has-text('14:00')")
-        page.fill("input[type=search]", "tofu")
-        assert tofu.locator("select").first.input_value() == "5"
+        review(page, "08:00")
+        assert milk.locator(".done").is_checked()
+        milk.locator(".count input").fill("21")
+        assert not milk.locator(".done").is_checked()
+        milk.locator(".count input").fill("3")
+        review(page, "18:00")
+        assert page.locator(".lot").count() == 0
+        page.fill("#search", "2027-03-02")
+        assert [says(rye), says(milk)] == [
+            "Sold out: nothing to do",
+            "Leave at 2.99 3 were counted at 08:00",
+        ]
+        with page.expect_download() as saved:
+            page.click("#save:has-text('Save 2 counts')")
+        saved.value.save_as(data / saved.value.suggested_filename)
+
+    # The stock system still has both lots as they were, less what has sold.
+    inventory = [row | {"on_hand": row["on_hand"] - 1} for row in inventory]
+    publish(write_chain(data, STICKER_TILL, inventory=inventory), out, day(1))
+    assert sql(out, "SELECT sku, on_hand, current_price FROM lots").rows() == [
+        ("milk", 3, 2.99),
+        ("milk", 1, 2.99),
+    ]
+    assert sql(out, "SELECT sku, reason FROM rejected").rows() == [("rye", "counted_empty")]
 
 
-def test_paper_lists_what_needs_a_look_with_true_thresholds(demo, sheet, visit):
-    where = "WHERE store_id = 'XN01'"
-    lots, policy, schedule = (
-        sql(demo / "out", f"FROM {v} {where}") for v in ("lots", "policy", "schedule")
+def test_a_checked_date_is_saved_and_moves_the_next_nights_estimate(tmp_path, sheet, visit):
+    deliveries = [
+        {
+            "date": day(-ago),
+            "store_id": "A",
+            "sku": "milk",
+            "units": 20,
+            "expiry_date": day(4 - ago),
+        }
+        for ago in (3, 1)
+    ]
+
+    def night(offset, total):
+        stock = [{"store_id": "A", "sku": "milk", "on_hand": total}]
+        data = write_chain(tmp_path / "data", inventory=stock, deliveries=deliveries)
+        publish(data, tmp_path / "out", day(offset))
+        return sql(tmp_path / "out", "SELECT on_hand FROM lots ORDER BY lot_id")[
+            "on_hand"
+        ].to_list()
+
+    night(0, 30)
+    with visit(sheet(tmp_path / "out", "--store", "A"), 390) as page:
+        review(page, "08:00")
+        page.locator(".lot", has_text=str(day(1))).locator(".count input").fill("8")
+        with page.expect_download() as saved:
+            page.click("#save")
+        unchecked = night(1, 27)
+        saved.value.save_as(tmp_path / "data" / saved.value.suggested_filename)
+    assert night(1, 27)[0] < unchecked[0]
+
+
+def test_the_phone_and_the_paper_list_just_the_schedules_changes(demo, sheet, visit):
+    changes = sql(
+        demo / "out",
+        """SELECT starts_at, sku, lot_id, price, floor(100 * (1 - price / regular_price) + 1e-6)
+        FROM schedule JOIN lots USING (store_id, sku, lot_id)
+        WHERE store_id = 'XN01' AND starts_at < '2027-03-02' QUALIFY price < coalesce(
+            lag(price) OVER (PARTITION BY sku, lot_id ORDER BY starts_at), current_price)
+        ORDER BY starts_at, category, name, lot_id""",
     )
-    before = schedule.join(lots, on=["sku", "lot_id"], maintain_order="left").with_columns(
-        before=pl.col("price").shift().over("sku", "lot_id").fill_null(pl.col("current_price"))
-    )
-    script = """section => [...section.querySelectorAll(".lot")].map((lot) =>
-        [".what small", ".order", ".bands"].map((part) => lot.querySelector(part).innerText))"""
-    with visit(sheet(demo / "out", "--store", "XN01")) as page:
+    line = r"Dated (\S+) · (\S+) ·.*?Mark to ([\d.]+), (\d+)%"
+
+    def read(node):
+        found = re.findall(line, " ".join(node.inner_text().split()))
+        return [(sku, lot_id, float(price), int(off)) for lot_id, sku, price, off in found]
+
+    wanted = [own.drop("starts_at").rows() for own in changes.partition_by("starts_at")]
+    with visit(sheet(demo / "out", "--store", "XN01"), 390) as page:
+        for time, rows in zip(("08:00", "14:00", "18:00"), wanted, strict=True):
+            review(page, time)
+            assert read(page.locator(SHOWN)) == rows
+            assert (page.locator(".lot").count(), fits_its_width(page)) == (len(rows), True)
         page.emulate_media(media="print")
-        printed = pypdfium2.PdfDocument(page.pdf(format="A4"))
-        assert (len(printed), page.locator(".count:visible, .answer:visible").count()) == (3, 0)
-        assert page.locator(".done:visible").count() == page.locator(".lot").count()
-        sections = [section.evaluate(script) for section in page.locator("section").all()]
-    for hour, listed in zip((8, 14, 18), sections, strict=True):
-        now, keys = before.filter(starts_at=dt.datetime.combine(DATE, dt.time(hour))), set()
-        for what, order, bands in listed:
-            lot_id, sku = re.match(r"Dated (\S+) · (\S+)", what).groups()
-            keys.add((sku, lot_id))
-            row = now.filter(sku=sku, lot_id=lot_id).row(0, named=True)
-            verbs = ["Mark to"] if row["price"] < row["before"] else ["Leave at"]
-            if hour > 8 and row["before"] == row["price"] < row["regular_price"]:
-                verbs.append("Should show")  # where the earlier cut hung on a count
-            assert order in [f"{verb} {row['price']:.2f}" for verb in verbs]
-            rules = rules_of(policy, sku=sku, lot_id=lot_id, starts_at=row["starts_at"])
-            assert len(bands.splitlines()) <= 3
-            for line in bands.splitlines():
-                *ends, price = map(float, re.findall(r"[\d.]+", line))
-                for stock in ends:
-                    assert min(price, row["before"]) == policy_price(rules, stock, row["before"])
-        changes = now.filter(pl.col("price") != pl.col("before"), pl.col("expected_stock") >= 0.5)
-        assert set(changes["sku", "lot_id"].rows()) <= keys
-        assert 0 < len(keys) < lots.height / 2
+        assert [read(section) for section in page.locator("section").all()] == wanted
+        assert len(pypdfium2.PdfDocument(page.pdf(format="A4"))) == 3
 
 
-def test_categories_and_lots_come_most_valuable_first(tmp_path, sheet):
-    inventory = [
-        lot(on_hand=20, days=1),
-        lot(sku="rye", on_hand=60, days=1),
-        lot(sku="bun", on_hand=9, days=0),
-    ]
-    products = [
-        {"sku": sku, "regular_price": 3, "category": own}
-        for sku, own in {"milk": "Dairy", "rye": "Bread", "bun": "Bread"}.items()
-    ]
-    demand = [
-        {"sku": sku, "daily_units": units}
-        for sku, units in {"milk": 5, "rye": 15, "bun": 2}.items()
-    ]
-    publish(
-        write_chain(tmp_path, inventory=inventory, products=products, demand=demand),
-        tmp_path / "out",
-        DATE,
+def test_the_work_is_in_the_order_of_the_walk(tmp_path, sheet):
+    shelves = {"milk": "Dairy", "rye": "Bread", "bun": "Bread", "ham": "Meat", "fig": None}
+    data = write_chain(
+        tmp_path,
+        '[shelf]\nwalk = ["Meat", "Dairy"]',
+        inventory=[lot(sku=sku, on_hand=30 + len(sku), days=0) for sku in shelves],
+        products=[{"sku": sku, "regular_price": 3, "category": c} for sku, c in shelves.items()],
+        demand=[{"sku": sku, "daily_units": 5} for sku in shelves],
     )
+    publish(data, tmp_path / "out", DATE)
     text = sheet(tmp_path / "out", "--at", "09:15").read_text("utf-8")
-    assert re.findall(r'(?:<h2>|"what"><b>)(\w+)<', text) == [
-        "Bread",
-        "rye",
-        "bun",
-        "Dairy",
-        "milk",
-    ]
+    found = re.findall(r'(?:colspan="3">|<td><b>)(\w+)<', text)
+    assert " ".join(found) == "Meat ham Dairy milk Bread bun rye Other fig"
 
 
 def test_after_a_failed_night_it_shows_today_from_the_last_run_and_says_so(
@@ -167,11 +166,12 @@ def test_after_a_failed_night_it_shows_today_from_the_last_run_and_says_so(
     assert "There is no run" not in sheet(out, date=None).read_text("utf-8")
     monkeypatch.setattr(Settings, "business_date", lambda *_: day(1))
     with visit(sheet(out, date=None), 390) as page:
-        page.clock.set_fixed_time("2027-03-02T13:40:00Z")
+        page.clock.set_fixed_time("2027-03-02T14:10:00Z")
         page.reload()
         assert page.inner_text(f"{SHOWN} h1") == "14:00, Tuesday 2 March 2027"
         assert "from that of Monday 1 March" in page.inner_text(f"{SHOWN} .alert:visible")
         price = sql(out, "SELECT price FROM schedule WHERE starts_at = '2027-03-02 14:00'").item()
+        page.fill("#search", "milk")
         assert page.inner_text(f"{SHOWN} .order b") == f"{price:.2f}"
         page.clock.set_fixed_time("2027-03-03T09:00:00Z")
         page.reload()
@@ -186,14 +186,9 @@ def test_a_product_with_one_price_is_one_line_with_no_count(tmp_path, sheet, vis
         DATE,
     )
     with visit(sheet(tmp_path / "out", "--days", 2, "--at", "08:00")) as page:
-        first, second = (
-            " ".join(text.split()) for text in page.locator(".order").all_text_contents()
-        )
-        assert (first[:6], second, page.locator(".count").count()) == (
-            "Set to",
-            "Put back to 2.99",
-            0,
-        )
+        first, second = page.locator(".paper .order").all_text_contents()
+        assert (first[:6], second) == ("Set to", "Put back to 2.99")
+        assert (page.locator(".lot").count(), page.locator(".count").count()) == (1, 0)
 
 
 def test_names_stay_text(hostile, sheet, visit):
@@ -204,4 +199,6 @@ def test_names_stay_text(hostile, sheet, visit):
         page.click("#reviews button:has-text('18:00')")
         page.fill("#search", "<script>")
         assert page.locator(f"{SHOWN} .lot:visible .what > b").inner_text() == NAMES[0]
+        page.click(".stickers")
+        assert set(page.locator("#pages .name").all_text_contents()) == {NAMES[0]}
         assert page.locator("img").count() == 0

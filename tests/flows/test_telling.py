@@ -3,49 +3,22 @@
 import datetime as dt
 import json
 import subprocess
-import threading
+import sys
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
 import pytest
 
+from flows.notices import Notice, send_notice
 from flows.outcomes import with_parameters
 from perish_solver.runs.reading import open_run
 from testbed.chains import DATE, PERISH, a_day_later, day, lot, sql, write_chain
 from testbed.nights import publish
 from tests.analysis.test_swing import shop_of_last_days
+from tests.flows.conftest import SECRET
 from tests.processes import until
 
-SECRET = "s3cr3t-t0ken"
 FAULTY = [lot("nowhere", days=days) for days in range(1, 31)]
-
-
-@pytest.fixture
-def inbox(monkeypatch):
-    """A webhook on loopback, named in PERISH_NOTIFY. It answers with `inbox.status`."""
-
-    class Inbox(list):
-        status = 200
-
-    notices = Inbox()
-
-    class Hook(BaseHTTPRequestHandler):
-        def do_POST(self):
-            notices.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(notices.status)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Hook) as hook:
-        threading.Thread(target=hook.serve_forever, daemon=True).start()
-        monkeypatch.setenv(
-            "PERISH_NOTIFY", f"json://me:{SECRET}@127.0.0.1:{hook.server_port}/{SECRET}"
-        )
-        monkeypatch.setenv("no_proxy", "127.0.0.1")
-        yield notices
-        hook.shutdown()
 
 
 def test_a_partial_night_has_its_own_state_event_log_line_and_notice(night, server, inbox):
@@ -179,3 +152,20 @@ def test_a_swing_in_markdowns_is_in_the_summary_the_notice_and_the_report(run, t
         (open_run(out).folder / "report.html").read_text("utf-8"),
     ):
         assert "Markdowns have fallen to 0" in text
+
+
+def test_a_long_notice_keeps_its_summary_and_fits_every_common_service(inbox, tmp_path):
+    lines = ["Summary.", *(f"Store {i} is carried over: {'why ' * 25}" for i in range(20))]
+    assert send_notice(Notice("partial", "warning", lines), tmp_path) is None
+    (notice,) = inbox
+    first, *stores, more, _ = notice["message"].splitlines()
+    assert (first, more.startswith(f"… and {20 - len(stores)} more")) == ("Summary.", True)
+    assert 800 < len(notice["title"] + notice["message"]) <= 1024
+
+
+def test_an_exit_is_put_into_words(night, run, perish, monkeypatch):
+    monkeypatch.setattr("perish_solver.solving.night.map_alpha", lambda *_: sys.exit(1))
+    with pytest.raises(BaseException, match="1"):
+        run(*night, date=day(1))
+    status = perish("status", "--out", night[1]).out
+    assert ("A later run failed: " in status, "SystemExit" in status) == (True, False)

@@ -1,8 +1,10 @@
 """What one night remembers of another."""
 
+import polars as pl
 import pytest
 
 from perish_solver.publishing.writer import roll_back
+from perish_solver.runs.reading import open_run
 from testbed.chains import day, lot, sql, write_chain
 from testbed.nights import publish
 
@@ -51,8 +53,62 @@ def test_what_the_export_gives_wins(night):
     assert sql(out, STATE).row(0) == (20, "inventory", 9, "inventory")
 
 
-def test_slow_sales_mean_that_staff_have_cut_deeper_than_the_schedule(night):
-    out = night(0, milk(45))
+def stickers(perish, out, offset=1):
+    """The price of each that is to go on at opening."""
+    perish("stickers", "--out", out, "--to", out / "s.csv", "--date", day(offset), "--at", "08:00")
+    return pl.read_csv(out / "s.csv")["price"].to_list()
+
+
+def sold(*lines, offset=0, sku="milk"):
+    row = {"date": day(offset), "store_id": "A", "sku": sku}
+    return [row | {"units": units, "price": price} for units, price in lines]
+
+
+def test_with_a_price_list_slow_sales_leave_the_shelf_on_its_schedule(night):
+    night(0, milk(45))
+    assert sql(night(1, milk(44)), "SELECT current_price FROM lots").item() == 7
+
+
+@pytest.mark.parametrize(
+    ("left", "sales", "shelf_price", "is_asked"),
+    [
+        (25, sold((20, 7)), 7, False),
+        (25, sold((14, 7.9)), 7, False),  # the day's mean
+        (35, sold((10, 10)), 10, True),
+        (45, sold((3, 10), sku="rye"), 7, True),  # nothing proves it either way
+        (25, sold((9, 10), offset=-1), 7, False),  # that day's sales have not come
+        (25, [row | {"price": None} for row in sold((20, 10))], 7, False),
+    ],
+)
+def test_a_cut_that_the_tills_did_not_see_is_asked_for_again(
+    night, perish, left, sales, shelf_price, is_asked
+):
+    settings = "[prices]\ndiscounts = [0.3]"
+    night(0, milk(45), settings=settings)
+    sales = [{key: value for key, value in row.items() if value is not None} for row in sales]
+    out = night(1, milk(left), sales=sales, settings=settings)
+    assert sql(out, "SELECT current_price, opening_price FROM lots").row(0) == (shelf_price, 7)
+    assert stickers(perish, out) == [7] * is_asked
+
+
+def test_a_saved_count_gives_way_to_a_later_count_or_delivery(night, tmp_path):
+    count = {"store_id": "A", "sku": "milk", "expiry_date": day(3), "on_hand": 4}
+    stock = "SELECT on_hand FROM lots"
+    counts = [count | {"counted_on": f"{day(-1)} {time}"} for time in ("14:00", "08:00")]
+    counts[1]["on_hand"] = 9
+    assert sql(night(0, milk(30, days=3), shelf_counts=counts), stock).item() == 4
+    assert sql(night(0, milk(30, days=3, counted_on=day(0))), stock).item() == 30
+    came = [sold((26, 1))[0] | {"expiry_date": day(3)}]
+    assert sql(night(0, milk(30, days=3), deliveries=came), stock).item() == 30
+
+
+def test_a_broken_file_of_counts_stops_no_night(night, tmp_path):
+    out = night(0, milk(30), shelf_counts=[{"sku": "milk"}])
+    assert "no saved count is used" in " ".join(open_run(out).manifest["warnings"])
+
+
+def test_where_staff_count_slow_sales_mean_that_they_have_cut_deeper(night, perish):
+    out = night(0, milk(45), settings='[shelf]\ntill = "sticker"')
     by_policy = sql(
         out,
         "SELECT min(price) FROM policy WHERE starts_at = '2027-03-01 18:00' "
@@ -60,6 +116,7 @@ def test_slow_sales_mean_that_staff_have_cut_deeper_than_the_schedule(night):
     ).item()
     night(1, milk(44))
     assert sql(out, "SELECT current_price FROM lots").item() == by_policy < 7
+    assert stickers(perish, out) == [sql(out, "SELECT opening_price FROM lots").item()]
 
 
 def test_a_sticker_price_in_the_sales_shows_a_cut_that_the_counts_do_not(night):

@@ -202,3 +202,34 @@ def test_prices_go_out_even_if_the_report_fails(run, tmp_path, monkeypatch):
     result = run(write_chain(tmp_path / "data"), tmp_path / "out")
     assert "The report could not be written" in result.err
     assert sql(tmp_path / "out", "FROM lots").height == len(tables()["inventory"])
+
+
+def test_needs_come_by_their_money_and_a_single_shop_sees_no_regions(visit, tmp_path):
+    inventory = [lot(on_hand=90, days=0), lot(sku="rye", on_hand=2, days=4), lot(sku="nothing")]
+    data = write_chain(
+        tmp_path,
+        "max_rejected_share = 0.5",
+        anchors="",
+        regions=None,
+        stores=None,
+        inventory=[
+            {key: row[key] for key in ("sku", "on_hand", "expiry_date")} for row in inventory
+        ],
+    )
+    run = publish(data, tmp_path / "out", day(0))
+    write_report(run, None, tmp_path / "report.html")
+    waste = sql(run.out, "SELECT expected_waste * 1.5 FROM lots WHERE sku = 'milk'").item()
+    with visit(tmp_path / "report.html", 390) as page:
+        cards = page.locator("#attention .card").evaluate_all("all => all.map((card) => card.id)")
+        stakes = [int(text.split()[0]) for text in page.locator(".stake").all_inner_texts()]
+        assert (set(cards), stakes) == ({"large-waste", "rejected"}, sorted(stakes, reverse=True))
+        assert page.inner_text("#large-waste .stake") == f"{waste:.0f} USD"
+        assert "received is missing" in page.inner_text("#notes + div")
+        assert fits_its_width(page)
+        for fragment in ("", "#lot/0", "#all/lots"):
+            page.goto((tmp_path / "report.html").as_uri() + fragment)
+            assert not re.search("α|[Rr]egion|\\bStore\\b", page.inner_text("body"))
+        for now, is_old in (("2027-03-01T23:50:00Z", False), ("2027-03-02T00:10:00Z", True)):
+            page.clock.set_fixed_time(now)
+            page.goto((tmp_path / "report.html").as_uri())
+            assert page.locator("#out-of-date").is_visible() == is_old

@@ -18,7 +18,7 @@ from perish_solver.runs.schemas import LOTS_SHOWN
 from testbed.chains import day, lot, sql, write_chain
 
 ROWS = {"schedule": 18, "lots": 4, "demand": 3, "regions": 2, "stores": 3, "rejected": 1, "runs": 2}
-POLICY_ROWS = {"format_1": 70, "format_2": 136, "format_3": 139, "format_4": 102, "format_5": 118}
+POLICY_ROWS = {"format_1": 70, "format_2": 136, "format_3": 139, "format_4": 102, "format_5": 117}
 
 
 @pytest.fixture(params=POLICY_ROWS)

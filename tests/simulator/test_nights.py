@@ -60,7 +60,23 @@ def test_the_scorecards_actuals_are_the_shops(month):
     truth = truth.group_by(key).agg(pl.col(figures).sum())
     truth = truth.filter(pl.sum_horizontal(figures) > 0)
     assert scores.select(*key, *figures).sort(key).rows() == truth.sort(key).rows()
-    assert scores["sold_at_published_price"].sum() == scores["actual_sold"].sum()
+    assert scores["sold_at_published_price"].sum() > 0.97 * scores["actual_sold"].sum()
+
+
+@pytest.mark.parametrize("applied", [0, 0.7])
+def test_the_scorecard_gives_the_share_of_the_stickers_that_go_on(tmp_path, perish, applied):
+    shop = made_up_shop(SHOPPERS["freshest"], Supply(), Range(stores=2, products=120), DATE, 1)
+    start = play_history(shop, LAST_DAY, 28, UNREMEMBERED)
+    start.records.shop.shelves["skipped"] = 1 - applied
+    nights, *_ = trade_by(start, tmp_path, 5, follows="schedule")
+    shares = "SELECT sum(seen_cuts) / sum(visible_cuts) FROM scorecard GROUP BY store_id"
+    assert sql(tmp_path, shares)[:, 0].to_list() == pytest.approx([applied] * 2, abs=0.08)
+    lots = pl.concat(with_truth(shop, night) for night in nights[1:]).filter(
+        pl.col("true_stock") > 0
+    )
+    assert lots.filter(pl.col("opening_price") > pl.col("true_price")).is_empty()
+    perish("report", "--out", tmp_path, "--to", tmp_path / "page.html")
+    assert "The tills saw few of last week" in (tmp_path / "page.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(("factor", "side"), [(0.7, "above"), (1.3, "below")])
