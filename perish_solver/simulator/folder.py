@@ -30,7 +30,9 @@ def _toml(values: dict[str, Any], section: str = "") -> Iterator[str]:
 
 def _settings_text(settings: Settings) -> str:
     """The tables are written plainly, so the settings for reading the user's own do not apply."""
-    values = settings.model_dump(mode="json", exclude_defaults=True, exclude={"files", "columns"})
+    values = settings.model_dump(
+        mode="json", exclude_defaults=True, exclude={"files", "columns", "deliver"}
+    )
     values["categories"] = settings.as_dict()["categories"]
     return "\n".join(
         ["# For a simulated chain. Its sales and stock are made up.", *_toml(values), ""]
