@@ -80,6 +80,7 @@ def price_chain(
     promotions: Any = None,
     movements: Any = None,
     codes: Any = None,
+    pilot: Any = None,
     settings: Mapping[str, Any] | None = None,
     date: dt.date | str | None = None,
 ) -> PricedChain:
@@ -97,12 +98,8 @@ def price_chain(
     given = {
         **{"regions": regions, "stores": stores, "products": products, "inventory": inventory},
         **{"demand": demand, "sales": sales, "deliveries": deliveries, "waste": waste},
-        **{
-            "overrides": overrides,
-            "promotions": promotions,
-            "movements": movements,
-            "codes": codes,
-        },
+        **{"overrides": overrides, "promotions": promotions, "movements": movements},
+        **{"codes": codes, "pilot": pilot},
     }
     given["products"] = None if products is inventory else products
     frames = _Frames(

@@ -4,6 +4,7 @@ MAX_UNITS = 1_000_000  # in one lot, counted in sale units
 MAX_DAYS = 400  # to expiry
 MAX_DISCOUNTS = 40  # rungs below the regular price
 MAX_PROMOTION_PRICES = 16  # that a night foresees for one shelf
+MAX_CALENDAR_STEPS = 6  # each may make a rung for every promotion
 MAX_REVIEWS = 48  # in a day
 MAX_PRICE = 100_000_000
 MAX_DAILY_UNITS = 10_000_000

@@ -16,6 +16,7 @@ TableName = Literal[
     "overrides",
     "promotions",
     "shelf_counts",
+    "pilot",
 ]
 Symbology = Literal["datamatrix", "databar", "code128", "ean13", "qr"]
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")

@@ -3,8 +3,8 @@
 import zlib
 from dataclasses import dataclass, field, replace
 
+from perish_solver.inputs.config.markdown_calendar import Markdown
 from perish_solver.inputs.settings import Prices
-from perish_solver.inputs.shop.markdown_calendar import Markdown
 from perish_solver.simulator.flaws import NO_FLAWS, Flaws
 from perish_solver.simulator.kinds import SHOPPERS, Shoppers, Supply
 from perish_solver.simulator.made_up import SETTINGS, Range, made_up_shop

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from flows.cli.backtest_tables import show_forecast, show_policies
-from flows.cli.options import Data, Date, Flag, Several
+from flows.cli.options import Data, Date, Flag, Several, calendar_of
 from flows.cli.terminal import as_json, print_err, print_out, show_table, warn
 from perish_solver.errors import Refusal, counted
 
@@ -78,13 +78,13 @@ def backtest(
         windows: How many back-to-back windows to forecast.
         window_days: The length of each.
         calendar: The fixed markdowns to compare with, each DAYS_LEFT[@TIME]=DISCOUNT, as in
-            1=20% 0@18:00=50%. Default: 30% off on the last day, and 50% from its last review.
+            1=20% 0@18:00=50%. Default: that of [pilot], or 30% off on the last day, and 50% from
+            its last review.
         json: Print a JSON object.
     """
     from perish_solver.analysis.accuracy import forecast_accuracy
     from perish_solver.analysis.backtest import compare_policies, has_restocked_lots
     from perish_solver.inputs.chain import has_table, read_chain
-    from perish_solver.inputs.shop.markdown_calendar import parse_calendar
     from perish_solver.planning.checks import check_plan
     from perish_solver.solving.night import plan_chain
 
@@ -93,7 +93,7 @@ def backtest(
     has_stock = has_table(data, "inventory")
     chain = read_chain(data, () if has_stock else ("inventory", "demand"), date)
     date = date or chain.settings.business_date()
-    steps = parse_calendar(calendar, chain.settings.day)
+    steps = calendar_of(calendar, chain.settings)
     warn(chain.warnings)
     results: dict = {"forecast": None, "policies": None}
     try:

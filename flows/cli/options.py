@@ -1,13 +1,18 @@
 """Options that several commands share."""
 
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
 from cyclopts import Parameter
 
+from perish_solver.errors import Refusal
+
 if TYPE_CHECKING:
+    from perish_solver.inputs.config.markdown_calendar import Markdown
+    from perish_solver.inputs.settings import Settings
     from perish_solver.runs.reading import Run
 
 T = TypeVar("T")
@@ -57,3 +62,16 @@ class Where:
 
     def in_run(self, run: "Run") -> "Where":
         return replace(self, store=self.store or run.only_store())
+
+
+def calendar_of(steps: Sequence[str], settings: "Settings") -> list["Markdown"]:
+    """That of --calendar, or else the chain's own."""
+    from perish_solver.inputs.config.markdown_calendar import markdown_of
+
+    calendar = []
+    for step in steps:
+        try:
+            calendar.append(markdown_of(step))
+        except ValueError as error:
+            raise Refusal(f"--calendar {step!r}: {error}.") from None
+    return calendar or settings.calendar()

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
 from cyclopts import Parameter
 
-from flows.cli.options import CHART_FORMATS, Data, Date, Flag, Several
+from flows.cli.options import CHART_FORMATS, Data, Date, Flag, Several, calendar_of
 from flows.cli.terminal import as_json, print_err, print_out, warn
 from flows.cli.trial_tables import show_trial
 from perish_solver.errors import Refusal
@@ -66,7 +66,7 @@ def simulate(
             unless a cut tempts them; a logit choice among dates; the best quality for the price.
         ordering: Top the stock up to the mean demand, or to recent sales, or order the same weekly.
         calendar: Your fixed markdowns, each DAYS_LEFT[@TIME]=DISCOUNT, as in 1=20% 0@18:00=50%.
-            Default: 30% off on the last day, and 50% from its last review.
+            Default: that of [pilot], or 30% off on the last day, and 50% from its last review.
         changes: Settings to change, as in prices.sticker_cost=0.05.
         weeks: The length of the trial. With 0, only --write is done.
         history_weeks: The weeks of records before it, made under your calendar.
@@ -86,7 +86,6 @@ def simulate(
         json: Print a JSON object.
     """
     from perish_solver.exports.files import check_format
-    from perish_solver.inputs.shop.markdown_calendar import parse_calendar
     from perish_solver.simulator.flaws import parse_flaws
     from perish_solver.simulator.folder import check_free
     from perish_solver.simulator.frictions import parse_frictions, with_frictions
@@ -121,7 +120,7 @@ def simulate(
     results: list[dict[str, Any]] = []
     for kind in dict.fromkeys(shoppers):
         shop = with_frictions(shop_for(kind), wanted)
-        steps = parse_calendar(calendar, shop.settings.day)
+        steps = calendar_of(calendar, shop.settings)
         past = [] if never_marked_down else steps
         start = play_history(shop, past, 7 * history_weeks, without, count_error, wanted_flaws)
         if write and not results:

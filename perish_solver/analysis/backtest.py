@@ -12,9 +12,9 @@ from perish_solver.demand.table import fit_demand
 from perish_solver.engines.ladder import replay
 from perish_solver.engines.ladder.batch import Batch
 from perish_solver.inputs.chain import Chain
+from perish_solver.inputs.config.markdown_calendar import Markdown
 from perish_solver.inputs.rows import Rows
 from perish_solver.inputs.settings import Settings
-from perish_solver.inputs.shop.markdown_calendar import Markdown
 from perish_solver.names import SHELF_KEY
 from perish_solver.numerics.arrays import Integers, Records
 from perish_solver.planning.calendar import periods_of, review_periods

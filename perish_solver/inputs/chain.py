@@ -30,6 +30,7 @@ from perish_solver.inputs.schemas import KEYS, columns_of
 from perish_solver.inputs.settings import Settings
 from perish_solver.inputs.shop import products as catalogue
 from perish_solver.inputs.shop.codes import ProductCodes
+from perish_solver.inputs.shop.pilot import linked_pilot, pilot_faults
 from perish_solver.inputs.shop.promotions import usable_promotions
 from perish_solver.inputs.shop.single_shop import fill_in_places
 from perish_solver.inputs.shop.store_time import in_store_time
@@ -72,6 +73,7 @@ class Chain:
     overrides: pl.DataFrame
     promotions: pl.DataFrame
     shelf_counts: pl.DataFrame
+    pilot: pl.DataFrame
     rejected: pl.DataFrame
     findings: Findings
     hashes: dict[str, str]  # SHA-256, by file
@@ -169,7 +171,7 @@ def chain_of(tables: Tables, hashes: dict[str, str]) -> Chain:
     faults += duplicate_keys(
         rows["codes"].good.unique(["code", "sku"], keep="first", maintain_order=True), ["code"]
     )
-    if faults := [*faults, *_duplicate_demand(rows["demand"].good)]:
+    if faults := [*faults, *_duplicate_demand(rows["demand"].good), *pilot_faults(rows["pilot"])]:
         raise Refusal(*faults)
     tables.findings.warn(settings_warnings(tables.settings))
     tables.findings.note(notes)
@@ -199,6 +201,7 @@ def linked_chain(
     glossary = Glossary(settings.meanings, findings)
     findings.warn(_plain_products(tables, settings))
     _link(tables, settings, findings, is_flat)
+    tables["pilot"] = linked_pilot(tables["pilot"], tables["stores"], tables["products"], findings)
     units = Units.of(tables["products"].good, tables["inventory"].good, glossary)
     for name in ("inventory", "deliveries", "waste"):
         tables[name] = units.converted(tables[name])

@@ -263,6 +263,20 @@ class ShelfCountsTable(dy.Schema):
     current_price = _price()
 
 
+class PilotTable(dy.Schema):
+    store_id = _identifier()
+    arm = dy.String(
+        nullable=False,
+        regex="^(ours|control)$",
+        description="ours or control",
+        metadata={"kind": "word"},
+    )
+    starts_on = _date()
+    ends_on = _date()
+    category = _text()
+    note = _text("label")
+
+
 SCHEMAS: dict[str, type[dy.Schema]] = {
     "regions": RegionsTable,
     "stores": StoresTable,
@@ -277,12 +291,13 @@ SCHEMAS: dict[str, type[dy.Schema]] = {
     "overrides": OverridesTable,
     "promotions": PromotionsTable,
     "shelf_counts": ShelfCountsTable,
+    "pilot": PilotTable,
 }
 
 # The tables that others refer to, and the column that they are known by.
 KEYS = {"regions": "region_id", "stores": "store_id", "products": "sku"}
 # A folder may have a file of such a name that holds something else.
-NEVER_NEEDED = ("codes", "movements", "promotions")
+NEVER_NEEDED = ("codes", "movements", "promotions", "pilot")
 # The tables whose rows are about a product in a store.
 RECORDS = ("inventory", "sales", "deliveries", "waste", "movements")
 

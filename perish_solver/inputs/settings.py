@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from perish_solver.inputs.config.markdown_calendar import Markdown, markdown_of
 from perish_solver.inputs.config.meanings import Meanings, TillSettings
 from perish_solver.inputs.config.shelf import Deliveries, ShelfSettings
 from perish_solver.inputs.config.sources import Files, Source
@@ -28,7 +29,7 @@ from perish_solver.inputs.config.values import (
     YesNoOrAuto,
     Zone,
 )
-from perish_solver.limits import MAX_DAYS, MAX_REVIEWS
+from perish_solver.limits import MAX_CALENDAR_STEPS, MAX_DAYS, MAX_REVIEWS
 from perish_solver.money import decimals_of
 from perish_solver.names import TableName
 from perish_solver.zones import time_zone
@@ -141,6 +142,18 @@ class Rules(Prices, ShoppersSettings):
     penalty_share: Factor = 0.5
 
 
+class PilotSettings(Section):
+    """What a pilot's control gets."""
+
+    control: Literal["calendar", "left_out"] = "calendar"
+    calendar: Annotated[Texts, Field(max_length=MAX_CALENDAR_STEPS)] | None = None
+
+    @field_validator("calendar")
+    @classmethod
+    def _are_steps(cls, steps: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        return steps and tuple(str(markdown_of(step)) for step in steps)
+
+
 class RunSettings(Section):
     keep_runs: Whole = Field(14, ge=2)
     keep_history_days: Whole = Field(400, ge=1, le=36_500)
@@ -193,6 +206,7 @@ class Settings(Section):
     fit: FitSettings = FitSettings()
     run: RunSettings = RunSettings()
     approval: Approval = Approval()
+    pilot: PilotSettings = PilotSettings()
     till: TillSettings = TillSettings()
     meanings: Meanings = Meanings()
     files: Files = Files()
@@ -217,6 +231,11 @@ class Settings(Section):
         # Such a till rounds for itself, so it could not charge a price with a chosen ending.
         is_rounded_by_till = self.shelf.takes_per_cent and not rules["one_price"]
         return Rules.model_construct(**rules | (ROUNDINGS if is_rounded_by_till else {}))
+
+    def calendar(self) -> list[Markdown]:
+        """The chain's own. By default 30% off on the last day, and 50% from its last review."""
+        usual = "0=30%", f"0@{self.day.review_times[-1]}=50%"
+        return [*map(markdown_of, usual if self.pilot.calendar is None else self.pilot.calendar)]
 
     def as_dict(self) -> dict[str, Any]:
         """With defaults written out, so that a stored copy does not depend on later ones."""

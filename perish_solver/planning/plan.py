@@ -20,6 +20,7 @@ from perish_solver.inputs.till.lost_sales import LostSales
 from perish_solver.names import LOT_ORDER, WEEKDAYS
 from perish_solver.numerics.arrays import Flags
 from perish_solver.planning.alpha import Regions
+from perish_solver.planning.control import in_their_arms
 from perish_solver.planning.long_life import undated_warnings, without_false_faults
 from perish_solver.planning.overrides import PIN, pin_lots
 from perish_solver.planning.promotions import promotion_prices
@@ -32,7 +33,7 @@ from perish_solver.planning.terms import UNPLANNED
 _FROM_LOT = [
     *(*LOT_ORDER, "on_hand", "most_on_hand", "estimated", "received", "received_source"),
     *("current_price", "current_price_source", "regular_price", "starts_again", *PIN),
-    *("pull_days", "promotion_prices"),
+    *("pull_days", "promotion_prices", "arm"),
 ]
 _FROM_STORE = ["region_id", "alpha", "closed_days", "priced_from"]
 _FROM_PRODUCT = [
@@ -158,6 +159,7 @@ def plan_lots(
         opens=_first_open_days(stores).gather(lots["store_row"]),
     )
     screened = screen_lots(to_screen, date, engine.work_limit(date))
+    screened, pilot_warnings = in_their_arms(screened, chain, date)
     pins, unused_pins = pin_lots(
         chain.overrides, screened.good, chain.products, chain.settings, date
     )
@@ -174,7 +176,7 @@ def plan_lots(
             day_factors=pl.lit(demand.day_factors).cast(pl.List(pl.Float64))
         ),
         shelves=shelves,
-        lots=screened.good.select(lots.columns).hstack(
+        lots=screened.good.select(*lots.columns, "arm").hstack(
             [*pins, promotion_prices(chain, screened.good, date)]
         ),
         rejected=rejected,
@@ -186,6 +188,7 @@ def plan_lots(
             *stock.doubts.sales.warnings,
             *(demand.restocking.warnings if demand.restocking else []),
             *chain.warnings,
+            *pilot_warnings,
             *undated_warnings(rejected),
             *engine.unused_inputs(chain),
             *regions.warnings,

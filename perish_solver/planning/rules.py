@@ -19,6 +19,7 @@ SALE_UNIT = pl.col("sale_unit").fill_null(1.0)
 # Of the chain's median price. If that is a quarter of an hour's pay, it takes 36 seconds to find
 # and count a lot, and 5 to stick each label on.
 _CHANGE_SHARE, _STICKER_SHARE = 0.04, 0.006
+IS_CONTROL = pl.col("arm").eq_missing("control")  # of a pilot
 
 
 def in_sale_units(column: str) -> pl.Expr:
@@ -129,9 +130,9 @@ def _with_one_price(lots: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     )
 
 
-def _labour(settings: Settings) -> dict[str, pl.Expr]:
-    """What is "auto" is assumed for restocked shelves, unless their labels are electronic."""
-    typical = pl.when(pl.col("restocked") & (settings.engine == "ladder")).then("typical_price")
+def labour_costs(settings: Settings, typical: pl.Expr) -> dict[str, pl.Expr]:
+    """What is "auto" goes by the typical price of a sale, unless the labels are electronic."""
+    typical = pl.when(settings.engine == "ladder").then(typical)
     a_change = (typical * _CHANGE_SHARE).round_sig_figs(2)
     a_sticker = pl.when(~pl.col("one_price")).then((typical * _STICKER_SHARE).round_sig_figs(2))
     stated = {name: rule(settings, attrgetter(name)) for name in ("change_cost", "sticker_cost")}
@@ -153,10 +154,12 @@ def with_rules(lots: pl.DataFrame, settings: Settings) -> pl.DataFrame:
         penalty=regular * rule(settings, lambda r: r.penalty_share),
         floor_price=floor_price(settings),
         ticks=_ticks(settings),
-        markdown_only=rule(settings, lambda r: r.markdown_only, pl.Boolean),
-        max_cut=(regular * rule(settings, lambda r: r.max_step)).round(9),
-        markdown_from=(pl.col("expiry_date") - window).cast(pl.Date),
-        **_labour(settings),
+        markdown_only=rule(settings, lambda r: r.markdown_only, pl.Boolean) | IS_CONTROL,
+        max_cut=pl.when(~IS_CONTROL).then(
+            (regular * rule(settings, lambda r: r.max_step)).round(9)
+        ),
+        markdown_from=pl.when(~IS_CONTROL).then((pl.col("expiry_date") - window).cast(pl.Date)),
+        **labour_costs(settings, pl.when("restocked").then("typical_price")),
         assumed_cost=assumed_cost(rule(settings, lambda r: r.assumed_margin)),
     )
 

@@ -11,7 +11,7 @@ from perish_solver.engines.ladder.layout import RUNG
 from perish_solver.inputs.settings import Rules, Settings
 from perish_solver.numerics.arrays import Flags, Floats, Integers, Records
 from perish_solver.planning.columns import column, joined_notes, note_where
-from perish_solver.planning.rules import SALE_UNIT, by_rules
+from perish_solver.planning.rules import IS_CONTROL, SALE_UNIT, by_rules
 
 _EPSILON = 1e-9
 _MOST_OVERSHOOT = 0.05  # of the regular price: how far rounding may pass the deepest discount
@@ -144,15 +144,38 @@ def _promotions(lots: pl.DataFrame) -> Floats:
     return np.where(prices < column(lots, "regular_price"), prices, np.nan)
 
 
+def calendar_price(lots: pl.DataFrame, full: Floats, cuts: Floats) -> Floats:
+    """[lot, …]: rounded half up, and no lower than the floor. NaN where that leaves no cut."""
+    ticks = column(lots, "ticks")
+    prices = np.floor(np.round(full * (1 - cuts) * ticks, 6) + 0.5) / ticks
+    prices = np.maximum(prices, column(lots, "floor_price"))
+    return np.where(prices < full, prices, np.nan)
+
+
+def _calendar_rungs(lots: pl.DataFrame, promotions: Floats, settings: Settings) -> Floats:
+    """A calendar's cut is off the day's price, which may be a promotion's."""
+    is_control = column(lots, IS_CONTROL)
+    if not is_control.any():
+        return np.zeros((lots.height, 0))
+    full = np.where(is_control, np.hstack([column(lots, "regular_price"), promotions]), np.nan)
+    steps = (calendar_price(lots, full, np.array(step.discount)) for step in settings.calendar())
+    return np.hstack([full[:, :0], *steps])
+
+
 def ladders_of(lots: pl.DataFrame, settings: Settings) -> Ladders:
-    """The rungs are the prices on offer, the current price, and any override or promotion."""
+    """The rungs are the prices on offer, the current price, and any override or promotion.
+
+    A lot in a pilot's control has its calendar's prices in place of our discounts.
+    """
     current, pin = column(lots, "current_price"), column(lots, "override_price")
     markdowns, why_none = _markdowns(lots, settings)
-    offers = np.hstack([column(lots, "regular_price"), markdowns])
+    promotions, is_ours = _promotions(lots), lots.select(~IS_CONTROL).to_series()
+    markdowns[~is_ours.to_numpy()], why_none = np.nan, why_none.set(~is_ours, None)
+    calendar = _calendar_rungs(lots, promotions, settings)
+    offers = np.hstack([column(lots, "regular_price"), markdowns, calendar])
     # A remembered price may be lower than the shelf's, so the policy must cover those above it.
     is_sure = pl.col("current_price_source").ne_missing("ledger")
     never_rises = pl.col("markdown_only") & is_sure & ~pl.col("shares_price")
-    promotions = _promotions(lots)
     for listed in (offers, promotions):
         listed[column(lots, never_rises) & (listed > np.fmax(current, pin))] = np.nan
     prices = _descending(np.hstack([offers, current, pin, promotions]))

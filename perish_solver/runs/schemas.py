@@ -51,6 +51,7 @@ LOTS_SHOWN = {
     **_numbers("override_cost", "override_waste"),
     **_numbers("change_cost", "sticker_cost", "day_gain", "cap_cost", "promotion_price"),
     "pull_date": pl.Date,  # its last day on sale. `expiry_date` is the one on the pack.
+    "arm": pl.String,  # of a pilot
 }
 # What the `demand` view shows of a restocked shelf's shoppers.
 SHOPPERS = {
@@ -179,6 +180,7 @@ HISTORY_SHOWN = {
     **_numbers("day_sold", "day_waste", "expected_sold", "expected_waste", "expected_revenue"),
     **_numbers("expected_profit", "baseline_profit", "day_gain", "promotion_price"),
     "pull_date": pl.Date,
+    "arm": pl.String,
 }
 HISTORY = pl.Schema(
     {
@@ -187,11 +189,13 @@ HISTORY = pl.Schema(
         "shelf_prices": pl.List(pl.Float64),
         **_numbers("policy_lowest", "policy_highest"),  # the range that following it could reach
         "delivery_sales": pl.Float64,  # its part of what later deliveries should sell that day
+        "day_markdown": pl.Float64,  # what the day's sales should fall short of the full price by
         "cut_chance": pl.Float64,  # that a pack sells at the day's new cut. Null if there is none.
     }
 )
 
 # A store's category on one business date.
+SCORED_MONEY = ("takings", "margin", "markdown", "waste_cost")
 SCORECARD = pl.Schema(
     {
         "business_date": pl.Date,
@@ -201,6 +205,7 @@ SCORECARD = pl.Schema(
         **_numbers("actual_waste", "sold_at_published_price", "published_price_share"),
         "planned_cuts": pl.Int64,
         **_numbers("visible_cuts", "seen_cuts", "seen_cut_share"),
+        **_numbers(*(f"{kind}_{name}" for name in SCORED_MONEY for kind in ("expected", "actual"))),
     }
 )
 

@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 import polars as pl
 
+from perish_solver.inputs.config.markdown_calendar import Markdown
 from perish_solver.inputs.settings import Settings
-from perish_solver.inputs.shop.markdown_calendar import Markdown
 from perish_solver.numerics.arrays import Floats
 from perish_solver.planning.rules import rule
 from perish_solver.simulator.day import INSTRUCTION, Instructions

@@ -39,7 +39,7 @@ class Job:
             perish_solver.__version__,
             CODE_STAMP,
             self.request.date,
-            settings.model_dump(include={"engine", "publish_days", "day", "shelf"}),
+            settings.model_dump(include={"engine", "publish_days", "day", "shelf", "pilot"}),
             [settings.rules(category) for category in lot_inputs["category"].unique().sort()],
         )
         rows = lot_inputs.hash_rows().to_numpy().tobytes()

@@ -19,6 +19,7 @@ from perish_solver.planning.calendar import (
     periods_of,
     review_periods,
 )
+from perish_solver.planning.control import on_calendar
 from perish_solver.planning.rules import in_sale_units, life_dispersion, rule, with_rules
 from perish_solver.planning.rungs import ladders_of
 from perish_solver.planning.screening import WorkLimit
@@ -75,11 +76,16 @@ class LadderEngine:
         ladders = ladders_of(lots, self.settings)
         batch = as_batch(lots, periods, ladders)
         baseline = outcomes_without_markdowns(batch)
+        batch = batch._replace(
+            terms=on_calendar(batch.terms, lots, periods, ladders, self.settings)
+        )
         return ladder_result(lots, periods, ladders, batch.lots, solve_batch(batch), baseline)
 
     def options(self, state: LotState) -> list[PriceOption]:
         ladders, i, t = ladders_of(state.lots, self.settings), state.lot, state.period
         batch = as_batch(state.lots, state.periods, ladders)
+        terms = on_calendar(batch.terms, state.lots, state.periods, ladders, self.settings)
+        batch = batch._replace(terms=terms)
         customers = batch.traffic[state.periods.first[i] + t] * batch.rungs[i]["lift"]
         term = batch.terms[state.periods.first[i] + t]
         values = action_values(batch, i, t, state.stock, shelf_rung(state, ladders, term))

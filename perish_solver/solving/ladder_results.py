@@ -12,8 +12,10 @@ from perish_solver.engines.ladder.terms import may_hold, may_show, rung_if_left
 from perish_solver.numerics.arrays import Floats, Integers, Record, Records
 from perish_solver.numerics.jit import kernel_no_alloc
 from perish_solver.planning.calendar import Periods
-from perish_solver.planning.columns import joined_notes, note_where
+from perish_solver.planning.columns import column, joined_notes, note_where
+from perish_solver.planning.rules import IS_CONTROL
 from perish_solver.planning.rungs import Ladders
+from perish_solver.planning.terms import prices_if_left
 from perish_solver.runs.packing import PackedRows, as_lists, choice, stock_range
 from perish_solver.solving.protocol import EngineResult, LotState, PriceOption, ranked
 
@@ -43,6 +45,23 @@ def _without_visit_costs(outcomes: Records, lots: Records) -> None:
     outcomes["value"][own] = (outcomes["revenue"] + lots["salvage"] * outcomes["waste"] - costs)[
         own
     ]
+
+
+def _with_calendars_labour(
+    solved: Solved, lots: pl.DataFrame, periods: Periods, path: Floats
+) -> None:
+    """To the kernels, a calendar's price moves by itself. Staff still have to sticker the packs."""
+    is_control = column(lots, IS_CONTROL)[periods.lot, 0]
+    if is_control.any():
+        is_free = np.arange(len(path)) - periods.first[periods.lot] >= periods.pinned[periods.lot]
+        is_cut = is_control & is_free & (path < prices_if_left(lots, periods, path))
+        change, sticker = (
+            column(lots, name)[periods.lot, 0] for name in ("change_cost", "sticker_cost")
+        )
+        each = change * np.minimum(1, solved.stock) + sticker * solved.stock
+        labour = np.bincount(periods.lot, each * is_cut, lots.height)
+        solved.outcomes["relabel"] += labour
+        solved.outcomes["value"] -= labour
 
 
 @kernel_no_alloc
@@ -79,10 +98,12 @@ def ladder_result(
     baseline: Records,
 ) -> EngineResult:
     is_coarse = records["stock_levels"] < records["stock"]
+    path = ladders.prices[periods.lot, solved.path]
     _without_visit_costs(solved.outcomes, records)
+    _with_calendars_labour(solved, lots, periods, path)
     return EngineResult(
         rows=_packed_rows(records, ladders, solved),
-        path=ladders.prices[periods.lot, solved.path],
+        path=path,
         stock=solved.stock,
         outcomes=solved.outcomes,
         today=np.where(solved.changes_today, solved.today, baseline),
@@ -105,12 +126,12 @@ def rung_options(
     """`customers` and `values` are by rung."""
     rungs, prices = ladders.rungs[state.lot], ladders.prices[state.lot]
     shelf = shelf_rung(state, ladders, term)
-    options = [
-        PriceOption(
-            prices[k], customers[k], value, _barred_by(lot, rungs, term, state.period, shelf, k)
-        )
-        for k, value in enumerate(values)
-    ]
+    options = []
+    for k, value in enumerate(values):
+        rule = _barred_by(lot, rungs, term, state.period, shelf, k)
+        if rule and rule != "the override" and state.lots["arm"][state.lot] == "control":
+            rule = "the pilot's calendar"
+        options.append(PriceOption(prices[k], customers[k], value, rule))
     return ranked(options, prices[shelf], tie_slack(lot, rungs) * state.stock)
 
 

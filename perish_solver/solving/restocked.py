@@ -12,6 +12,7 @@ from perish_solver.inputs.settings import Settings
 from perish_solver.numerics.arrays import Floats, Records
 from perish_solver.planning.calendar import Periods
 from perish_solver.planning.columns import column
+from perish_solver.planning.control import on_calendar
 from perish_solver.planning.rules import SALE_UNIT
 from perish_solver.planning.rungs import ladders_of
 from perish_solver.solving.ladder_batch import at_first_price, left_to_promotions
@@ -78,7 +79,8 @@ class RestockedShelf:
         shelves = as_shelves(lots, periods, ladders)
         baseline = outcomes_without_markdowns(shelves)
         weights = _waste_weights(lots, baseline)
-        solved = solve_shelves(_against_waste(shelves, weights))
+        terms = on_calendar(shelves.terms, lots, periods, ladders, self.settings)
+        solved = solve_shelves(_against_waste(shelves._replace(terms=terms), weights))
         solved.outcomes["penalty"] += weights * solved.outcomes["waste"]
         net_of_unavoidable(baseline, solved.outcomes)
         for figure in ("revenue", "waste", "displaced", "relabel"):
@@ -90,7 +92,8 @@ class RestockedShelf:
         ladders, i, t = ladders_of(state.lots, self.settings), state.lot, state.period
         shelves = as_shelves(state.lots, state.periods, ladders)
         weights = _waste_weights(state.lots, outcomes_without_markdowns(shelves))
-        shelves = _against_waste(shelves, weights)
+        terms = on_calendar(shelves.terms, state.lots, state.periods, ladders, self.settings)
+        shelves = _against_waste(shelves._replace(terms=terms), weights)
         work, lot = weigh_rungs(shelves, i, t), shelves.lots[i]
         term = shelves.terms[lot["first_period"] + t]
         values = net_of_relabel(lot, work, state.stock, shelf_rung(state, ladders, term))

@@ -9,7 +9,7 @@ from perish_solver.names import LOT_KEY
 from perish_solver.numerics.arrays import Floats, Integers
 from perish_solver.planning.calendar import Periods
 from perish_solver.planning.columns import column, joined_notes, note_where
-from perish_solver.planning.rules import SALE_UNIT
+from perish_solver.planning.rules import IS_CONTROL, SALE_UNIT
 from perish_solver.planning.terms import prices_if_left
 from perish_solver.runs.packing import PackedRows, PolicyPeriods, packed
 from perish_solver.runs.profit import with_profits
@@ -104,6 +104,7 @@ def lots_table(lots: pl.DataFrame, periods: Periods, result: EngineResult) -> pl
         result.notes,
         note_where(pl.col("estimated"), "the stock is estimated from deliveries"),
         note_where(pl.col("override_price").is_not_null(), "an override pins the price"),
+        note_where(IS_CONTROL, "it is in the pilot's control, and follows your calendar"),
         note_where(is_rounded, "the stock is rounded by over 5% to whole sale units"),
         note_where(~restocked & IS_ELASTICITY_ASSUMED, "the elasticity is assumed"),
         note_where(IS_RESPONSE_ASSUMED, "the shoppers' response to a cut is assumed"),
@@ -124,7 +125,7 @@ def lots_table(lots: pl.DataFrame, periods: Periods, result: EngineResult) -> pl
         counted_price=None,
         override_cost=None,
         override_waste=None,
-        day_gain=day_gains(lots, result),
+        day_gain=pl.when(~IS_CONTROL).then(pl.Series(day_gains(lots, result))),
         promotion_price=promotion_on(pl.col("priced_on")),
     )
     table = with_profits(table).with_columns(

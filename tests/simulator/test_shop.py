@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from perish_solver.inputs.shop.markdown_calendar import Markdown
+from perish_solver.inputs.config.markdown_calendar import Markdown
 from perish_solver.simulator.calendars import calendar_grid
 from perish_solver.simulator.chance import named
 from perish_solver.simulator.kinds import ORDERING, SHOPPERS, Supply

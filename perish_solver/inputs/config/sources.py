@@ -30,6 +30,7 @@ class Files(Dialect):
     overrides: Dialect = Dialect()
     promotions: Dialect = Dialect()
     shelf_counts: Dialect = Dialect()
+    pilot: Dialect = Dialect()
 
     def dialect(self, table: str) -> Dialect:
         own = getattr(self, table)

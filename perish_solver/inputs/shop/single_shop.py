@@ -65,7 +65,7 @@ def fill_in_places(
     if len(regions) == 1:
         stores = stores.having(stores.good.with_columns(pl.col("region_id").fill_null(regions[0])))
         tables["stores"] = stores
-    for name in (*RECORDS, "shelf_counts"):
+    for name in (*RECORDS, "shelf_counts", "pilot"):
         if name != "movements":  # a transfer has two stores
             tables[name] = with_store(tables[name], stores.good["store_id"])
     if len(stores.good) == 1 and settings.alpha.high_alpha == 1 and "regions" not in given:

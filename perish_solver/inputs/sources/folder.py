@@ -100,7 +100,7 @@ class Folder:
             except (DatabaseFault, ValueError) as fault:
                 raise Refusal(f"pricing.toml: {name}: {fault}") from None
             if (
-                table not in ("overrides", "promotions", "codes", "shelf_counts")
+                table not in ("overrides", "promotions", "codes", "shelf_counts", "pilot")
                 and sheet.body.head(1).collect().is_empty()
             ):
                 raise Refusal(

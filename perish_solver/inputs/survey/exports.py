@@ -12,6 +12,7 @@ from perish_solver.inputs.sources.formats import every_sheet, reading
 from perish_solver.inputs.sources.sheets import Sheet
 from perish_solver.inputs.sources.vocabulary import score_for_any_table
 
+_OUR_OWN = ("shelf_counts", "pilot.")
 _MOST_FILES = 200  # with different names
 
 
@@ -35,10 +36,10 @@ class Export:
 
 
 def _files(folder: Path) -> list[Path]:
-    """An output folder among them is left out, and so are counts, which need no settings."""
+    """An output folder among them is left out, and so are the tables that we write."""
     if (folder / "published.json").exists():
         return []
-    paths = [path for path in visible(folder) if not path.name.startswith("shelf_counts")]
+    paths = [path for path in visible(folder) if not path.name.startswith(_OUR_OWN)]
     files = [path for path in paths if path.is_file() and format_of(path) in FORMATS]
     return files + [
         file for path in paths if path.is_dir() and not path.is_symlink() for file in _files(path)

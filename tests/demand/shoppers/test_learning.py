@@ -13,7 +13,7 @@ from perish_solver.books.count import take_count
 from perish_solver.demand.estimate import demand_table
 from perish_solver.demand.restocking import learn_restocking
 from perish_solver.demand.shoppers.habits import PRIOR_HABITS
-from perish_solver.inputs.shop.markdown_calendar import Markdown
+from perish_solver.inputs.config.markdown_calendar import Markdown
 from perish_solver.names import MAIN_HABITS
 from perish_solver.simulator.kinds import SHOPPERS, Supply
 from perish_solver.simulator.made_up import Range, made_up_shop

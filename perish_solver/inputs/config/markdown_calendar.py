@@ -1,12 +1,9 @@
 """A fixed calendar of markdowns, as a user writes it to compare with our prices."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-from perish_solver.errors import Refusal
 from perish_solver.inputs.parsing.percentages import as_cut, read_cut, read_share
-from perish_solver.inputs.settings import Day, minutes
 
 _STEP = re.compile(r"(?P<days_left>\d{1,3})(?:@(?P<time>\d?\d:\d\d))?=(?P<cut>.+)")
 
@@ -24,18 +21,13 @@ class Markdown:
         return f"{self.days_left}{time}={100 * self.discount:g}%"
 
 
-def _markdown(text: str) -> Markdown:
+def markdown_of(text: str) -> Markdown:
     match = _STEP.fullmatch(text)
     if match:
         discount = read_cut(match["cut"])
         if discount is None and (bare := read_share(match["cut"])) is not None:
             discount = as_cut(bare)
         if discount is not None and discount < 1:
-            time = (match["time"] or "0:00").zfill(5)
-            return Markdown(int(match["days_left"]), minutes(time), discount)
-    raise Refusal(f"--calendar {text!r}: write DAYS_LEFT[@TIME]=DISCOUNT, as in 0@18:00=50%.")
-
-
-def parse_calendar(steps: Sequence[str], day: Day) -> list[Markdown]:
-    """The default is 30% off on the last day, and 50% off from its last review."""
-    return [_markdown(step) for step in steps or ("0=30%", f"0@{day.review_times[-1]}=50%")]
+            hour, minute = map(int, (match["time"] or "0:00").split(":"))
+            return Markdown(int(match["days_left"]), 60 * hour + minute, discount)
+    raise ValueError('write DAYS_LEFT[@TIME]=DISCOUNT, as in "0@18:00=50%"')
