@@ -26,6 +26,7 @@ NAMES = (
     "flaws",
     "year",
     "deliver",
+    "pilots",
 )
 
 reserve_less()  # also holds the rivals' BLAS to one core
