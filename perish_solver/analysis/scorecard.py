@@ -10,6 +10,7 @@ from perish_solver.inputs.chain import Chain
 from perish_solver.inputs.shop.opening import trading_days
 from perish_solver.inputs.till.sales import Sales
 from perish_solver.names import SHELF_KEY
+from perish_solver.pilot.panel import costed_products
 from perish_solver.runs.archive import write_day
 from perish_solver.runs.reading import Run
 from perish_solver.runs.schemas import SCORECARD
@@ -17,6 +18,7 @@ from perish_solver.runs.schemas import SCORECARD
 LATE_DAYS = 35  # outcomes that come or change later than this are not scored
 _STORES_AT_ONCE = 200
 _CUTS = ("planned_cuts", "visible_cuts", "seen_cuts")
+_TAKEN = ("actual_takings", "actual_margin", "actual_markdown")
 _GROUP = ["store_id", "category"]
 
 
@@ -28,7 +30,7 @@ class _Outcomes:
     is_recent: pl.Expr  # of its rows
     waste: pl.DataFrame
     waste_since: dt.date  # the table's first day. It says nothing of earlier ones.
-    categories: pl.DataFrame  # by `sku`
+    products: pl.DataFrame  # by `sku`: `category`, and a unit's `cost` and `waste_cost`
 
     def fingerprints(self) -> dict[str, str]:
         """For each date that has any. One changes when that day's rows do."""
@@ -61,7 +63,7 @@ def _outcomes(chain: Chain, date: dt.date) -> _Outcomes:
         is_recent=is_recent & (pl.col("days").fill_null(1) == 1),
         waste=waste,
         waste_since=min([date, *waste["date"].unique(), *chain.waste["date"].bottom_k(1)]),
-        categories=chain.products.select("sku", "category"),
+        products=costed_products(chain).select("sku", "category", "cost", "waste_cost"),
     )
 
 
@@ -73,6 +75,35 @@ def _with_cuts(shelves: pl.DataFrame, cuts: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def _money_taken(shelves: pl.DataFrame, sales: pl.DataFrame) -> pl.DataFrame:
+    """By shelf. A sale with no price is taken to be at the full one."""
+    full, units = pl.col("full_price"), pl.col("units")
+    price = pl.col("price").fill_null(full)
+    rows = sales.join(shelves.select(*SHELF_KEY, full), on=SHELF_KEY)
+    rows = rows.select(*SHELF_KEY, takings=units * price, markdown=units * (full - price).clip(0))
+    return rows.group_by(SHELF_KEY).sum()
+
+
+def _money() -> dict[str, pl.Expr]:
+    """Of some shelves. Both sides are at tonight's costs. Margin is before waste and labour."""
+    cost, waste_cost = pl.col("cost"), pl.col("waste_cost")
+    takings = pl.col("expected_sold") * pl.col("full_price") - pl.col("expected_markdown")
+    of_priced = {
+        "expected_takings": takings,
+        "expected_margin": takings - cost * pl.col("expected_sold"),
+        "expected_markdown": pl.col("expected_markdown"),
+        "expected_waste_cost": waste_cost * pl.col("expected_waste"),
+        "actual_takings": pl.col("takings"),
+        "actual_margin": pl.col("takings") - cost * pl.col("sold"),
+        "actual_markdown": pl.col("markdown"),
+    }
+    money = {name: each.filter("is_expected").sum() for name, each in of_priced.items()}
+    money["actual_waste_cost"] = (waste_cost * pl.col("actual_waste")).sum()
+    # The history of an older release does not say what its markdowns should have cost.
+    is_known = pl.col("expected_markdown").is_not_null().eq(pl.col("is_expected")).all()
+    return {name: pl.when(is_known).then(each) for name, each in money.items()}
+
+
 def _by_shelf(
     lots: pl.DataFrame, sales: pl.DataFrame, outcomes: _Outcomes, date: dt.date
 ) -> pl.DataFrame:
@@ -82,8 +113,11 @@ def _by_shelf(
         lots=pl.len(),
         expected_sold=(pl.col("day_sold") + pl.col("delivery_sales")).sum(),
         expected_waste=pl.col("day_waste").sum(),
+        expected_markdown=pl.when(pl.col("day_markdown").count() > 0).then(pl.sum("day_markdown")),
         is_expected=pl.col("day_sold").is_not_null().any(),
+        full_price=pl.coalesce("promotion_price", "regular_price").first(),
     )
+    shelves = shelves.join(_money_taken(shelves, sales), on=SHELF_KEY, how="left")
     for name, rows in {
         "sold": sales,
         "sold_at_published_price": at_published_prices(lots, sales),
@@ -93,7 +127,7 @@ def _by_shelf(
         shelves = shelves.join(sums, on=SHELF_KEY, how="full", coalesce=True)
     planned = lots if outcomes.sales.has_prices else lots.clear()
     shelves = _with_cuts(shelves, cuts_at_the_till(planned, sales))
-    shelves = shelves.join(outcomes.categories, on="sku", how="left", suffix=" now")
+    shelves = shelves.join(outcomes.products, on="sku", how="left", suffix=" now")
     category = pl.when(pl.col("lots").is_null()).then("category now").otherwise("category")
     return shelves.with_columns(pl.col("is_expected").fill_null(False), category=category)
 
@@ -114,6 +148,7 @@ def _scores(
             pl.col("actual_waste", *_CUTS).sum(),
             actual_sold=pl.col("sold").filter(expected).sum(),
             unpriced_sold=pl.col("sold").filter(~expected).sum(),
+            **_money(),
         )
     )
 
@@ -129,7 +164,8 @@ def _scores(
         pl.when(has_sales)
         .then(pl.col("actual_sold", "unpriced_sold", "sold_at_published_price", *_CUTS))
         .name.keep(),
-        pl.when(has_waste).then("actual_waste"),
+        pl.when(has_sales & outcomes.sales.has_prices).then(pl.col(_TAKEN)).name.keep(),
+        pl.when(has_waste).then(pl.col("actual_waste", "actual_waste_cost")).name.keep(),
         business_date=date,
     )
 

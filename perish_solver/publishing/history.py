@@ -8,6 +8,7 @@ import polars as pl
 
 from perish_solver.ledger.seen_cuts import chance_of_a_sale
 from perish_solver.names import LOT_KEY, SHELF_KEY, WEEKDAYS
+from perish_solver.numerics.arrays import Integers
 from perish_solver.overlap import overlapped
 from perish_solver.planning.columns import column
 from perish_solver.planning.plan import Plan
@@ -21,7 +22,8 @@ from perish_solver.runs.schemas import HISTORY, Priced
 from perish_solver.runs.summary import IS_CUT_REMEMBERED
 
 _EXPECTED = ("day_sold", "day_waste", "delivery_sales", "expected_sold", "expected_waste")
-_EXPECTED_MONEY = ("expected_revenue", "expected_profit", "baseline_profit")
+_EXPECTED_MONEY = ("expected_revenue", "expected_profit", "baseline_profit", "day_markdown")
+_OF_WHOLE_DAY = ("day_sold", "day_waste", "day_markdown", "cut_chance")
 # The columns of `lots` that are slowest to read, of those that the history has no use for.
 _UNUSED = (
     *("value", "marginal_value", "expected_penalty", "expected_displaced_margin"),
@@ -67,6 +69,14 @@ def _cut_chance(paths: LikelyPaths, periods: pl.DataFrame, date: dt.date) -> pl.
     return cut.hstack(lots[cut["lot"]]).select("lot", cut_chance=chance.round(3))
 
 
+def _day_takings(paths: LikelyPaths, periods: pl.DataFrame, closing: Integers) -> pl.DataFrame:
+    """For each `lot` that has some of that day's periods, of which so many begin by `closing`."""
+    stock, is_last = pl.col("expected_stock"), pl.col("lot").is_last_distinct()
+    left = pl.when(is_last).then(paths.stock_after(closing).gather(periods["lot"]))
+    takings = (stock - left.otherwise(stock.shift(-1))) * pl.col("price")
+    return periods.select("lot", day_takings=takings).group_by("lot").sum()
+
+
 def _on_the_day(paths: LikelyPaths, date: dt.date) -> pl.DataFrame:
     """The lots with their prices and expected sales on this date."""
     before, by_closing = (paths.begun(midnight(date + dt.timedelta(days))) for days in (0, 1))
@@ -85,6 +95,7 @@ def _on_the_day(paths: LikelyPaths, date: dt.date) -> pl.DataFrame:
         day_waste=pl.when(is_last_day).then("expected_waste").otherwise(0.0),
     )
     day = prices.join(closing, on="lot").join(_cut_chance(paths, periods, date), "lot", "left")
+    day = day.join(_day_takings(paths, periods, by_closing), on="lot")
     return lots.join(day, on="lot", how="left", maintain_order="left")
 
 
@@ -111,12 +122,11 @@ def _as_history(lots: pl.DataFrame, date: dt.date) -> pl.DataFrame:
         day_gain=pl.when(is_fresh).then(pl.col("day_gain").round(4)),
         promotion_price=promotion_on(pl.lit(date)),
         delivery_sales=_delivery_sales(lots, date),
+        day_markdown=pl.col("day_sold") * full_price_on(pl.lit(date)) - pl.col("day_takings"),
     )
     # A plan from mid-day expects nothing of the day as a whole.
     is_whole_day = pl.col("priced_from") <= midnight(date)
-    rows = rows.with_columns(
-        pl.when(is_whole_day).then(pl.col("day_sold", "day_waste", "cut_chance")).name.keep()
-    )
+    rows = rows.with_columns(pl.when(is_whole_day).then(pl.col(_OF_WHOLE_DAY)).name.keep())
     rounded = pl.col("on_hand", *_EXPECTED).round(3), pl.col(_EXPECTED_MONEY).round(2)
     return rows.with_columns(*rounded).select(HISTORY.names()).cast(HISTORY)
 

@@ -1,4 +1,4 @@
-"""The report's scorecard: the last week by day, by category and by store."""
+"""The report's scorecard: the last week by day, category and store, and the last weeks' money."""
 
 import datetime as dt
 from typing import Any
@@ -6,23 +6,42 @@ from typing import Any
 import polars as pl
 
 from perish_solver.analysis.tills import seen_cut_share
+from perish_solver.runs.reading import Run
+from perish_solver.runs.schemas import SCORED_MONEY
 
 _MOST_ROWS = 200
-_WEEK = dt.timedelta(7)
+_WEEK, _WEEKS = dt.timedelta(7), 4
 _CUTS = (
     pl.sum("planned_cuts", "visible_cuts"),
     seen_cut_share(pl.sum("seen_cuts"), pl.sum("visible_cuts")),
 )
 
 
-def _totals() -> list[pl.Expr]:
+def _pairs(*figures: str) -> list[pl.Expr]:
     """Each expectation is added up only where its outcome has arrived."""
     totals = []
-    for figure in ("sold", "waste"):
+    for figure in figures:
         has_come = pl.col(f"actual_{figure}").is_not_null()
         both = pl.col(f"expected_{figure}", f"actual_{figure}").filter(has_come).sum()
         totals.append(pl.when(has_come.any()).then(both).name.keep())
-    return [*totals, *_CUTS]
+    return totals
+
+
+def _totals() -> list[pl.Expr]:
+    return [*_pairs("sold", "waste"), *_CUTS]
+
+
+def weekly_money(run: Run, mine: pl.Expr) -> list[dict[str, Any]]:
+    """The last weeks from Monday, the latest first."""
+    day, first = (
+        pl.col("business_date"),
+        run.date - dt.timedelta(run.date.weekday()) - _WEEKS * _WEEK,
+    )
+    scores = run.archived("scorecard", first, run.date).filter(mine).drop_nulls("expected_takings")
+    weeks = scores.group_by(week=day.dt.truncate("1w")).agg(
+        *_pairs(*SCORED_MONEY), days=day.n_unique()
+    )
+    return weeks.sort("week", descending=True).collect().to_dicts()
 
 
 def _last_week(scores: pl.DataFrame) -> pl.DataFrame:

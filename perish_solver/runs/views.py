@@ -26,6 +26,7 @@ from perish_solver.runs.schemas import (
     PACKED_POLICY,
     POLICY,
     SCORECARD,
+    SCORED_MONEY,
     SHOPPERS,
 )
 
@@ -33,6 +34,10 @@ if TYPE_CHECKING:
     import duckdb
 
 VIEWS = "views.sql"
+# Each expectation is added up only where its outcome has arrived.
+_WEEKLY_MONEY = """
+    sum(expected_{0}) FILTER (actual_{0} IS NOT NULL) AS expected_{0},
+    sum(actual_{0}) AS actual_{0}"""
 
 _SQL_TYPES = {
     pl.String: "VARCHAR",
@@ -117,6 +122,7 @@ def views_sql(out: Path, runs: Sequence[Run], *, pinned: bool = False) -> str:
         most_checks=date_checks.MOST_CHECKS,
         history_shown=", ".join(HISTORY_SHOWN),
         scorecard_shown=", ".join(SCORECARD),
+        weekly_money=",".join(_WEEKLY_MONEY.format(name) for name in SCORED_MONEY),
         books_shown=", ".join(BOOKS),
         lots=_with_columns(_in_run("lots/*.parquet"), lots),
         **_policy_sources(runs),

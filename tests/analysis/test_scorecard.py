@@ -68,3 +68,17 @@ def test_waste_that_is_booked_on_a_closed_day_belongs_to_the_day_before(night):
     night(0, stores=stores)
     scores = night(2, stores=stores, sales=rows(0, (9, 1.5)), waste=rows(1, (21, None)))
     assert scores.select("business_date", "actual_waste").rows() == [(day(0), 21)]
+
+
+def test_it_keeps_the_money_by_week(night, tmp_path):
+    night(0)
+    revenue, sold, waste = sql(
+        tmp_path / "out", "SELECT expected_revenue, expected_sold, expected_waste FROM lots"
+    ).row(0)
+    night(1, sales=rows(0, (10, 1.5), (2, 2.99)), waste=rows(0, (18, None)))
+    week = sql(tmp_path / "out", "FROM weekly_scorecard WHERE category = 'Dairy'").row(0)
+    assert week[:5] == (day(0), "A", "poor", "Dairy", 1)
+    # The lot's only day is that one. A pack costs 1.50, and its full price is 2.99.
+    expected = revenue, revenue - 1.5 * sold, 2.99 * sold - revenue, 1.5 * waste
+    assert week[5::2] == pytest.approx(expected, abs=0.01)
+    assert week[6::2] == pytest.approx((20.98, 2.98, 14.9, 27))

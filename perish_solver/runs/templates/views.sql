@@ -71,6 +71,10 @@ CREATE OR REPLACE VIEW weekly_gain AS SELECT
 FROM history WHERE day_gain IS NOT NULL GROUP BY ALL;
 CREATE OR REPLACE VIEW scorecard AS SELECT {scorecard_shown}
 FROM {scorecard} WHERE business_date IS NOT NULL;
+CREATE OR REPLACE VIEW weekly_scorecard AS SELECT
+    date_trunc('week', business_date)::DATE AS week, store_id, region_id, category,
+    count(*) AS days, {weekly_money}
+FROM scorecard WHERE expected_takings IS NOT NULL GROUP BY ALL;
 CREATE OR REPLACE VIEW books AS SELECT {books_shown}
 FROM {books} WHERE store_id IS NOT NULL;
 CREATE OR REPLACE VIEW demand AS SELECT DISTINCT
