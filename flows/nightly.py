@@ -86,7 +86,7 @@ def _steps(
                 check_parts(writer, draft, workers)
 
         with timings.step("score"):
-            score(draft, chain)
+            score(draft, chain, plan.demand.restocking)
         with timings.step("report"):
             weigh(draft, plan.settings.approval)
             report(draft)

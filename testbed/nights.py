@@ -34,7 +34,7 @@ def publish(chain, out, date, from_time=None, leave=None):
         draft = assemble(writer, chain, plan, Results(shards))
         for part in draft.manifest["parts"]:
             check_part(part_files(draft.folder, part))
-        look_back(draft, chain)
+        look_back(draft, chain, plan.demand.restocking)
         write_manifest(draft, {})
         return writer.publish(draft, plan.settings.run.keep_runs)
 

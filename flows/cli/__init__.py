@@ -14,6 +14,7 @@ from flows.cli import (
     explain,
     operating,
     paper,
+    pilot,
     pricing,
     reading,
     shipping,
@@ -61,6 +62,8 @@ for name, commands in _GROUPS.items():
     group = Group.create_ordered(name)
     for position, command in enumerate(commands):
         app.command(command, group=group, sort_key=position)
+pilot.pilot.group, pilot.pilot.sort_key = (group,), position + 1
+app.command(pilot.pilot)
 
 
 def main(arguments: list[str] | None = None) -> int:

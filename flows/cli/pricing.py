@@ -8,6 +8,7 @@ from pathlib import Path
 
 from flows.attempt import Attempt
 from flows.cli.options import Data, Date, Flag, FromTime, Out, Text
+from flows.cli.pilot import show_result
 from flows.cli.running import run_flow
 from flows.cli.terminal import (
     HELD,
@@ -43,6 +44,9 @@ def demo(folder: Path = Path("demo"), /) -> int:
     print_out(f"\n{title}", "bold")
     shown = [(name, alpha, *map(money, path), f"{waste:.1f}") for name, alpha, path, waste in rows]
     show_table(["Region", "α", "08:00", "14:00", "18:00", "Waste"], shown, left=1)
+    if "profit" in (found := open_run(out).manifest.get("pilot", {})):
+        print_out("\nThe chain has just finished a pilot of our prices against its own:", "bold")
+        show_result(found)
     print_out(f'\nNext: perish query --out {shlex.quote(str(out))} "FROM schedule LIMIT 5"')
     return status
 

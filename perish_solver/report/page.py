@@ -17,7 +17,8 @@ from perish_solver.report.alpha import alpha_effects
 from perish_solver.report.attention import AT_STAKE, LARGE_MOVE, findings, leading, with_todays_cuts
 from perish_solver.report.heat_maps import heat_maps
 from perish_solver.report.needs import COSTS_A_PRICE, Situation, needs_of, rejected_lines
-from perish_solver.report.scores import score_tables, weeks_score
+from perish_solver.report.pilot import as_shown
+from perish_solver.report.scores import score_tables, weekly_money, weeks_score
 from perish_solver.report.totals import (
     FIGURES,
     as_columns,
@@ -153,6 +154,8 @@ def write_report(
         weeks=weekly_gains(run, mine),
         max_visits=stored_settings(run).shelf.max_visits,
         labour=summary.assumed_labour(run),
+        pilot=None if store else as_shown(run.manifest.get("pilot")),
+        money=weekly_money(run, mine),
         week=weeks_score(scores),
         scores=score_tables(scores),
         checks=date_checks(stored).to_dicts() if store else [],
