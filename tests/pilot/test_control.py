@@ -118,3 +118,20 @@ def test_a_control_that_is_left_out_does_not_stop_the_night_and_comes_back_after
 def test_a_row_that_cannot_be_read_stops_the_night(tmp_path, rows, why):
     with pytest.raises(Refusal, match=why):
         plan_of(write_chain(tmp_path, pilot=rows))
+
+
+def test_it_keeps_to_promotions_and_overrides_and_no_cap_on_visits_holds_it_back(tmp_path):
+    data = write_chain(
+        tmp_path,
+        f"{CALENDAR}[shelf]\nmax_visits = 1",
+        pilot=[arm("A", "control")],
+        inventory=[lot(days=1), lot(days=2), lot(sku="rye", days=1)],
+        promotions=[{"sku": "milk", "price": 2.0, "starts_on": day(1), "ends_on": day(1)}],
+        overrides=[{"sku": "rye", "price": 4.2, "until": day(0)}],
+    )
+    schedule = price(data)[2]
+    assert schedule.group_by(LOT_KEY, maintain_order=True).agg("price")["price"].to_list() == [
+        [2.69, 2.24, 2.24, 1.2, 1.2, 0.9],
+        [2.69, 2.69, 2.69, 1.8, 1.5, 1.5, 1.5, 1.5, 1.35],
+        [4.2, 4.2, 4.2, 2.7, 2.7, 2.03],
+    ]
