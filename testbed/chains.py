@@ -97,16 +97,20 @@ def price(folder, date=DATE):
         ]
 
 
-def sql(out, query):
+def _answers(out, *queries):
     """As an analyst would: plain DuckDB, and the folder's own views."""
-    with duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
+    with duckdb.connect(config={"autoinstall_known_extensions": False, "threads": 1}) as connection:
         connection.execute((out / "views.sql").read_text("utf-8"))
-        return connection.sql(query).pl()
+        return [connection.sql(query).pl() for query in queries]
+
+
+def sql(out, query):
+    return _answers(out, query)[0]
 
 
 def snapshot(out, where="true"):
     """Every published row that holds a price."""
-    return [sql(out, f"FROM {view} WHERE {where}") for view in ("lots", "policy", "schedule")]
+    return _answers(out, *(f"FROM {view} WHERE {where}" for view in ("lots", "policy", "schedule")))
 
 
 def same(first, second):

@@ -16,7 +16,8 @@ from testbed.chains import DATE
 for name in [name for name in os.environ if name.startswith(("PREFECT_", "PERISH_"))]:
     del os.environ[name]
 os.environ |= NO_TELEMETRY | {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"}
-os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the test processes already fill the cores
+# The test processes already fill the cores.
+os.environ |= {"OPENBLAS_NUM_THREADS": "1", "POLARS_MAX_THREADS": "1"}
 _CLEANUP = ExitStack()
 _SLOW_FIXTURES = {"server", "visit", "address", "orange_juice", "fresh_retail"}
 

@@ -125,6 +125,7 @@ def test_the_tutorial_holds(server, perish, tmp_path, monkeypatch):
 
 def test_the_settings_that_are_shown_are_valid():
     for shown in blocks(
-        "toml", [ROOT / f"docs/{name}.md" for name in ("exports", "first-weeks", "managing", "shelf")]
+        "toml",
+        [ROOT / f"docs/{name}.md" for name in ("exports", "first-weeks", "managing", "shelf")],
     ):
         assert Settings.model_validate(tomllib.loads(shown)) != Settings()
