@@ -23,7 +23,14 @@ from flows.cli import (
     whatif,
 )
 from flows.cli.memory import reserve_less
-from flows.cli.terminal import FAILED, WRONG_USAGE, print_each, print_err, silence_output
+from flows.cli.terminal import (
+    FAILED,
+    WRONG_USAGE,
+    allow_any_text,
+    print_each,
+    print_err,
+    silence_output,
+)
 from perish_solver.errors import Refusal
 
 app = App(
@@ -68,6 +75,7 @@ app.command(pilot.pilot)
 
 def main(arguments: list[str] | None = None) -> int:
     reserve_less()
+    allow_any_text()
     status = _exit_status(arguments)
     if arguments is None and is_any_left_behind():  # with no arguments, the process is ours
         for stream in (sys.stdout, sys.stderr):

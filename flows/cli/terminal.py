@@ -1,6 +1,7 @@
 """Printing: results to standard output, messages to standard error, users' text never as markup."""
 
 import datetime as dt
+import io
 import json
 import os
 import re
@@ -56,6 +57,12 @@ def showing(doing: Callable[[], str]) -> Iterator[None]:
 
     with Live(get_renderable=line, console=console, transient=True, redirect_stdout=False):
         yield
+
+
+def allow_any_text() -> None:
+    """A job with no locale may be given ASCII, in which most shops' names cannot be written."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding == "ascii":
+        sys.stdout.reconfigure(encoding="utf-8")
 
 
 def silence_output() -> None:

@@ -1,9 +1,11 @@
+import io
 import subprocess
 import sys
 
 import polars as pl
 import pytest
 
+from flows.cli import main
 from testbed.chains import sql
 
 
@@ -83,3 +85,10 @@ def test_paper_writes_the_values_and_both_panels(perish, tmp_path):
     assert "10,000 periods left" in figure
     assert "Late in the season: 100 periods left" in figure
     assert "alpha must be" in perish("paper", "--out", tmp_path, "--alpha", 0.5, 2).err
+
+
+def test_any_name_is_printed_where_the_locale_is_ascii(demo, monkeypatch):
+    written = io.BytesIO()
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(written, "ascii", write_through=True))
+    assert main(["query", "--out", str(demo / "out"), "--format", "csv", "FROM lots"]) == 0
+    assert "五花肉" in written.getvalue().decode()
