@@ -20,8 +20,8 @@ def _pilots_result(draft: Run, chain: Chain, learnt: Restocking | None) -> dict[
     """A final result stands, though the exports come to lose the pilot's weeks."""
     try:
         ends_on = latest_pilot(chain, draft.date).select(pl.max("ends_on")).item()
-        previous = draft.predecessor()
-        known = (previous and previous.manifest.get("pilot")) or {}
+        results = (run.manifest["pilot"] for run in draft.lineage() if "pilot" in run.manifest)
+        known: dict[str, Any] = next(results, {})
         is_final = known.get("ends_on") == str(ends_on) and not known["is_early"]
         if is_final and (draft.date - ends_on).days > _LATE_DAYS:
             return known

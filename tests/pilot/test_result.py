@@ -8,7 +8,8 @@ from perish_solver.demo import write_demo
 from perish_solver.inputs.chain import read_chain
 from perish_solver.pilot.design import design_pilot
 from perish_solver.pilot.result import pilot_result, remarks
-from testbed.chains import DATE, day, write_chain
+from testbed.chains import DATE, day, lot, write_chain, write_rows
+from testbed.nights import publish
 from testbed.pilots import placebos
 
 STORES = [f"S{n:02}" for n in range(20)]
@@ -145,3 +146,17 @@ def test_waste_that_is_not_booked_still_comes_off_the_profit(tmp_path):
     ]
     assert half["waste"]["control_money"] < 0.7 * booked["waste"]["control_money"]
     assert half["loss"]["control_money"] == pytest.approx(booked["loss"]["control_money"], rel=0.25)
+
+
+def test_the_night_keeps_a_final_result_when_the_exports_lose_its_weeks(folder, tmp_path):
+    data, out = folder(sales_of()), tmp_path / "prices" / "out"
+    write_rows(data / "demand.csv", [{"sku": "milk", "daily_units": 5}])
+    found = []
+    for offset in (2, 28, 50):
+        write_rows(data / "inventory.csv", [lot("S00", on_hand=offset, days=offset)])
+        found.append(publish(read_chain(data, (), day(offset)), out, day(offset)).manifest["pilot"])
+        if offset == 28:
+            (data / "sales.parquet").unlink()
+    assert found[0] == {"verdict": "The pilot has sales for 2 days. Look again after a week."}
+    assert_finds(found[1], TRUE_GAIN)
+    assert found[2] == found[1]
