@@ -7,8 +7,11 @@ import polars as pl
 
 from perish_solver.analysis.bias import lasting_biases, recent_scores
 from perish_solver.analysis.looking_back import look_back
+from perish_solver.exports.days import stores_of
+from perish_solver.exports.stickers import Stickers
+from perish_solver.exports.work import reviews_of
 from perish_solver.inputs.chain import from_midday, read_chain
-from perish_solver.inputs.config.shelf import ShelfSettings
+from perish_solver.inputs.config.shelf import Export, ShelfSettings
 from perish_solver.planning.checks import check_plan, check_size
 from perish_solver.publishing.assembly import assemble, write_manifest
 from perish_solver.publishing.gate import check_part
@@ -81,3 +84,10 @@ def with_truth(shop, night):
     )
     lots = truth.join(night.lots, on=["store_id", "sku", "expiry_date"], how="left")
     return lots.filter((pl.col("true_stock") > 0) | pl.col("on_hand").is_not_null())
+
+
+def staff_work(run, days=1):
+    """The rows of the staff page that ask for a change, and those of the stickers."""
+    stores, export = stores_of(run, None, None), Export(to="staff.html", days=days)
+    reviews = pl.concat(reviews_of(run, stores, export))
+    return reviews.filter("is_work"), pl.concat(Stickers(run, export).tables(stores))

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from flows.hosting.imports import lasting_objects
 from flows.hosting.launch import NO_TELEMETRY, own_server
 from testbed.chains import DATE
 
@@ -29,7 +30,8 @@ def _warm_up():
     from perish_solver.demo import template
     from testbed.chains import price
 
-    price(template())
+    with lasting_objects():
+        price(template())
 
 
 def pytest_addoption(parser):

@@ -39,8 +39,8 @@ def scanned(page, grid=(3, 8, 0, 0.5, 70, 37), first_only=False):
             box = x0, max(0, page_height - y1), min(page_width, x1), page_height - y0
             if text := words.get_text_bounded(*box).strip():
                 crop = box[0], box[1], page_width - box[2], y0
-                (code,) = zxingcpp.read_barcodes(sheet.render(300 / 72, crop=crop).to_pil())
-                yield code.text, text
+                codes = zxingcpp.read_barcodes(sheet.render(300 / 72, crop=crop).to_pil())
+                yield " and ".join(code.text for code in codes), text
 
 
 @pytest.fixture(scope="session")

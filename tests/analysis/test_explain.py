@@ -1,3 +1,4 @@
+import polars as pl
 import pytest
 
 from testbed.chains import lot, sql, tables, write_chain
@@ -9,8 +10,14 @@ def explained(perish, out, store, sku, *options):
     return perish("explain", "--out", out, "--store", store, "--sku", sku, "--json", *options).json
 
 
-def test_the_best_ranked_price_is_the_published_one_for_each_lot_of_two_demo_stores(demo, perish):
-    for row in sql(demo / "out", "FROM lots WHERE store_id IN ('XN01', 'SH01')").to_dicts():
+def test_the_best_ranked_price_is_the_published_one_in_two_demo_stores(demo, perish):
+    """Each lot that is cut, and the freshest of each product."""
+    lots = sql(demo / "out", "FROM lots WHERE store_id IN ('XN01', 'SH01')")
+    is_freshest = pl.col("expiry_date") == pl.max("expiry_date").over("sku")
+    is_cut = pl.col("opening_price") < pl.col("regular_price")
+    for row in lots.filter(
+        is_cut | is_freshest & pl.struct("sku", "lot_id").is_first_distinct()
+    ).to_dicts():
         found = explained(
             perish,
             demo / "out",

@@ -22,9 +22,10 @@ HAM = PACK._replace(is_weighed=True, weight=0.412, price=31.84, percent=20)
 def test_each_printed_code_lies_in_its_label_and_reads_back(demo, perish, visit, tmp_path):
     which = "--out", demo / "out", "--store", "XN01", "--date", DATE, "--at", "08:00"
     cut = sql(demo / "out", "FROM lots WHERE store_id = 'XN01' AND opening_price < current_price")
+    packed = cut.remove(sku="PORK-KG")
     wanted = sorted(
         f"(01)0{code}(17){date:%y%m%d}"
-        for code, date, packs in cut["barcode", "expiry_date", "on_hand"].rows()
+        for code, date, packs in packed["barcode", "expiry_date", "on_hand"].rows()
         for _ in range(int(packs))
     )
     # From the makers' drawings: columns and rows, the first label's corner, and the pitch.
@@ -35,7 +36,8 @@ def test_each_printed_code_lies_in_its_label_and_reads_back(demo, perish, visit,
         ("--label", "45.7x25.4+2.6"): (4, 10, 9.7, 21.5, 48.3, 25.4),
         ("--label", "62x29", "--paper", "roll", "--code", "databar"): (1, 1, 0, 0, 62, 29),
     }
-    assert perish("stickers", *which, "--to", tmp_path / "s.html").err == ""
+    (warning,) = perish("stickers", *which, "--to", tmp_path / "s.html").err.splitlines()
+    assert "1 product, such as 'PORK-KG', have no code" in warning
     with visit(tmp_path / "s.html") as page:
         tofu = page.locator(".sticker", has_text="tofu").first.inner_text().split()
         assert " ".join(tofu).startswith(
@@ -44,7 +46,8 @@ def test_each_printed_code_lies_in_its_label_and_reads_back(demo, perish, visit,
         for options, grid in sheets.items():
             assert perish("stickers", *which, "--to", tmp_path / "s.html", *options).status == 0
             page.reload()
-            assert sorted(code for code, _ in scanned(page, grid)) == wanted
+            codes = (code for code, words in scanned(page, grid) if "Pork belly" not in words)
+            assert sorted(codes) == wanted
 
 
 @pytest.mark.parametrize(

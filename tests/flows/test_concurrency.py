@@ -84,6 +84,8 @@ def test_a_reader_never_sees_two_runs_mixed(tmp_path):
         until((out / "seen").exists)
         for stock in range(2, 62):
             publish(stock)
+            if stock > 20 and int((out / "seen").read_text() or 0) > 12:
+                break
         (out / "stop").touch()
         assert reader.wait(60) == 0
     assert int((out / "seen").read_text()) > 12

@@ -16,7 +16,7 @@ def test_a_single_shop_needs_no_places(tmp_path):
     text = "sku,on_hand,expiry_date\nmilk,30,2027-03-03"
     plan = checked_plan(chain_with(tmp_path, inventory=text, **NO_PLACES))
     assert plan.lot_inputs(plan.lots)["store_id", "alpha"].rows() == [("shop", 1)]
-    assert notes(plan, "taken as one store")
+    assert notes(plan, "this is one shop")
 
 
 def test_stores_need_no_list(tmp_path):

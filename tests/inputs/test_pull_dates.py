@@ -3,13 +3,9 @@
 import polars as pl
 import pytest
 
-from perish_solver.exports.days import FloorDays
-from perish_solver.exports.price_list import Wanted, price_list
-from perish_solver.exports.sheet import write_sheet
-from perish_solver.exports.stickers import Wording, sticker_table
 from perish_solver.inputs.chain import read_chain
 from testbed.chains import DATE, day, lot, plan_of, price, sql, write_chain, write_rows
-from testbed.nights import publish
+from testbed.nights import publish, staff_work
 
 MILK = {"sku": "milk", "regular_price": 3, "category": "Dairy", "barcode": "4006381333931"}
 FIGURES = "on_hand", "pull_date", "opening_price", "expected_profit", "expected_waste"
@@ -58,16 +54,17 @@ def test_a_pulled_shelf_is_priced_as_one_whose_packs_expire_then(tmp_path, how):
     assert set((pulled["expiry_date"] - pulled["pull_date"]).dt.total_days()) == {2}
 
 
-def test_staff_stickers_and_views_show_the_printed_date(tmp_path):
+def test_staff_stickers_and_views_show_the_printed_date(tmp_path, perish):
     stock = [lot("B", on_hand=30, days=3, pull_date=DATE)]
     run = publish(write_chain(tmp_path / "data", products=[MILK], inventory=stock), tmp_path, DATE)
-    stickers = sticker_table(run, FloorDays(date=DATE), None, Wording())
+    _, stickers = staff_work(run)
     assert set(stickers["expiry_date"]) == {day(3)}
     assert "270304" in stickers["gs1"][0]
-    listed = pl.concat(price_list(run, Wanted()))
+    for name in ("list.parquet", "staff.html"):
+        assert perish("export", "--out", tmp_path, "--to", tmp_path / name).status == 0
+    listed = pl.read_parquet(tmp_path / "list.parquet")
     assert (set(listed["expiry_date"]), listed["valid_to"].max()[:10]) == ({day(3)}, str(DATE))
-    write_sheet(run, tmp_path / "staff.html", FloorDays(date=DATE))
-    assert f"Dated <b>{day(3)}" in (tmp_path / "staff.html").read_text("utf-8")
+    assert f"Dated {day(3)}" in (tmp_path / "staff.html").read_text("utf-8")
     for view in ("lots", "history"):
         assert sql(tmp_path, f"SELECT expiry_date, pull_date FROM {view}").rows() == [
             (day(3), DATE)

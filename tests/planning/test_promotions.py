@@ -5,14 +5,11 @@ import polars as pl
 import pytest
 
 from perish_solver.errors import Refusal
-from perish_solver.exports.days import FloorDays
-from perish_solver.exports.sheet import _store_pages
-from perish_solver.exports.stickers import Wording, sticker_table
 from perish_solver.inputs.chain import read_chain
 from perish_solver.publishing.gate import check_part
 from perish_solver.runs.parts import part_files
 from testbed.chains import DATE, day, lot, plan_of, price, write_chain
-from testbed.nights import publish
+from testbed.nights import publish, staff_work
 from testbed.promoted import Promoted
 
 LADDER = "discounts = [0.1, 0.25, 0.5]"
@@ -152,12 +149,10 @@ def test_night_after_night_it_is_no_sticker_and_needs_no_visit(tmp_path, exporte
             tmp_path / "out",
             day(night),
         )
-        days = FloorDays(date=day(night), days=4 - night)
         (found,) = run.table("lots").collect().to_dicts()
         shown.append((found["regular_price"], found["current_price"], found["opening_price"]))
         assert found["first_day_cut_to"] is None
-        assert sticker_table(run, days, None, Wording()).is_empty()
-        assert not any(page.categories() for page in _store_pages(run, run.store("B"), days))
+        assert [table.height for table in staff_work(run, 4 - night)] == [0, 0]
     assert shown == [(4, 4, 4), (4, 4, 3), (4, 4, 3), (4, 4, 4)]
 
 

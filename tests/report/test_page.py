@@ -30,10 +30,14 @@ def test_from_the_totals_through_a_region_to_a_lot(demo, visit, width):
         assert [heading.split()[:3] for heading in page.locator("h2").all_inner_texts()] == [
             ["What", "needs", "you"],
             ["What", "changes"],
+            ["The", "pilot:", "our"],
             ["What", "it", "is"],
             ["Did", "last", "week's"],
             ["What", "α", "does"],
         ]
+        assert page.inner_text("#verdict").startswith("After 28 days")
+        assert "This pilot is simulated" in page.inner_text("#pilot + .card")
+        assert page.locator("#effects .interval").count() == 4
         assert fits_its_width(page)
 
         page.click("#regions a:has-text('Xining')")

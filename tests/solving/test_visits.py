@@ -4,12 +4,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-from perish_solver.exports.days import FloorDays
-from perish_solver.exports.sheet import _store_pages
 from perish_solver.names import LOT_KEY
 from perish_solver.solving.stored import stored_requests
 from testbed.chains import DATE, lot, price, write_chain
-from testbed.nights import publish
+from testbed.nights import publish, staff_work
 
 KINDS = {"one-off": "", "restocked": "restocked = true", "one price": "one_price = true"}
 IS_TODAY = pl.col("starts_at").dt.date() == DATE
@@ -81,8 +79,7 @@ def test_a_cap_that_is_not_reached_changes_nothing_and_one_of_none_stops_all(tmp
 
 def test_the_staff_page_keeps_to_it_and_a_stored_lot_solves_the_same(tmp_path):
     run = publish(busy_shop(tmp_path / "data", 12, "restocked = true"), tmp_path / "out", DATE)
-    pages = _store_pages(run, run.store("A"), FloorDays(date=DATE))
-    assert 10 <= sum(len(told) for page in pages for _, told in page.categories()) <= 12
+    assert 10 <= staff_work(run)[0].filter(store_id="A").height <= 12
     stored = run.table("lots").filter(pl.col("sku") < "p10").collect()
     (request,) = stored_requests(run, stored)
     assert request.valued()["value"].to_list() == pytest.approx(stored["value"].to_list())

@@ -52,7 +52,7 @@ def test_files_a_database_and_frames_give_the_same_tables(
         p.stem: pl.read_csv(p, try_parse_dates=True, infer_schema_length=None)
         for p in (tmp_path / "files").glob("*.csv")
     }
-    assert len(frames) == 8
+    assert len(frames) == 9
     with psycopg.connect(address) as connection:
         for name, frame in frames.items():
             load(connection, name, frame)
