@@ -11,7 +11,7 @@ from perish_solver.exports.periods import DAY, scheduled_prices
 from perish_solver.inputs.config.shelf import Export, ShelfSettings
 from perish_solver.inputs.config.values import time_of_flag
 from perish_solver.names import LOT_KEY, SHELF_KEY
-from perish_solver.runs.promotions import OWN_PRICE, price_if_left
+from perish_solver.runs.promotions import IS_FIRST_PERIOD, OWN_PRICE, with_price_before
 from perish_solver.runs.reading import Run
 from perish_solver.runs.schemas import LEDGER, Priced
 from perish_solver.solving.choice import engine_for
@@ -45,19 +45,6 @@ def _with_lots(periods: pl.DataFrame, part: Priced) -> pl.DataFrame:
     return rows.join(lots.collect(), on=[*SHELF_KEY, "own_lot_id"], maintain_order="left")
 
 
-def _with_price_before(rows: pl.DataFrame, full_before: pl.Expr) -> pl.DataFrame:
-    """`before` is what the shelf shows if nobody touches it. Promotions come and go unaided."""
-    is_first = pl.struct(LOT_KEY).rle_id().diff().fill_null(1) > 0
-    shelf = pl.when(is_first).then("current_price").otherwise(_PLANNED.shift())
-    last_full = pl.when(is_first).then(_FULL).otherwise(_FULL.shift())
-    prices = rows.select(shelf=shelf, full=_FULL, last_full=last_full, own="own_price")
-    return rows.with_columns(
-        before=price_if_left(*prices.to_numpy().T),
-        is_first=is_first,
-        has_new_base=pl.when(is_first).then(full_before).otherwise(_FULL.shift()) != _FULL,
-    )
-
-
 def _last_nights_full_prices(run: Run, rows: pl.DataFrame) -> pl.Expr:
     eve = run.date - dt.timedelta(1)
     lots = run.archived("history", eve, eve).select(
@@ -72,7 +59,10 @@ def _with_work(
 ) -> pl.DataFrame:
     """A per cent that stays on a pack means another price once the full price has changed."""
     full_before = _last_nights_full_prices(run, rows) if shelf.takes_per_cent else _FULL
-    rows = _with_price_before(rows, full_before)
+    rows = with_price_before(rows, _PLANNED).with_columns(
+        is_first=IS_FIRST_PERIOD,
+        has_new_base=pl.when(IS_FIRST_PERIOD).then(full_before).otherwise(_FULL.shift()) != _FULL,
+    )
     rows = rows.join(missed, on=[*LOT_KEY, "expiry_date"], how="left", maintain_order="left")
     is_change = pl.col("before") != _PLANNED
     is_change |= NEEDS_STICKERS & pl.col("has_new_base") & shelf.takes_per_cent

@@ -11,14 +11,14 @@ import polars as pl
 
 from perish_solver.inputs.settings import Approval
 from perish_solver.names import LOT_KEY
-from perish_solver.runs.promotions import OWN_PRICE, full_price_on, price_if_left
+from perish_solver.runs.promotions import OWN_PRICE, full_price_on, with_price_before
 from perish_solver.runs.reading import Run
 from perish_solver.runs.schemas import Priced
 
 # Rounding to a price makes a cut of 30% one of 30.1%.
 ROUNDING = 0.005
 _KEY = (*LOT_KEY, "expiry_date")
-_PRICE, _FULL, _DATE = pl.col("price"), pl.col("full_price"), pl.col("starts_at").dt.date()
+_PRICE, _DATE = pl.col("price"), pl.col("starts_at").dt.date()
 
 
 def _new_cuts(part: Priced, stores: pl.LazyFrame) -> pl.DataFrame:
@@ -29,15 +29,7 @@ def _new_cuts(part: Priced, stores: pl.LazyFrame) -> pl.DataFrame:
     )
     rows = part.schedule.join(lots, on=LOT_KEY, maintain_order="left")
     rows = rows.with_columns(full_price=full_price_on(_DATE)).drop("promotion_prices").collect()
-    is_first = pl.struct(LOT_KEY).rle_id().diff().fill_null(1) > 0
-    prices = rows.select(
-        shelf=pl.when(is_first).then("current_price").otherwise(_PRICE.shift()),
-        full=_FULL,
-        full_before=pl.when(is_first).then(_FULL).otherwise(_FULL.shift()),
-        own="own_price",
-    )
-    rows = rows.with_columns(before=price_if_left(*prices.to_numpy().T))
-    return rows.filter(pl.col("before") > _PRICE)
+    return with_price_before(rows, _PRICE).filter(pl.col("before") > _PRICE)
 
 
 def _prices_let_through(draft: Run, approval: Approval) -> pl.DataFrame:

@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from perish_solver.names import LOT_KEY
 from perish_solver.numerics.arrays import Floats
 
 LOWEST_PROMOTION = pl.col("promotion_prices").list.min()
@@ -12,6 +13,7 @@ OWN_PRICE = (
     .then(pl.coalesce("override_price", "counted_price", "current_price"))
     .otherwise("regular_price")
 )
+IS_FIRST_PERIOD = pl.struct(LOT_KEY).rle_id().diff().fill_null(1) > 0  # of a lot's rows
 
 
 def promotion_on(date: pl.Expr) -> pl.Expr:
@@ -30,3 +32,18 @@ def price_if_left(shelf: Floats, full: Floats, full_before: Floats, own: Floats)
     has_ended = (shelf == full_before) & (full_before < full)
     back_to = np.where(own >= full_before, own, np.inf)
     return np.minimum(full, np.where(has_ended, back_to, shelf))
+
+
+def with_price_before(rows: pl.DataFrame, price: pl.Expr) -> pl.DataFrame:
+    """`before` is what the shelf shows if nobody touches it. Promotions come and go unaided.
+
+    The rows are lots' periods in order, with `current_price`, `full_price` and `own_price`.
+    """
+    full = pl.col("full_price")
+    prices = rows.select(
+        shelf=pl.when(IS_FIRST_PERIOD).then("current_price").otherwise(price.shift()),
+        full=full,
+        full_before=pl.when(IS_FIRST_PERIOD).then(full).otherwise(full.shift()),
+        own="own_price",
+    )
+    return rows.with_columns(before=price_if_left(*prices.to_numpy().T))
