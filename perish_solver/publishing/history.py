@@ -54,9 +54,10 @@ def _delivery_sales(lots: pl.DataFrame, date: dt.date) -> pl.Series:
     return lots.select(share).to_series()
 
 
-def _cut_chance(paths: LikelyPaths, periods: pl.DataFrame, date: dt.date) -> pl.DataFrame:
+def _cut_chance(
+    paths: LikelyPaths, periods: pl.DataFrame, date: dt.date, opening: Integers, closing: Integers
+) -> pl.DataFrame:
     """For each `lot` with a new cut among that day's periods: the chance that it sells a pack."""
-    opening, closing = (paths.begun(midnight(date + dt.timedelta(days))) for days in (0, 1))
     lots = paths.lots.select(
         "sale_unit",
         before=pl.min_horizontal(paths.price_after(opening), full_price_on(pl.lit(date))),
@@ -94,7 +95,8 @@ def _on_the_day(paths: LikelyPaths, date: dt.date) -> pl.DataFrame:
         day_sold=paths.stock_after(before) - paths.stock_after(by_closing),
         day_waste=pl.when(is_last_day).then("expected_waste").otherwise(0.0),
     )
-    day = prices.join(closing, on="lot").join(_cut_chance(paths, periods, date), "lot", "left")
+    chances = _cut_chance(paths, periods, date, before, by_closing)
+    day = prices.join(closing, on="lot").join(chances, "lot", "left")
     day = day.join(_day_takings(paths, periods, by_closing), on="lot")
     return lots.join(day, on="lot", how="left", maintain_order="left")
 
