@@ -10,7 +10,7 @@ from perish_solver.inputs.chain import Chain
 from perish_solver.inputs.shop.opening import trading_days
 from perish_solver.inputs.till.sales import Sales
 from perish_solver.names import SHELF_KEY
-from perish_solver.pilot.panel import costed_products
+from perish_solver.planning.costs import costed_products
 from perish_solver.runs.archive import write_day
 from perish_solver.runs.reading import Run
 from perish_solver.runs.schemas import SCORECARD

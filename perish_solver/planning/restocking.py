@@ -20,7 +20,7 @@ from perish_solver.planning.rules import SALE_UNIT, rule, with_habit
 from perish_solver.runs.schemas import RESTOCKING
 
 
-def _with_supply(shelves: pl.DataFrame, supply: pl.DataFrame) -> pl.DataFrame:
+def with_supply(shelves: pl.DataFrame, supply: pl.DataFrame) -> pl.DataFrame:
     """A shelf whose own habit is not known takes after the product's others, or else the chain."""
     supply = supply.sort(SHELF_KEY)
     of_product = supply.group_by("sku").agg(pl.col(USUAL_SUPPLY).mean())
@@ -87,7 +87,7 @@ def restocked_shelves(
     curves = demand.curves.good.select("demand_source", "daily_units", *GIVEN_HABITS)[
         shelves["curve_row"]
     ]
-    shelves = _with_given_habits(_with_supply(shelves, restocking.supply), curves).with_columns(
+    shelves = _with_given_habits(with_supply(shelves, restocking.supply), curves).with_columns(
         deliveries_due(chain, count, listing),
         auto_restocked=pl.col("sku").is_in(chain.deliveries["sku"].unique().implode())
         | curves["demand_source"].str.starts_with("fit:")
