@@ -6,6 +6,7 @@ import polars as pl
 
 from perish_solver.books.count import Count
 from perish_solver.books.journal import IS_DAILY, TWO_WEEKS, days_without_sales
+from perish_solver.books.totals import OF_DELIVERIES, OF_SALES, OF_WASTE
 from perish_solver.inputs.chain import Chain
 from perish_solver.names import SHELF_KEY
 
@@ -69,13 +70,11 @@ def _movements(chain: Chain, count: Count, spans: pl.DataFrame) -> pl.DataFrame:
     date, units = count.date, pl.col("units")
     today = chain.deliveries.filter(date=date).group_by(SHELF_KEY).agg(came_today=units.sum())
     tables = [
-        _totals(chain.deliveries, chain, spans, date, delivered=units.sum(), largest=units.max()),
+        _totals(chain.deliveries, chain, spans, date, **OF_DELIVERIES),
         chain.sales.gathered(
-            lambda rows: _totals(rows.filter(IS_DAILY), chain, spans, date, sold=units.sum())
+            lambda rows: _totals(rows.filter(IS_DAILY), chain, spans, date, **OF_SALES)
         ),
-        _totals(
-            chain.waste, chain, spans, date, wasted=units.sum(), last_waste=pl.col("date").max()
-        ),
+        _totals(chain.waste, chain, spans, date, **OF_WASTE),
     ]
     shelves = pl.concat(table.select(SHELF_KEY) for table in (*tables, count.shelves)).unique()
     rows = count.of_shelves(shelves.sort(SHELF_KEY))

@@ -27,6 +27,7 @@ LONGEST_LIFE = 90  # a product that keeps longer would hardly expire within the 
 class Books:
     count: Count  # as far as it is trusted
     shelves: pl.DataFrame  # BOOKS
+    totals: pl.DataFrame  # the same shelves, with all that `books.totals` adds up
     journal: Journal | None  # None if no shelf is fit to learn from
     warnings: list[str]
 
@@ -88,6 +89,7 @@ def keep_books(
     return Books(
         count=count,
         shelves=shown.select(BOOKS.names()).cast(BOOKS),
+        totals=shelves,
         journal=_journal(chain, shelves.filter(is_chosen), count.date),
         warnings=[BOOKS_WARNING + line for line in failures_of(chain, shelves, count.date)],
     )

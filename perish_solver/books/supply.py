@@ -124,7 +124,9 @@ def _order_response(
 def supply_habits(
     journal: Journal, freshest_share: Floats, is_ordinary: Flags, category: Integers
 ) -> pl.DataFrame:
-    """The keys of USUAL_SUPPLY, for each shelf with two sure weeks. The arguments are by shelf."""
+    """For each shelf with two sure weeks: the keys of USUAL_SUPPLY, and `bare_days`, the share of
+    days on which the books leave nothing at closing. The arguments are by shelf.
+    """
     used = journal.is_sure & (np.arange(journal.shape[1])[::-1] <= RECENT_DAYS)
     sold, delivered = journal.entries.full_price + journal.stickered, journal.delivered
     pages = draw_down(journal.entries, freshest_share, daily=True).pages
@@ -137,5 +139,6 @@ def supply_habits(
         **_ordering(journal, sold, pages["stock"], is_ordinary, category),
         order_response=_order_response(journal, sold, is_ordinary, category),
         waste_days=(waste_days + _USUAL_DAYS * USUAL_SUPPLY["waste_days"]) / (days + _USUAL_DAYS),
+        bare_days=_mean(np.abs(pages["stock"] - sold) < 0.5, used & journal.traded),
     )
     return habits.filter((days >= TWO_WEEKS.days) & (daily > 1e-9) & is_delivery_day.any(axis=1))

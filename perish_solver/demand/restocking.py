@@ -12,7 +12,9 @@ from perish_solver.demand.shoppers.prices import prices_paid
 from perish_solver.inputs.chain import Chain
 from perish_solver.names import SHELF_KEY
 
-_SUPPLY = dict.fromkeys(SHELF_KEY, pl.String) | dict.fromkeys(USUAL_SUPPLY, pl.Float64)
+_SUPPLY = dict.fromkeys(SHELF_KEY, pl.String) | dict.fromkeys(
+    [*USUAL_SUPPLY, "bare_days"], pl.Float64
+)
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class Restocking:
     supply: pl.DataFrame  # for some shelves: the keys of USUAL_SUPPLY
     delivery_days: pl.DataFrame  # for some shelves
     books: pl.DataFrame  # BOOKS
+    totals: pl.DataFrame  # of `Books`
     warnings: list[str]
 
 
@@ -49,4 +52,4 @@ def learn_restocking(chain: Chain, books: Books) -> Restocking:
             categories_of(chain.products)[product],
         )
     days = delivery_days(chain, books.count.date)
-    return Restocking(habits, supply, days, books.shelves, books.warnings)
+    return Restocking(habits, supply, days, books.shelves, books.totals, books.warnings)
