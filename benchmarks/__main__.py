@@ -27,6 +27,7 @@ NAMES = (
     "year",
     "deliver",
     "pilots",
+    "advice",
 )
 
 reserve_less()  # also holds the rivals' BLAS to one core

@@ -28,7 +28,7 @@ MANIFEST = "manifest.json"
 REPORT = "report.html"
 HELD = "held"  # the folder, and also a name for the run that is in it
 OWN_NAMES = (POINTER, REPORT, HELD, *ARCHIVED, "runs", "refused", "views.sql", "delivered.json")
-_FIRST_STORED_IN = {"ledger": 3, "counts": 3, "low_prices": 4, "books": 5}  # by format
+_FIRST_STORED_IN = {"ledger": 3, "counts": 3, "low_prices": 4, "books": 5, "advice": 5}  # by format
 
 
 def read_record(path: Path) -> dict[str, Any]:

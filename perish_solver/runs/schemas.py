@@ -161,6 +161,16 @@ BOOKS = pl.Schema(
     }
 )
 
+# What a buyer could do about a shelf. One that has no advice says why not, and nothing else.
+ADVICE_SHOWN = {
+    **_texts(*SHELF_KEY, "name", "category", "cause", "remedy"),
+    **_numbers("yearly_gain", "yearly_waste", "case_size", "suggested_case"),
+    **_numbers("order_change", "suggested_spare"),
+    "weekdays": pl.String,
+    "suggested_life": pl.Int64,
+}
+ADVICE = pl.Schema({**ADVICE_SHOWN, "no_advice": pl.String})
+
 # The lowest price asked on a shelf in so many days from a date, where it was under the regular one.
 LOW_PRICES = pl.Schema(
     {**_texts(*SHELF_KEY), "date": pl.Date, "days": pl.Int16, "price": pl.Float64}

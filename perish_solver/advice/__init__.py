@@ -1,0 +1,1 @@
+"""Where a shelf's waste comes from, and what a buyer could do about it. It changes no price."""
