@@ -22,7 +22,7 @@ from perish_solver.runs.reading import Run
 from tasks.ingest import ingest
 from tasks.plan import make_plan
 from tasks.publish import publish, report, weigh, write
-from tasks.score import score
+from tasks.score import advise, score
 
 
 @flow(name="nightly", persist_result=False, on_crashed=[tell_of_crash])
@@ -87,6 +87,8 @@ def _steps(
 
         with timings.step("score"):
             score(draft, chain, plan.demand.restocking)
+        with timings.step("advice"):
+            advise(draft, chain, plan.demand.restocking)
         with timings.step("report"):
             weigh(draft, plan.settings.approval)
             report(draft)

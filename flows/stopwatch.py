@@ -21,6 +21,7 @@ _DOING = {
     "write": "Writing the run",
     "check": "Checking every price",
     "score": "Scoring past days",
+    "advice": "Finding where waste comes from",
     "report": "Writing the report",
 }
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from perish_solver.advice.advice import keep_advice
 from perish_solver.analysis.bias import lasting_biases, recent_scores
 from perish_solver.analysis.looking_back import look_back
 from perish_solver.exports.days import stores_of
@@ -38,6 +39,7 @@ def publish(chain, out, date, from_time=None, leave=None):
         for part in draft.manifest["parts"]:
             check_part(part_files(draft.folder, part))
         look_back(draft, chain, plan.demand.restocking)
+        keep_advice(draft, chain, plan.demand.restocking)
         write_manifest(draft, {})
         return writer.publish(draft, plan.settings.run.keep_runs)
 

@@ -27,7 +27,7 @@ from perish_solver.publishing.store_status import (
 from perish_solver.publishing.writer import Writer
 from perish_solver.runs.parts import write_parts
 from perish_solver.runs.reading import MANIFEST, Run
-from perish_solver.runs.schemas import BOOKS, FORMAT_VERSION, STORES
+from perish_solver.runs.schemas import ADVICE, BOOKS, FORMAT_VERSION, STORES
 
 
 def assemble(
@@ -77,6 +77,8 @@ def assemble(
         "ledger": plan.ledger,
         "counts": plan.doubts.counts,
         "books": _books(plan, extended),
+        # A nightly run's own is written once its prices are safe.
+        "advice": extended.optional_table("advice", ADVICE) if extended else ADVICE.to_frame(),
     }
     for name, table in small_tables.items():
         table.write_parquet(folder / f"{name}.parquet")

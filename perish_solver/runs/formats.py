@@ -3,8 +3,8 @@
 Format 1 had no restocked shelf, and no profits. Formats 1 and 2 had no ledger, no history and no
 estimated lots, and planned from opening time. Formats 1 to 3 had no barcodes, overrides or one
 price a product. Their lots lack those columns. They also stored a policy as plain rows, which
-`parts.scan_policy` reads. Formats 1 to 4 had no `books`, and their lots and history had no
-day's gain, promotions, pull dates or arms. Their scorecards had no cuts and no money.
+`parts.scan_policy` reads. Formats 1 to 4 had no `books` or `advice`, and their lots and history
+had no day's gain, promotions, pull dates or arms. Their scorecards had no cuts and no money.
 """
 
 from pathlib import Path

@@ -19,6 +19,8 @@ from perish_solver.runs.reading import (
     read_pointer,
 )
 from perish_solver.runs.schemas import (
+    ADVICE,
+    ADVICE_SHOWN,
     ARCHIVED,
     BOOKS,
     HISTORY_SHOWN,
@@ -123,6 +125,7 @@ def views_sql(out: Path, runs: Sequence[Run], *, pinned: bool = False) -> str:
         history_shown=", ".join(HISTORY_SHOWN),
         scorecard_shown=", ".join(SCORECARD),
         weekly_money=",".join(_WEEKLY_MONEY.format(name) for name in SCORED_MONEY),
+        advice_shown=", ".join(ADVICE_SHOWN),
         books_shown=", ".join(BOOKS),
         lots=_with_columns(_in_run("lots/*.parquet"), lots),
         **_policy_sources(runs),
@@ -130,7 +133,7 @@ def views_sql(out: Path, runs: Sequence[Run], *, pinned: bool = False) -> str:
         **{name: _in_run(f"{name}.parquet") for name in ("regions", "stores", "rejected")},
         **{
             name: _with_columns(_read(f"perish_any('{name}')", any_format=name in ARCHIVED), schema)
-            for name, schema in (ARCHIVED | {"books": BOOKS}).items()
+            for name, schema in (ARCHIVED | {"books": BOOKS, "advice": ADVICE}).items()
         },
     ) + _refused_views("perish_any('refused')")
 
@@ -146,6 +149,7 @@ FROM (
     SELECT *, unnest(price_times) AS starts_at, unnest(prices) AS price FROM {day}
 ) WINDOW lot AS (PARTITION BY store_id, sku, lot_id ORDER BY starts_at);
 DROP VIEW policy; DROP VIEW demand; DROP VIEW date_checks; DROP VIEW books;
+DROP VIEW advice_totals; DROP VIEW advice; DROP VIEW no_advice;
 DROP VIEW regions; DROP VIEW stores; DROP VIEW rejected;
 """
 

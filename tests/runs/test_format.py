@@ -40,6 +40,12 @@ def test_only_a_format_that_stored_books_has_any(out, perish):
     assert [shelf["sold"] for shelf in shelves] == ([48] if out.name >= "format_5" else [])
 
 
+def test_it_says_why_it_has_no_advice(out, perish):
+    assert perish("query", "--out", out, "--format", "json", "FROM advice").json == []
+    why = "the records have under" if out.name >= "format_5" else "needs six weeks"
+    assert why in perish("advice", "--out", out).out
+
+
 def sql_moved(out, query):
     """With the views that it was published with."""
     with duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:

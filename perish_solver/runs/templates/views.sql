@@ -24,7 +24,8 @@ CREATE OR REPLACE TYPE perish_files AS ENUM (
         || unnest(getvariable('perish_manifest') ->> '$.history[*]')
     UNION SELECT 'scorecard:' || getvariable('perish_folder') || '/scorecard/'
         || unnest(getvariable('perish_manifest') ->> '$.scorecard[*]')
-    UNION SELECT 'books:' || getvariable('perish_run') || 'books.parquet'
+    UNION SELECT name || ':' || getvariable('perish_run') || name || '.parquet'
+        FROM (VALUES ('books'), ('advice')) AS newer(name)
         WHERE (getvariable('perish_manifest') ->> 'format_version')::INT >= 5
     UNION SELECT 'refused:' || getvariable('perish_folder') || '/refused/*.parquet'
         FROM glob(getvariable('perish_folder') || '/refused/*.parquet')
@@ -77,6 +78,12 @@ CREATE OR REPLACE VIEW weekly_scorecard AS SELECT
 FROM scorecard WHERE expected_takings IS NOT NULL GROUP BY ALL;
 CREATE OR REPLACE VIEW books AS SELECT {books_shown}
 FROM {books} WHERE store_id IS NOT NULL;
+CREATE OR REPLACE VIEW advice AS SELECT {advice_shown} FROM {advice} WHERE cause IS NOT NULL;
+CREATE OR REPLACE VIEW advice_totals AS SELECT
+    sku, name, category, cause, count(*) AS shelves, sum(yearly_gain) AS yearly_gain
+FROM advice GROUP BY ALL ORDER BY yearly_gain DESC, sku, cause;
+CREATE OR REPLACE VIEW no_advice AS SELECT store_id, sku, name, category, no_advice AS reason
+FROM {advice} WHERE no_advice IS NOT NULL;
 CREATE OR REPLACE VIEW demand AS SELECT DISTINCT
     store_id, sku,
     unnest(coalesce(point_units, [daily_units])) AS daily_units,

@@ -24,7 +24,8 @@ CREATE OR REPLACE TYPE perish_files AS ENUM (
         || unnest(getvariable('perish_manifest') ->> '$.history[*]')
     UNION SELECT 'scorecard:' || getvariable('perish_folder') || '/scorecard/'
         || unnest(getvariable('perish_manifest') ->> '$.scorecard[*]')
-    UNION SELECT 'books:' || getvariable('perish_run') || 'books.parquet'
+    UNION SELECT name || ':' || getvariable('perish_run') || name || '.parquet'
+        FROM (VALUES ('books'), ('advice')) AS newer(name)
         WHERE (getvariable('perish_manifest') ->> 'format_version')::INT >= 5
     UNION SELECT 'refused:' || getvariable('perish_folder') || '/refused/*.parquet'
         FROM glob(getvariable('perish_folder') || '/refused/*.parquet')
@@ -85,6 +86,12 @@ CREATE OR REPLACE VIEW weekly_scorecard AS SELECT
 FROM scorecard WHERE expected_takings IS NOT NULL GROUP BY ALL;
 CREATE OR REPLACE VIEW books AS SELECT store_id, sku, category, first_day, delivered, sold, wasted, on_hand, unexplained, days_without_sales, learnt_from, problem
 FROM (FROM read_parquet(perish_any('books'), hive_partitioning = false) UNION ALL BY NAME SELECT NULL::VARCHAR AS store_id, NULL::VARCHAR AS sku, NULL::VARCHAR AS category, NULL::DATE AS first_day, NULL::DOUBLE AS delivered, NULL::DOUBLE AS sold, NULL::DOUBLE AS wasted, NULL::DOUBLE AS on_hand, NULL::DOUBLE AS unexplained, NULL::BIGINT AS days_without_sales, NULL::BOOLEAN AS learnt_from, NULL::VARCHAR AS problem WHERE false) WHERE store_id IS NOT NULL;
+CREATE OR REPLACE VIEW advice AS SELECT store_id, sku, name, category, cause, remedy, yearly_gain, yearly_waste, case_size, suggested_case, order_change, suggested_spare, weekdays, suggested_life FROM (FROM read_parquet(perish_any('advice'), hive_partitioning = false) UNION ALL BY NAME SELECT NULL::VARCHAR AS store_id, NULL::VARCHAR AS sku, NULL::VARCHAR AS name, NULL::VARCHAR AS category, NULL::VARCHAR AS cause, NULL::VARCHAR AS remedy, NULL::DOUBLE AS yearly_gain, NULL::DOUBLE AS yearly_waste, NULL::DOUBLE AS case_size, NULL::DOUBLE AS suggested_case, NULL::DOUBLE AS order_change, NULL::DOUBLE AS suggested_spare, NULL::VARCHAR AS weekdays, NULL::BIGINT AS suggested_life, NULL::VARCHAR AS no_advice WHERE false) WHERE cause IS NOT NULL;
+CREATE OR REPLACE VIEW advice_totals AS SELECT
+    sku, name, category, cause, count(*) AS shelves, sum(yearly_gain) AS yearly_gain
+FROM advice GROUP BY ALL ORDER BY yearly_gain DESC, sku, cause;
+CREATE OR REPLACE VIEW no_advice AS SELECT store_id, sku, name, category, no_advice AS reason
+FROM (FROM read_parquet(perish_any('advice'), hive_partitioning = false) UNION ALL BY NAME SELECT NULL::VARCHAR AS store_id, NULL::VARCHAR AS sku, NULL::VARCHAR AS name, NULL::VARCHAR AS category, NULL::VARCHAR AS cause, NULL::VARCHAR AS remedy, NULL::DOUBLE AS yearly_gain, NULL::DOUBLE AS yearly_waste, NULL::DOUBLE AS case_size, NULL::DOUBLE AS suggested_case, NULL::DOUBLE AS order_change, NULL::DOUBLE AS suggested_spare, NULL::VARCHAR AS weekdays, NULL::BIGINT AS suggested_life, NULL::VARCHAR AS no_advice WHERE false) WHERE no_advice IS NOT NULL;
 CREATE OR REPLACE VIEW demand AS SELECT DISTINCT
     store_id, sku,
     unnest(coalesce(point_units, [daily_units])) AS daily_units,
