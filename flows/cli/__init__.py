@@ -10,6 +10,7 @@ from cyclopts import App, CycloptsError, Group
 import perish_solver
 from flows.background import is_any_left_behind
 from flows.cli import (
+    advice,
     evidence,
     explain,
     operating,
@@ -58,19 +59,29 @@ _GROUPS: dict[str, tuple[Callable[..., object], ...]] = {
     "Read": (reading.query, reading.price, shipping.report, shipping.export, shipping.stickers),
     "Question": (
         explain.explain,
+        advice.advice,
         whatif.whatif,
         evidence.fit,
         evidence.backtest,
         simulate.simulate,
         paper.paper,
+        pilot.pilot,
     ),
 }
-for name, commands in _GROUPS.items():
-    group = Group.create_ordered(name)
-    for position, command in enumerate(commands):
-        app.command(command, group=group, sort_key=position)
-pilot.pilot.group, pilot.pilot.sort_key = (group,), position + 1
-app.command(pilot.pilot)
+
+
+def _register_commands() -> None:
+    for name, commands in _GROUPS.items():
+        group = Group.create_ordered(name)
+        for position, command in enumerate(commands):
+            if isinstance(command, App):  # it has commands of its own
+                command.group, command.sort_key = (group,), position
+                app.command(command)
+            else:
+                app.command(command, group=group, sort_key=position)
+
+
+_register_commands()
 
 
 def main(arguments: list[str] | None = None) -> int:

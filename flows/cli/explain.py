@@ -55,7 +55,7 @@ def _show(found: dict[str, Any]) -> None:
         for i, rung in enumerate(found["rungs"])
     ]
     show_table(["Price", "Demand this period", "Value", "Against best", "Barred by"], rows, left=0)
-    for line in ("", *_limits(found)):
+    for line in ("", *_limits(found), *_advice(found)):
         print_out(line)
 
 
@@ -148,3 +148,12 @@ def _limits(found: dict[str, Any]) -> Iterator[str]:
         yield "The likely path leaves the range of prices that demand was estimated on."
     if found["note"]:
         yield f"Note: {found['note']}."
+
+
+def _advice(found: dict[str, Any]) -> Iterator[str]:
+    from perish_solver.runs.advice import CAUSES
+
+    if advice := found["advice"]:
+        gain = f"{advice['yearly_gain']:,.0f} {found['currency']}"
+        yield f"\nAdvice for this shelf, worth about {gain} a year:"
+        yield f"{CAUSES[advice['cause']]}. {advice['remedy']}"

@@ -6,11 +6,12 @@ from typing import Any
 import polars as pl
 
 from perish_solver.inputs.settings import Rules
-from perish_solver.names import LOT_KEY
+from perish_solver.names import LOT_KEY, SHELF_KEY
 from perish_solver.planning.columns import column
 from perish_solver.planning.overrides import NO_PIN
 from perish_solver.planning.promotions import NO_PROMOTIONS
 from perish_solver.planning.rungs import daily_sales
+from perish_solver.runs.advice import Advice
 from perish_solver.runs.lookup import Situation, in_state
 from perish_solver.runs.schemas import SHOPPERS
 from perish_solver.solving.protocol import LotState
@@ -118,6 +119,7 @@ def explain(found: Situation) -> dict[str, Any]:
     (request,) = stored_requests(run, found.product)
     lot, state = found.lot, _state(request, found)
     options, sale_unit = request.engine.options(state), lot["sale_unit"] or 1
+    advice = Advice.of(run, *(pl.col(key) == lot[key] for key in SHELF_KEY))
     return {
         **{key: lot[key] for key in _FROM_LOT},
         **{key: getattr(found, key) for key in ("starts_at", "on_hand", "current_price", "price")},
@@ -135,5 +137,6 @@ def explain(found: Situation) -> dict[str, Any]:
         "shoppers": {key: lot[key] for key in SHOPPERS} if lot["restocked"] else None,
         "rungs": [asdict(each) | {"customers": each.customers * sale_unit} for each in options],
         "binding_rules": _binding_rules(request, found),
+        "advice": next(advice.shelves.iter_rows(named=True), None),
         "price_at_alpha_1": _price_if(request, found, _Change(inputs={"alpha": 1.0})),
     }

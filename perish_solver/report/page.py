@@ -28,6 +28,7 @@ from perish_solver.report.totals import (
     weekly_gains,
 )
 from perish_solver.runs import summary
+from perish_solver.runs.advice import CAUSES, Advice
 from perish_solver.runs.alerts import with_alerts
 from perish_solver.runs.date_checks import date_checks
 from perish_solver.runs.reading import REPORT, Run
@@ -36,6 +37,7 @@ from perish_solver.solving.stored import stored_settings
 
 # A chain with more lots than fit shows only this many, and the first of each region.
 _LEADING = 150
+_ADVISED = 5  # shelves and products
 _LOT_BYTES, _MOST_ROWS = 5_000_000, 20_000
 _FOR_FINDINGS = ["extrapolated", "elasticity_se", "switch_cut_source", "sticker_elasticity_source"]
 _LOT_FIELDS = [
@@ -137,6 +139,7 @@ def write_report(
     named = [*found.values(), *(need.lots for need in needs if need.lots)]
     chosen = _chosen(lots, totals["lots"], most, [finding.lots for finding in named])
     detailed = _detailed(run, chosen, stores, whole=bool(store))
+    advice = Advice.of(run, mine)
     page = render(
         "perish_solver.report",
         "report.html",
@@ -155,6 +158,8 @@ def write_report(
         max_visits=stored_settings(run).shelf.max_visits,
         labour=summary.assumed_labour(run),
         pilot=None if store else as_shown(run.manifest.get("pilot")),
+        advice=advice.summary(_ADVISED) | {"why_not": advice.why_not()},
+        causes=CAUSES,
         money=weekly_money(run, mine),
         week=weeks_score(scores),
         scores=score_tables(scores),

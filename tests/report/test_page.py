@@ -33,8 +33,11 @@ def test_from_the_totals_through_a_region_to_a_lot(demo, visit, width):
             ["The", "pilot:", "our"],
             ["What", "it", "is"],
             ["Did", "last", "week's"],
+            ["What", "no", "price"],
             ["What", "α", "does"],
         ]
+        remedy = sql(out, "SELECT remedy FROM advice ORDER BY yearly_gain DESC").item(0, 0)
+        assert remedy in page.inner_text("#advised-shelves")
         assert page.inner_text("#verdict").startswith("After 28 days")
         assert "This pilot is simulated" in page.inner_text("#pilot + .card")
         assert page.locator("#effects .interval").count() == 4
