@@ -13,8 +13,8 @@ MAX_PRIOR_DAYS = 60  # that a prior price looks back
 LOW_PRICE_DAYS = 120  # for which low prices are kept: those, and then as long a cut
 MAX_FILE_BYTES = 2**30  # unpacked
 MAX_FILE_ROWS = 100_000_000
-MAX_SALES_ROWS = 2_000_000_000  # in one Parquet file
-PIECE_ROWS = 2_000_000  # sales are worked through in pieces of about so many rows
+MAX_SALES_ROWS = 2_000_000_000  # in one Parquet file of sales, deliveries or waste
+PIECE_ROWS = 2_000_000  # long tables are worked through in pieces of about so many rows
 MAX_SHEET_CELLS = 30_000_000
 
 # The work for one lot is its table of states: periods × rungs × stock, or slots × stock.

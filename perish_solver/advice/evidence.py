@@ -2,9 +2,9 @@
 
 import datetime as dt
 
-import numpy as np
 import polars as pl
 
+from perish_solver.books.cases import usual_cases
 from perish_solver.books.supply import USUAL_SUPPLY
 from perish_solver.demand.restocking import Restocking
 from perish_solver.demand.shoppers.habits import Habits
@@ -20,7 +20,6 @@ _IDLE_DAYS = 28  # with no delivery, after which a shelf has probably been given
 _SHRINK = 0.02
 _OUT_BY = 0.1  # of the deliveries. Books that are further out could hide or fake a cause.
 _REGULAR = 0.6  # the share of its delivery days on which a shelf that shows them all is served
-_RARE_SIZE = 0.03  # of a product's deliveries. Such a size is a short load, or a slip.
 
 # What waste and markdowns cost a shelf each day.
 _MARKDOWN = pl.col("price") * pl.col("cut") * pl.col("stickered")
@@ -36,26 +35,6 @@ REASONS = {
     "unclear": "a change may pay, but chance could explain the waste or the gaps",
     "well_run": "no change would bring enough to be worth the trouble",
 }
-
-
-def _divisor(sizes: list[int]) -> int:
-    return int(np.gcd.reduce(sizes))
-
-
-def usual_cases(chain: Chain) -> pl.DataFrame:
-    """By `sku`, in sale units: its case_size, or else what its deliveries are multiples of."""
-    units = chain.deliveries.lazy().filter(pl.col("units") > 0).group_by("sku", "units").len()
-    unit = pl.col("sale_unit").fill_null(1.0)
-    products = chain.products.select("sku", "case_size", unit)
-    sizes = units.collect(engine="streaming").join(products, on="sku")
-    packs, count = (pl.col("units") / unit).round().cast(pl.Int64), pl.col("len")
-    is_common = count >= pl.min_horizontal(_RARE_SIZE * count.sum(), count.max()).over("sku")
-    common = sizes.filter(is_common).group_by("sku").agg(sizes=packs)
-    found = common.select("sku", found=pl.Series(map(_divisor, common["sizes"].to_list())))
-    case = pl.coalesce("case_size", "found", 1.0).round().clip(1)
-    return products.join(found, "sku", "left", maintain_order="left").select(
-        "sku", case=case, is_case_given=pl.col("case_size").is_not_null()
-    )
 
 
 def _own_case() -> pl.Expr:

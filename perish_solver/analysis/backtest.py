@@ -129,7 +129,9 @@ def _refitted(chain: Chain, plan: Plan, keys: pl.DataFrame, days: int) -> list[p
     if dates.is_empty():
         return []
     split = dates[-1] + dt.timedelta(1 - min(days, (dates[-1] - dates[0]).days // 2))
-    later = replace(chain, sales=chain.sales.only(pl.col("date") >= split))
+    later = replace(
+        chain, sales=chain.sales.changed(lambda rows: rows.filter(pl.col("date") >= split))
+    )
     found = []
     for source, date in ((chain, split), (later, plan.date)):
         if (fit := fit_demand(source, date, keys)) is None:

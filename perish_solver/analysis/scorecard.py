@@ -7,8 +7,9 @@ import polars as pl
 
 from perish_solver.analysis.tills import at_published_prices, cuts_at_the_till, seen_cut_share
 from perish_solver.inputs.chain import Chain
+from perish_solver.inputs.keys import as_text
+from perish_solver.inputs.records.pieces import Sales
 from perish_solver.inputs.shop.opening import trading_days
-from perish_solver.inputs.till.sales import Sales
 from perish_solver.names import SHELF_KEY
 from perish_solver.planning.costs import costed_products
 from perish_solver.runs.archive import write_day
@@ -27,6 +28,7 @@ class _Outcomes:
     """The records of the days that may still be scored."""
 
     sales: Sales
+    first: dt.date
     is_recent: pl.Expr  # of its rows
     waste: pl.DataFrame
     waste_since: dt.date  # the table's first day. It says nothing of earlier ones.
@@ -40,7 +42,8 @@ class _Outcomes:
             return rows.group_by("date").agg(code=row.bitwise_xor())
 
         sold = self.sales.gathered(
-            lambda rows: by_date(rows.filter(self.is_recent), "price", "marked_down")
+            lambda rows: by_date(as_text(rows.filter(self.is_recent)), "price", "marked_down"),
+            self.first,
         )
         days = (
             pl.concat([sold, by_date(self.waste)])
@@ -55,14 +58,17 @@ def _outcomes(chain: Chain, date: dt.date) -> _Outcomes:
     first = date - dt.timedelta(LATE_DAYS)
     is_recent = pl.col("date").is_between(first, date, "left")
     days = trading_days(chain.stores, first, LATE_DAYS).with_columns(traded="date").sort("date")
-    waste = chain.waste.filter(is_recent).sort("date")
+    waste = chain.waste.rows(is_recent, since=first).sort("date")
     waste = waste.join_asof(days, on="date", by="store_id", check_sortedness=False)
     waste = waste.group_by(*SHELF_KEY, date="traded").agg(pl.col("units").sum()).drop_nulls()
     return _Outcomes(
         sales=chain.sales,
+        first=first,
         is_recent=is_recent & (pl.col("days").fill_null(1) == 1),
         waste=waste,
-        waste_since=min([date, *waste["date"].unique(), *chain.waste["date"].bottom_k(1)]),
+        waste_since=min(
+            [date, *waste["date"].unique(), *chain.waste.first_dates["sku"]["date"].bottom_k(1)]
+        ),
         products=costed_products(chain).select("sku", "category", "cost", "waste_cost"),
     )
 
@@ -172,7 +178,7 @@ def _scores(
 
 def _scores_of_day(history: pl.LazyFrame, outcomes: _Outcomes, date: dt.date) -> pl.DataFrame:
     """Some stores at a time, since each sale is set against every rung of its shelf's lots."""
-    sales = outcomes.sales.rows(outcomes.is_recent, pl.col("date") == date)
+    sales = outcomes.sales.rows(outcomes.is_recent, pl.col("date") == date, since=date)
     stores, scores = history.select(pl.col("store_id").unique().sort()).collect().to_series(), []
     for first in range(0, max(1, len(stores)), _STORES_AT_ONCE):
         own = pl.col("store_id").is_in(stores.slice(first, _STORES_AT_ONCE).implode())

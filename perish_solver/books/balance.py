@@ -6,7 +6,7 @@ import polars as pl
 
 from perish_solver.books.count import Count
 from perish_solver.books.journal import IS_DAILY, TWO_WEEKS, days_without_sales
-from perish_solver.books.totals import OF_DELIVERIES, OF_SALES, OF_WASTE
+from perish_solver.books.totals import SALES_COLUMNS, of_deliveries, of_sales, of_waste
 from perish_solver.inputs.chain import Chain
 from perish_solver.names import SHELF_KEY
 
@@ -22,18 +22,19 @@ _DEPARTMENT = ["store_id", "category"]
 def _first_days(chain: Chain, date: dt.date) -> pl.DataFrame:
     """For each store and category, the `first_day` from which all three records are kept."""
     earliest, past = date - dt.timedelta(BALANCE_DAYS), pl.col("date") < date
-    deliveries = chain.deliveries.lazy().filter(past)
-    by_product = deliveries.group_by("sku").agg(pl.col("date").min()).collect(engine="streaming")
-    categories = chain.products.join(by_product, on="sku", how="left").group_by("category")
+    delivered = {key: rows.filter(past) for key, rows in chain.deliveries.first_dates.items()}
+    categories = chain.products.join(delivered["sku"], on="sku", how="left").group_by("category")
     rows = chain.stores.select("store_id").join(categories.agg(listed=pl.min("date")), how="cross")
     for name, table in {
-        "came": deliveries,
-        "sold": chain.sales.store_days.lazy().filter(IS_DAILY, past),
+        "came": delivered["store_id"],
+        "sold": chain.sales.store_days.filter(IS_DAILY, past),
     }.items():
-        firsts = table.group_by("store_id").agg(pl.min("date").alias(name)).collect()
+        firsts = table.group_by("store_id").agg(pl.min("date").alias(name))
         rows = rows.join(firsts, on="store_id", how="left")
     # Waste may be rare, so its first row does not cut the span to less than two weeks.
-    waste = chain.waste.select(pl.col("date").min().clip(None, date - TWO_WEEKS)).item()
+    waste = (
+        chain.waste.first_dates["sku"].select(pl.min("date").clip(None, date - TWO_WEEKS)).item()
+    )
     first = pl.max_horizontal("listed", "came", "sold", earliest, pl.lit(waste, pl.Date))
     return rows.select("store_id", "category", first_day=first)
 
@@ -52,29 +53,33 @@ def _spans(chain: Chain, date: dt.date) -> pl.DataFrame:
     )
 
 
-def _totals(
-    table: pl.DataFrame, chain: Chain, spans: pl.DataFrame, date: dt.date, **figures: pl.Expr
-) -> pl.DataFrame:
-    """Each shelf's, from its first day to the eve of the run."""
-    rows = table.lazy().filter(
-        pl.col("date").is_between(date - dt.timedelta(BALANCE_DAYS), date, "left")
+def _in_span(chain: Chain, spans: pl.DataFrame, date: dt.date) -> pl.Expr:
+    """Of a piece's rows: from their department's first day to the eve of the run."""
+    category = chain.products["category"].rank("dense").fill_null(0).cast(pl.UInt32)
+    numbered = chain.products.select("category", number=category).unique()
+    spans = chain.sales.keyed(spans).join(numbered, on="category", nulls_equal=True)
+    width = int(category.to_numpy().max(initial=0)) + 1
+    store = pl.col("store_id").to_physical().cast(pl.UInt32)
+    place = spans.select(store * width + pl.col("number")).to_series()
+    firsts = pl.repeat(date, chain.stores.height * width, eager=True).scatter(
+        place, spans["first_day"]
     )
-    rows = rows.join(chain.products.lazy().select("sku", "category"), on="sku")
-    rows = rows.join(spans.lazy(), on=_DEPARTMENT, nulls_equal=True)
-    rows = rows.filter(pl.col("date") >= pl.col("first_day"))
-    return rows.group_by(SHELF_KEY).agg(**figures).collect(engine="streaming")
+    own = store * width + pl.lit(category).gather(pl.col("sku").to_physical())
+    return pl.col("date").is_between(pl.lit(firsts).gather(own), date, "left")
 
 
 def _movements(chain: Chain, count: Count, spans: pl.DataFrame) -> pl.DataFrame:
     """Every shelf that has stock or a record, with its count."""
-    date, units = count.date, pl.col("units")
-    today = chain.deliveries.filter(date=date).group_by(SHELF_KEY).agg(came_today=units.sum())
+    date, in_span = count.date, _in_span(chain, spans, count.date)
+    since = date - dt.timedelta(BALANCE_DAYS)
+    today = chain.deliveries.rows(pl.col("date") == date, since=date)
+    today = today.group_by(SHELF_KEY).agg(came_today=pl.sum("units"))
     tables = [
-        _totals(chain.deliveries, chain, spans, date, **OF_DELIVERIES),
+        chain.deliveries.gathered(lambda rows: of_deliveries(rows.filter(in_span)), since),
         chain.sales.gathered(
-            lambda rows: _totals(rows.filter(IS_DAILY), chain, spans, date, **OF_SALES)
+            lambda rows: of_sales(rows.filter(IS_DAILY, in_span)), since, SALES_COLUMNS
         ),
-        _totals(chain.waste, chain, spans, date, **OF_WASTE),
+        chain.waste.gathered(lambda rows: of_waste(rows.filter(in_span)), since),
     ]
     shelves = pl.concat(table.select(SHELF_KEY) for table in (*tables, count.shelves)).unique()
     rows = count.of_shelves(shelves.sort(SHELF_KEY))

@@ -76,7 +76,10 @@ def keep_books(
 ) -> Books:
     """`opening_stock` is the ledger's, for a store that was counted again at mid-day."""
     chain, count = _with_trusted_count(chain, count, opening_stock, doubted)
-    chain = replace(chain, deliveries=net_deliveries(chain.deliveries, chain.other_losses))
+    if chain.other_losses.height:
+        losses = chain.deliveries.keyed(chain.other_losses.rows())
+        netted = chain.deliveries.changed(lambda rows: net_deliveries(rows, losses))
+        chain = replace(chain, deliveries=netted)
     sales_made = (pl.col("sold") / pl.col("sale_unit")).fill_null(0).round()
     shelves = balance_shelves(chain, count).with_columns(
         is_perishable=(pl.col("shelf_life") <= LONGEST_LIFE).fill_null(False),

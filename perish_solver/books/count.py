@@ -20,7 +20,9 @@ _SHORT_SHARE = 0.15
 
 def _beside_todays_deliveries(chain: Chain, lives: pl.DataFrame, date: dt.date) -> pl.DataFrame:
     """Each shelf's unexpired stock, what is `listed` for today, and how much is that `new`."""
-    lines = chain.deliveries.filter(pl.col("units") > 0, date=date).group_by(SHELF_KEY)
+    lines = chain.deliveries.rows(pl.col("units") > 0, pl.col("date") == date, since=date).group_by(
+        SHELF_KEY
+    )
     today = lines.agg(listed=pl.col("units").sum(), listed_expiry=pl.col("expiry_date").min())
     rows = chain.inventory.select(*SHELF_KEY, "on_hand", "expiry_date")
     rows = rows.join(today, on=SHELF_KEY, how="full", coalesce=True).join(lives, on="sku")

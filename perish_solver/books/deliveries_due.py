@@ -8,6 +8,7 @@ import polars as pl
 from perish_solver.books.count import Count
 from perish_solver.books.journal import TWO_WEEKS
 from perish_solver.books.supply import RECENT_DAYS
+from perish_solver.books.totals import Adder
 from perish_solver.inputs.chain import Chain
 from perish_solver.names import SHELF_KEY
 
@@ -19,17 +20,18 @@ def delivery_days(chain: Chain, date: dt.date) -> pl.DataFrame:
     """For each shelf with two weeks of deliveries: its `delivery_days` as bits, with Monday the
     lowest, and the `delivery_chance` that such a day brings one.
     """
-    day = pl.col("date")
-    is_recent = day.is_between(date - dt.timedelta(RECENT_DAYS), date, "left")
-    bit = pl.lit(2, pl.Int64) ** (day.dt.weekday() - 1)
-    shelves = (
-        chain.deliveries.lazy()
-        .filter(is_recent, pl.col("units") > 0)
-        .with_columns(bit=bit)
-        .group_by(SHELF_KEY)
-        .agg(delivery_days=pl.col("bit").bitwise_or(), first=day.min(), lines=day.n_unique())
-        .collect(engine="streaming")
-    )
+    today = date.toordinal() - dt.date(1970, 1, 1).toordinal()
+
+    def of_piece(rows: pl.DataFrame) -> pl.DataFrame:
+        adder = Adder(rows.filter(pl.col("date") < date, pl.col("units") > 0))
+        days = adder.folded(np.bitwise_or, 1 << (today - adder.day), 0)  # a bit for each
+        return adder.table(
+            delivery_days=adder.folded(np.bitwise_or, 1 << adder.weekday, 0),
+            first=adder.dates(np.minimum),
+            lines=np.bitwise_count(days),
+        )
+
+    shelves = chain.deliveries.gathered(of_piece, date - dt.timedelta(RECENT_DAYS), ["units"])
     weeks = (date - pl.col("first")).dt.total_days() / 7
     chance = pl.col("lines") / weeks / pl.col("delivery_days").bitwise_count_ones()
     known = shelves.filter(pl.col("first") <= date - TWO_WEEKS)
@@ -54,7 +56,9 @@ def deliveries_due(chain: Chain, count: Count, shelves: pl.DataFrame) -> pl.Seri
     """
     date, day = count.date, pl.col("day")
     shelves = count.of_shelves(shelves).hstack(shelves.drop(SHELF_KEY)).with_row_index("shelf")
-    later = chain.deliveries.filter(pl.col("date") > (shelves["delivered_until"].min() or date))
+    later = chain.deliveries.rows(
+        since=(shelves.select(pl.min("delivered_until")).item() or date) + dt.timedelta(1)
+    )
     listed = (
         later.join(shelves, on=SHELF_KEY)
         .with_columns(day=(pl.col("date") - date).dt.total_days().clip(0))

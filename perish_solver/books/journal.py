@@ -9,6 +9,7 @@ import polars as pl
 
 from perish_solver.books.bookkeeper import LOT, NEVER, Entries
 from perish_solver.inputs.chain import Chain
+from perish_solver.inputs.records.pieces import Pieces
 from perish_solver.inputs.shop.opening import trading_days
 from perish_solver.inputs.stock.count_times import stores_counted_late
 from perish_solver.names import SHELF_KEY
@@ -66,11 +67,20 @@ class Journal:
         )
         return table.lazy().join(shelves.lazy(), on=SHELF_KEY).collect(engine="streaming")
 
-    def placed(self, table: pl.DataFrame, *columns: str) -> pl.DataFrame:
-        """The same for rows that have a `date` and `units`. Each gets its `day`."""
-        rows = table.filter(pl.col("date").is_between(self.first, self.date))
-        units = pl.col("units") / pl.col("sale_unit")
-        return self.with_shelf(rows, *columns).with_columns(units, day=self.day_of("date"))
+    def placed(self, records: Pieces, *columns: str) -> pl.DataFrame:
+        """The same for records, with no keys. Each gets its `day`, and `units` in sale units."""
+        store, sku = (pl.col(key).to_physical().cast(pl.Int64) for key in SHELF_KEY)
+        shelves = records.keyed(self.shelves).select(
+            "sale_unit", *columns, key=store * 2**32 + sku, shelf=pl.int_range(pl.len())
+        )
+
+        def of_piece(rows: pl.DataFrame) -> pl.DataFrame:
+            own = rows.with_columns(key=store * 2**32 + sku).drop(SHELF_KEY)
+            is_wanted = pl.col("key").is_in(shelves["key"].implode())
+            return own.filter(is_wanted, pl.col("date") <= self.date).join(shelves, on="key")
+
+        rows = records.gathered(of_piece, self.first).drop("key")
+        return rows.with_columns(pl.col("units") / pl.col("sale_unit"), day=self.day_of("date"))
 
     def sums(self, rows: pl.DataFrame, value: pl.Expr | str = "units") -> Floats:
         """Of rows that are placed."""
@@ -92,8 +102,10 @@ class Journal:
     def sales(self) -> pl.DataFrame:
         """Up to the count. So today's are in only for a store that was counted at mid-day."""
         late = stores_counted_late(self.chain, self.date).implode()
-        is_past = (pl.col("date") < self.date) | pl.col("store_id").is_in(late)
-        return self.chain.sales.gathered(lambda rows: self.placed(rows.filter(IS_DAILY, is_past)))
+        is_late = pl.lit(self.shelves["store_id"].is_in(late)).gather("shelf")
+        return self.placed(self.chain.sales).filter(
+            IS_DAILY, (pl.col("date") < self.date) | is_late
+        )
 
     @cached_property
     def full_price(self) -> Floats:

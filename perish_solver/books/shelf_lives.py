@@ -5,6 +5,7 @@ import datetime as dt
 import polars as pl
 
 from perish_solver.inputs.chain import Chain
+from perish_solver.inputs.keys import as_text
 from perish_solver.inputs.stock.count_times import count_dates
 from perish_solver.names import SHELF_KEY
 
@@ -13,11 +14,12 @@ def _selling_days(first: pl.Expr | dt.date) -> pl.Expr:
     return (pl.col("expiry_date") - first).dt.total_days() + 1
 
 
-def _usual_selling_days(chain: Chain) -> pl.DataFrame:
+def _usual_selling_days(chain: Chain, skus: pl.Series) -> pl.DataFrame:
     """By `sku`, the median over its dated deliveries. It is found from a tally of them."""
     days, count = pl.col("days"), pl.col("len")
-    deliveries = chain.deliveries.lazy().select("sku", days=_selling_days(pl.col("date")))
-    tally = deliveries.drop_nulls().group_by("sku", "days").len().collect(engine="streaming")
+    tally = chain.deliveries.tally(
+        _selling_days(pl.col("date")).alias("days"), skus, ["expiry_date"]
+    )
     lower = days.filter(count.cum_sum() >= count.sum() / 2).first()
     upper = days.filter(count.cum_sum() > count.sum() / 2).first()
     return tally.sort("days").group_by("sku").agg(dated=(lower + upper) / 2)
@@ -26,9 +28,13 @@ def _usual_selling_days(chain: Chain) -> pl.DataFrame:
 def _last_deliveries(chain: Chain, date: dt.date, skus: pl.Series) -> pl.DataFrame:
     """For each shelf of these products, the last `date` of a delivery, up to its count."""
     counted_on = pl.col("store_id").replace_strict(*count_dates(chain, date), default=None)
-    come = chain.deliveries.lazy().filter(pl.col("sku").is_in(skus.implode()))
-    come = come.filter(pl.col("units") > 0, pl.col("date") <= counted_on)
-    return come.group_by(SHELF_KEY).agg(pl.col("date").max()).collect(engine="streaming")
+    is_wanted = pl.col("sku").is_in(skus.implode()) & (pl.col("units") > 0)
+
+    def last_dates(rows: pl.DataFrame) -> pl.DataFrame:
+        come = as_text(rows.filter(is_wanted)).filter(pl.col("date") <= counted_on)
+        return come.group_by(SHELF_KEY).agg(pl.col("date").max())
+
+    return chain.deliveries.gathered(last_dates, None if len(skus) else date, ["units"])
 
 
 def shelf_lives(chain: Chain, date: dt.date) -> pl.DataFrame:
@@ -40,8 +46,9 @@ def shelf_lives(chain: Chain, date: dt.date) -> pl.DataFrame:
     lots = chain.inventory.drop_nulls("expiry_date").join(chain.totals, on=SHELF_KEY, how="anti")
     freshest = lots.group_by(SHELF_KEY).agg(pl.col("expiry_date").max())
     products = chain.products.select("sku", "shelf_life")
+    unstated = products.filter(pl.col("shelf_life").is_null())["sku"]
     products = products.join(
-        _usual_selling_days(chain), on="sku", how="left", maintain_order="left"
+        _usual_selling_days(chain, unstated), on="sku", how="left", maintain_order="left"
     )
     unknown = products.filter(pl.coalesce("shelf_life", "dated").is_null())["sku"]
     matched = (

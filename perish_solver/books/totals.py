@@ -1,41 +1,88 @@
-"""What is added up for each shelf, in the one pass over each of its records."""
+"""What is added up for each shelf, in one pass over each of its records."""
 
+import numpy as np
 import polars as pl
 
-from perish_solver.names import WEEKDAYS
+from perish_solver.inputs.keys import ShelfIndex, numbers_of
+from perish_solver.names import SHELF_KEY, WEEKDAYS
+from perish_solver.numerics.arrays import Floats, Integers
 
-_UNITS, _DATE, _IS_MARKED = pl.col("units"), pl.col("date"), pl.col("marked_down")
-_CAME = pl.when(_UNITS > 0).then(_UNITS)
-_TAKINGS = _UNITS * pl.col("price")
-_IS_SOLD_OUT = pl.coalesce(pl.col("in_stock") < 1, "sold_out")
-
-
-def _by_weekday(name: str) -> dict[str, pl.Expr]:
-    weekday = (_DATE.to_physical() + 3) % 7  # day 0 was a Thursday
-    return {f"{name}_{day}": (_UNITS * (weekday == i)).sum() for i, day in enumerate(WEEKDAYS)}
+SALES_COLUMNS = ("units", "price", "days", "marked_down", "sold_out", "in_stock")
 
 
-OF_DELIVERIES = {
-    "delivered": _UNITS.sum(),
-    "deliveries": _CAME.count(),
-    "smallest": _CAME.min(),
-    "largest": _UNITS.max(),
-    "first_delivery": _DATE.min(),
-    "last_delivery": _DATE.max(),
-    "life_on_arrival": (pl.col("expiry_date").to_physical() - _DATE.to_physical() + 1).mean(),
-    **_by_weekday("delivered"),
-}
-OF_SALES = {
-    "sold": _UNITS.sum(),
-    "stickered": (_UNITS * _IS_MARKED).sum(),
-    "plain_takings": (_TAKINGS * ~_IS_MARKED).sum(),
-    "sticker_takings": (_TAKINGS * _IS_MARKED).sum(),
-    "first_sale": _DATE.min(),
-    "days_sold_out": (_IS_SOLD_OUT & ~_IS_MARKED).sum(),
-    "days_flagged": _IS_SOLD_OUT.count(),
-}
-OF_WASTE = {
-    "wasted": _UNITS.sum(),
-    "last_waste": _DATE.max(),
-    **_by_weekday("wasted"),
-}
+class Adder:
+    """Adds up the rows of a piece by shelf, several times as fast as polars groups them."""
+
+    def __init__(self, rows: pl.DataFrame) -> None:
+        self.rows = rows
+        self.index = ShelfIndex.of(numbers_of(rows["sku"]), numbers_of(rows["store_id"]))
+        self.shelves = len(self.index.store)
+        self.units, self.day = rows["units"].to_numpy(), numbers_of(rows["date"])
+
+    @property
+    def weekday(self) -> Integers:
+        return (self.day + 3) % 7  # day 0 was a Thursday
+
+    def sums(self, values: np.ndarray) -> Floats:
+        return np.bincount(self.index.of_row, values, self.shelves).astype(float)
+
+    def folded(self, fold: np.ufunc, values: np.ndarray, start: float) -> np.ndarray:
+        found = np.full(self.shelves, start, values.dtype)
+        fold.at(found, self.index.of_row, values)
+        return found
+
+    def dates(self, fold: np.ufunc) -> pl.Series:
+        start = 2**30 if fold is np.minimum else -(2**30)
+        return pl.Series(self.folded(fold, self.day, start)).cast(pl.Int32).cast(pl.Date)
+
+    def by_weekday(self, name: str) -> dict[str, Floats]:
+        sums = np.bincount(self.index.of_row * 7 + self.weekday, self.units, 7 * self.shelves)
+        return {f"{name}_{day}": sums[i::7].astype(float) for i, day in enumerate(WEEKDAYS)}
+
+    def table(self, **figures: np.ndarray | pl.Series) -> pl.DataFrame:
+        """A row for each shelf."""
+        row = np.empty(self.shelves, np.int64)
+        row[self.index.of_row] = np.arange(self.rows.height)
+        return self.rows.select(SHELF_KEY)[row].with_columns(**figures)
+
+
+def of_deliveries(rows: pl.DataFrame) -> pl.DataFrame:
+    adder = Adder(rows)
+    life = rows["expiry_date"].to_physical().to_numpy() - adder.day + 1.0
+    has_come, is_dated = adder.units > 0, ~np.isnan(life)
+    return adder.table(
+        delivered=adder.sums(adder.units),
+        deliveries=adder.sums(has_come),
+        smallest=adder.folded(np.minimum, np.where(has_come, adder.units, np.inf), np.inf),
+        largest=adder.folded(np.maximum, adder.units, -np.inf),
+        first_delivery=adder.dates(np.minimum),
+        last_delivery=adder.dates(np.maximum),
+        life_on_arrival=(
+            pl.Series(adder.sums(np.where(is_dated, life, 0))) / pl.Series(adder.sums(is_dated))
+        ).fill_nan(None),
+        **adder.by_weekday("delivered"),
+    )
+
+
+def of_sales(rows: pl.DataFrame) -> pl.DataFrame:
+    adder, is_marked = Adder(rows), rows["marked_down"].to_numpy()
+    takings = adder.units * rows["price"].fill_null(0).to_numpy()
+    is_sold_out = rows.select(pl.coalesce(pl.col("in_stock") < 1, "sold_out")).to_series()
+    return adder.table(
+        sold=adder.sums(adder.units),
+        stickered=adder.sums(adder.units * is_marked),
+        plain_takings=adder.sums(takings * ~is_marked),
+        sticker_takings=adder.sums(takings * is_marked),
+        first_sale=adder.dates(np.minimum),
+        days_sold_out=adder.sums(is_sold_out.fill_null(False).to_numpy() & ~is_marked),
+        days_flagged=adder.sums(is_sold_out.is_not_null().to_numpy()),
+    )
+
+
+def of_waste(rows: pl.DataFrame) -> pl.DataFrame:
+    adder = Adder(rows)
+    return adder.table(
+        wasted=adder.sums(adder.units),
+        last_waste=adder.dates(np.maximum),
+        **adder.by_weekday("wasted"),
+    )

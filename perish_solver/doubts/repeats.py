@@ -6,6 +6,7 @@ import polars as pl
 
 from perish_solver.hashing import row_hashes
 from perish_solver.inputs.chain import Chain
+from perish_solver.inputs.records.pieces import Pieces
 from perish_solver.names import SHELF_KEY
 from perish_solver.runs.schemas import COUNTS
 
@@ -48,20 +49,16 @@ def counts_by_now(counts: pl.DataFrame, last_lots: pl.DataFrame, date: dt.date) 
     )
 
 
-def _moved(table: pl.DataFrame, since: pl.DataFrame, date: dt.date, later: int = 0) -> pl.DataFrame:
+def _moved(table: Pieces, since: pl.DataFrame, date: dt.date, later: int = 0) -> pl.DataFrame:
     """Each shelf's `units`, from its store's day in `since` to the date's eve, or `later`."""
     day = pl.col("date") - dt.timedelta(later)
-    recent = (
-        table.filter(day >= since["since"].min(), day < date) if since.height else table.clear()
-    )
-    rows = recent.join(since.select("store_id", "since"), on="store_id").filter(
-        day >= pl.col("since")
-    )
-    return rows.group_by(SHELF_KEY).agg(pl.col("units").sum())
+    starts = table.keyed(since.select("store_id", "since"))
 
+    def totals(rows: pl.DataFrame) -> pl.DataFrame:
+        own = rows.filter(day < date).join(starts, on="store_id").filter(day >= pl.col("since"))
+        return own.group_by(SHELF_KEY).agg(pl.col("units").sum())
 
-def _sold(chain: Chain, since: pl.DataFrame, date: dt.date) -> pl.DataFrame:
-    return chain.sales.gathered(lambda piece: _moved(piece, since, date))
+    return table.gathered(totals, since.select(pl.min("since")).item() or date, ["units"])
 
 
 def _truly_unchanged(chain: Chain, since: pl.DataFrame, date: dt.date) -> set[str]:
@@ -69,7 +66,7 @@ def _truly_unchanged(chain: Chain, since: pl.DataFrame, date: dt.date) -> set[st
     if chain.sales.is_empty():  # totals that are topped up each day can come out the same
         topped_up = _moved(chain.deliveries, since, date + dt.timedelta(1))
         return set(topped_up["store_id"]) & set(chain.totals["store_id"])
-    sold, agreeing = _sold(chain, since, date), set[str]()
+    sold, agreeing = _moved(chain.sales, since, date), set[str]()
     for later in (0, 1):  # the counts may be from before the mornings' deliveries, or after
         came = _moved(chain.deliveries, since, date, later).with_columns(-pl.col("units"))
         lost = (_moved(table, since, date) for table in (chain.waste, chain.other_losses))

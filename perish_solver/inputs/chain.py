@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Collection
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -21,18 +22,21 @@ from perish_solver.inputs.links import by_own_keys, duplicate_keys, known_to, re
 from perish_solver.inputs.meanings import Glossary
 from perish_solver.inputs.parsing.words import EMPTY
 from perish_solver.inputs.reading.tables import Tables
-from perish_solver.inputs.records.deliveries import dated_in_order
+from perish_solver.inputs.records.as_read import AsRead
+from perish_solver.inputs.records.checks import checked_deliveries, checked_waste, expired_and_other
+from perish_solver.inputs.records.linking import Linker
+from perish_solver.inputs.records.pieces import Pieces, Sales
 from perish_solver.inputs.records.spreading import spread_movements
 from perish_solver.inputs.records.units import Units
-from perish_solver.inputs.records.waste import OTHER_LOSS, expired_and_other
+from perish_solver.inputs.records.waste import OTHER_LOSS
 from perish_solver.inputs.rows import IS_INVENTORY_ROW, Rows
-from perish_solver.inputs.schemas import KEYS, columns_of
+from perish_solver.inputs.schemas import IN_PIECES, KEYS, columns_of
 from perish_solver.inputs.settings import Settings
 from perish_solver.inputs.shop import products as catalogue
 from perish_solver.inputs.shop.codes import ProductCodes
 from perish_solver.inputs.shop.pilot import linked_pilot, pilot_faults
 from perish_solver.inputs.shop.promotions import usable_promotions
-from perish_solver.inputs.shop.single_shop import fill_in_places
+from perish_solver.inputs.shop.single_shop import fill_in_places, with_store
 from perish_solver.inputs.shop.store_time import in_store_time
 from perish_solver.inputs.sources.changes import left_alone
 from perish_solver.inputs.sources.folder import Folder
@@ -40,7 +44,6 @@ from perish_solver.inputs.stock import expiry, pull_dates
 from perish_solver.inputs.stock.lots import one_row_a_lot
 from perish_solver.inputs.till.checks import SalesCheck
 from perish_solver.inputs.till.lost_sales import LostSales
-from perish_solver.inputs.till.sales import Sales, SalesAsRead
 from perish_solver.inputs.till.times import with_traffic
 from perish_solver.names import SHELF_KEY
 
@@ -49,8 +52,6 @@ _REFERENCES = {
     "codes": ["products"],
     "inventory": ["stores", "products"],
     "demand": ["stores", "products"],
-    "deliveries": ["stores", "products"],
-    "waste": ["stores", "products"],
     "overrides": ["stores", "products"],
     "promotions": ["stores", "products"],
     "shelf_counts": ["stores", "products"],
@@ -66,9 +67,9 @@ class Chain:
     inventory: pl.DataFrame  # a row for each lot, and for each shelf's total with no expiry_date
     demand: pl.DataFrame
     sales: Sales
-    deliveries: pl.DataFrame
-    waste: pl.DataFrame  # what went out of date
-    other_losses: pl.DataFrame  # damage, theft, transfers out and adjustments
+    deliveries: Pieces
+    waste: Pieces  # what went out of date
+    other_losses: Pieces  # damage, theft, transfers out and adjustments
     codes: pl.DataFrame
     overrides: pl.DataFrame
     promotions: pl.DataFrame
@@ -106,10 +107,11 @@ class Chain:
         if table == "movements":
             raise Refusal("Movements are read into sales, deliveries and waste. Show one of those.")
         rows = catalogue.before_tax(self.products) if table == "products" else getattr(self, table)
+        rows = rows.rows() if isinstance(rows, Pieces) else rows
         if table == "waste" and self.other_losses.height:
-            others = self.other_losses.with_columns(reason=pl.lit(OTHER_LOSS))
+            others = self.other_losses.rows().with_columns(reason=pl.lit(OTHER_LOSS))
             rows = pl.concat([rows, others], how="diagonal")
-        rows = rows.rows() if isinstance(rows, Sales) else pull_dates.as_printed(table, rows)
+        rows = pull_dates.as_printed(table, rows)
         if table == "inventory" and rows["expires_at"].count():
             rows = rows.with_columns(expiry_time=pl.col("expires_at").dt.strftime("%H:%M"))
         return rows.select(name for name in columns_of(table) if name in rows.columns)
@@ -175,10 +177,9 @@ def chain_of(tables: Tables, hashes: dict[str, str]) -> Chain:
         raise Refusal(*faults)
     tables.findings.warn(settings_warnings(tables.settings))
     tables.findings.note(notes)
-    spread_movements(rows, tables.given, tables.date, tables.glossary)
-    return linked_chain(
-        tables.settings, rows, tables.findings, hashes, tables.is_flat, tables.sales
-    )
+    as_read = tables.long_tables()
+    spread_movements(rows, as_read, tables.given, tables.date, tables.glossary)
+    return linked_chain(tables.settings, rows, tables.findings, hashes, tables.is_flat, as_read)
 
 
 def from_midday(chain: Chain, time: str | None) -> Chain:
@@ -192,44 +193,49 @@ def linked_chain(
     findings: Findings,
     hashes: dict[str, str],
     is_flat: bool = False,
-    as_read: SalesAsRead | None = None,
+    as_read: dict[str, AsRead] | None = None,
 ) -> Chain:
     """Check the tables against each other, and add up the rows that belong together.
 
-    The sales are `as_read`, if that is given.
+    The long tables are `as_read`, if that is given.
     """
     glossary = Glossary(settings.meanings, findings)
     findings.warn(_plain_products(tables, settings))
-    _link(tables, settings, findings, is_flat)
+    long = {name: tables.pop(name) for name in (*IN_PIECES, "movements")}
+    as_read = as_read or _as_if_read(long, _codes(tables, settings))
+    _link(tables, settings, findings, is_flat, as_read["deliveries"])
     tables["pilot"] = linked_pilot(tables["pilot"], tables["stores"], tables["products"], findings)
     units = Units.of(tables["products"].good, tables["inventory"].good, glossary)
-    for name in ("inventory", "deliveries", "waste"):
-        tables[name] = units.converted(tables[name])
-    findings.warn(_settle_stock(tables))
-    expired, other_losses = expired_and_other(tables["waste"].good, glossary)
-    tables["waste"] = tables["waste"].having(expired)
+    tables["inventory"] = units.converted(tables["inventory"])
+    _pull_products(tables)
 
-    lines, movements = tables.pop("sales"), tables.pop("movements")
+    linker = partial(Linker, tables["stores"], _codes(tables, settings), units, not is_flat)
+    deliveries, bad_deliveries = checked_deliveries(
+        long["deliveries"], as_read["deliveries"], linker()
+    )
+    findings.warn(_settle_stock(tables, deliveries))
+    losses, bad_waste = checked_waste(long["waste"], as_read["waste"], linker())
+    waste, other_losses = expired_and_other(losses, glossary)
     prices = [tables[name].good["sku", "regular_price"] for name in ("products", "inventory")]
     check = SalesCheck(
-        stores=tables["stores"],
-        codes=ProductCodes(tables["products"], tables["codes"].good, settings),
-        units=units,
+        linker(),
         promotions=tables["promotions"].good,
         regular_prices=pl.concat(prices).drop_nulls().unique(),
         to_fit=_shelves_to_fit(tables),
-        are_products_whole=not is_flat,
-        rejected=[lines.rejected, movements.rejected],
+        rejected=[long["sales"].rejected, long["movements"].rejected],
     )
-    sales = check.checked(as_read.pieces() if as_read else [lines.good])
+    sales = check.checked(as_read["sales"].pieces())
+    rejected = [*(rows.rejected for rows in tables.values()), bad_deliveries, bad_waste]
     day, day_warnings = with_traffic(settings.day, check.lines_by_hour)
     findings.warn(day_warnings)
     return Chain(
         settings=settings.model_copy(update={"day": day}),
         sales=sales,
+        deliveries=deliveries,
+        waste=waste,
         other_losses=other_losses,
         **{name: rows.good for name, rows in tables.items()},
-        rejected=pl.concat([*(rows.rejected for rows in tables.values()), *check.rejected]),
+        rejected=pl.concat([*rejected, *check.rejected]),
         findings=findings,
         hashes=hashes,
         from_time=None,
@@ -237,9 +243,32 @@ def linked_chain(
     )
 
 
-def _link(tables: dict[str, Rows], settings: Settings, findings: Findings, is_flat: bool) -> None:
+def _codes(tables: dict[str, Rows], settings: Settings) -> ProductCodes:
+    return ProductCodes(tables["products"], tables["codes"].good, settings)
+
+
+def _as_if_read(tables: dict[str, Rows], codes: ProductCodes) -> dict[str, AsRead]:
+    as_read = {name: AsRead(codes, tables[name].good.clear()) for name in IN_PIECES}
+    for name, table in as_read.items():
+        table.add(tables[name].good)
+    return as_read
+
+
+def _link(
+    tables: dict[str, Rows],
+    settings: Settings,
+    findings: Findings,
+    is_flat: bool,
+    deliveries: AsRead,
+) -> None:
     """Give each row the keys of its store and product, or set it aside."""
-    codes = ProductCodes(tables["products"], tables["codes"].good, settings)
+    codes = _codes(tables, settings)
+
+    def shelves_delivered() -> pl.DataFrame:
+        shelves = Rows("deliveries", deliveries.distinct(*SHELF_KEY, "file"))
+        shelves = with_store(shelves, tables["stores"].good["store_id"])
+        return codes.skus_in(by_own_keys(shelves, "store_id", tables["stores"])[0])[0].good
+
     for name, targets in _REFERENCES.items():
         for target in targets:
             if target == "products" and name != "codes":
@@ -247,7 +276,10 @@ def _link(tables: dict[str, Rows], settings: Settings, findings: Findings, is_fl
             else:
                 tables[name], notes = by_own_keys(tables[name], KEYS[target], tables[target])
             findings.note(notes)
-    tables["inventory"] = _dated_stock(tables, settings)
+    # A row with no date needs no product, if it turns out not to perish.
+    inventory = in_store_time(tables["inventory"], tables["stores"].good, settings.timezone)
+    inventory = expiry.with_last_moments(inventory, tables["products"].good, settings.day)
+    tables["inventory"] = expiry.dated_or_delivered(inventory, shelves_delivered)
     for name, targets in _REFERENCES.items():
         for target in targets:
             # A stock file does not list the products that are out of stock.
@@ -255,17 +287,20 @@ def _link(tables: dict[str, Rows], settings: Settings, findings: Findings, is_fl
             tables[name] = known_to(tables[name], KEYS[target], tables[target], fault=is_fault)
 
 
-def _settle_stock(tables: dict[str, Rows]) -> list[str]:
-    """Go by the last selling days, make lots of the inventory's rows, and say what was odd."""
+def _pull_products(tables: dict[str, Rows]) -> None:
+    """From here on, lives go by the last selling day."""
     products = tables["products"].good.with_columns(pl.col("shelf_life").ceil())
     products = pull_dates.pulled_products(products, tables["inventory"].good)
     tables["products"] = tables["products"].having(products)
-    tables["deliveries"] = pull_dates.pulled_deliveries(
-        dated_in_order(tables["deliveries"]), products
-    )
+
+
+def _settle_stock(tables: dict[str, Rows], deliveries: Pieces) -> list[str]:
+    """Make lots of the inventory's rows, and say what was odd."""
+    products = tables["products"].good
     tables["promotions"] = usable_promotions(tables["promotions"], products)
     # Again, since a total's deliveries may just have been rejected.
-    inventory = expiry.dated_or_delivered(tables["inventory"], tables["deliveries"].good)
+    delivered = partial(deliveries.gathered, lambda rows: rows.select(SHELF_KEY).unique(), only=())
+    inventory = expiry.dated_or_delivered(tables["inventory"], delivered)
     inventory, of_prices = catalogue.without_other_prices(inventory, products)
     tables["inventory"], of_lots = one_row_a_lot(inventory)
     return [*of_prices, *of_lots]
@@ -281,13 +316,6 @@ def _plain_products(tables: dict[str, Rows], settings: Settings) -> list[str]:
     tables["products"] = tables["products"].having(products.with_columns(life))
     notes = [*cost_notes, *tax_notes, *catalogue.cents_warnings(products, settings)]
     return [*notes, *_unused_categories(settings, products)]
-
-
-def _dated_stock(tables: dict[str, Rows], settings: Settings) -> Rows:
-    """A row with no date needs no product, if it turns out not to perish."""
-    inventory = in_store_time(tables["inventory"], tables["stores"].good, settings.timezone)
-    inventory = expiry.with_last_moments(inventory, tables["products"].good, settings.day)
-    return expiry.dated_or_delivered(inventory, tables["deliveries"].good)
 
 
 def _shelves_to_fit(tables: dict[str, Rows]) -> pl.DataFrame:

@@ -7,13 +7,14 @@ from collections.abc import Sequence
 import polars as pl
 
 from perish_solver.errors import counted, place
+from perish_solver.inputs.keys import distinct
 from perish_solver.inputs.parsing.words import SCIENTIFIC, plain
 from perish_solver.inputs.rows import Rows
 
 
 def repeated(frame: pl.DataFrame, key: Sequence[str]) -> pl.Series:
     """Which rows share their key with another. Hashes rule out most, in little memory."""
-    hashes = frame.select(key).hash_rows()
+    hashes = frame.select(pl.col(key).to_physical()).hash_rows()
     if hashes.n_unique() == frame.height:
         return pl.repeat(False, frame.height, eager=True)
     return frame.select(key).is_duplicated()
@@ -86,15 +87,15 @@ def by_own_keys(rows: Rows, column: str, target: Rows) -> tuple[Rows, list[str]]
         f"{rows.table}: {counted(len(found), 'value')} of {column} matched to {target.table} by "
         f"code, barcode or name, such as {cell!r} to {key!r}."
     )
-    own = pl.col(column).replace(found)
+    own = pl.col(column).cast(pl.String).replace(found)
     rejected = rows.rejected.with_columns(own) if column in rows.rejected.columns else rows.rejected
     return Rows(rows.table, rows.good.with_columns(own), rejected), [note]
 
 
 def _unknown(rows: Rows, column: str, target: Rows) -> pl.Series:
     if rows.good.is_empty():
-        return rows.good[column]
-    values = rows.good[column].unique().drop_nulls()
+        return rows.good[column].cast(pl.String)
+    values = distinct(rows.good[column])
     return values.filter(~values.is_in(target.good[column].implode()))
 
 
@@ -125,6 +126,6 @@ def known_to(rows: Rows, column: str, target: Rows, *, fault: bool = True) -> Ro
     return rows.reject(
         pl.col(column).is_in(unknown.implode()),
         f"unknown_{column.removesuffix('_id')}",
-        pl.col(column).replace_strict(details),
+        pl.col(column).cast(pl.String).replace_strict(details),
         fault=fault,
     )

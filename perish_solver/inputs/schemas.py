@@ -299,6 +299,7 @@ KEYS = {"regions": "region_id", "stores": "store_id", "products": "sku"}
 # A folder may have a file of such a name that holds something else.
 NEVER_NEEDED = ("codes", "movements", "promotions", "pilot")
 # The tables whose rows are about a product in a store.
+IN_PIECES = ("sales", "deliveries", "waste")  # which may be too long to hold
 RECORDS = ("inventory", "sales", "deliveries", "waste", "movements")
 
 

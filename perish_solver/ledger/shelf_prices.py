@@ -45,7 +45,7 @@ class Tonight:
         sales, is_daily = self._chain.sales, pl.col("days").fill_null(1) == 1
         with self._lock:
             if since not in self._sales:
-                rows = sales.rows(pl.col("date") >= since, is_daily, pl.lit(sales.has_prices))
+                rows = sales.rows(is_daily, pl.lit(sales.has_prices), since=since)
                 self._sales[since] = rows.select(*_SALE_KEY, "units", "marked_down")
         return self._sales[since].filter(_in_stores_of(lots))
 

@@ -16,13 +16,13 @@ _IS_STOCK = pl.col("table_name") == "inventory"
 
 def _perishable(chain: Chain, date: dt.date) -> pl.Series:
     """The products that are known to perish. For these, a far or missing date is a mistake."""
-    dated = pl.concat(
-        rows.select("sku", "expiry_date") for rows in (chain.inventory, chain.deliveries)
-    )
-    soon = dated.filter(_EXPIRY.is_between(date - _SOON, date + _SOON))["sku"]
-    return pl.concat(
-        [soon, chain.products.filter(pl.col("shelf_life") <= _SOON.days)["sku"]]
-    ).unique()
+
+    def soon(rows: pl.DataFrame) -> pl.DataFrame:
+        return rows.filter(_EXPIRY.is_between(date - _SOON, date + _SOON)).select("sku").unique()
+
+    short_lived = chain.products.filter(pl.col("shelf_life") <= _SOON.days).select("sku")
+    delivered = chain.deliveries.gathered(soon, only=["expiry_date"])
+    return pl.concat([soon(chain.inventory), delivered, short_lived])["sku"].unique()
 
 
 def _among_perishables(chain: Chain, perishable: pl.Series) -> pl.Series:

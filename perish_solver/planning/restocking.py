@@ -89,7 +89,7 @@ def restocked_shelves(
     ]
     shelves = _with_given_habits(with_supply(shelves, restocking.supply), curves).with_columns(
         deliveries_due(chain, count, listing),
-        auto_restocked=pl.col("sku").is_in(chain.deliveries["sku"].unique().implode())
+        auto_restocked=pl.col("sku").is_in(chain.deliveries.first_dates["sku"]["sku"].implode())
         | curves["demand_source"].str.starts_with("fit:")
         | curves["freshest_share"].is_not_null(),
     )

@@ -5,6 +5,7 @@ import datetime as dt
 import numpy as np
 import polars as pl
 
+from perish_solver.books.cases import usual_cases
 from perish_solver.books.deliveries_due import EVERY_DAY
 from perish_solver.demand.curves import curve_rows
 from perish_solver.demand.estimate import estimate_demand, restocking_alone
@@ -24,16 +25,12 @@ LONGEST_LIFE = 30
 FEWEST_BUYERS, MOST_BUYERS = 0.1, 500
 
 
-def _case_packs(chain: Chain) -> pl.DataFrame:
-    """The smallest of a product's deliveries that is not rare."""
-    sizes = chain.deliveries.filter(pl.col("units") > 0).group_by("sku")
-    return sizes.agg(case_pack=pl.col("units").quantile(0.05, "lower"))
-
-
 def _known_shelves(chain: Chain, date: dt.date) -> pl.DataFrame:
     """A sample of the shelves that are in stock or have sold lately, with all that is known."""
-    is_recent = pl.col("date").is_between(date - dt.timedelta(28), date)
-    lately = chain.sales.gathered(lambda rows: rows.filter(is_recent).select(SHELF_KEY).unique())
+    lately = chain.sales.gathered(
+        lambda rows: rows.filter(pl.col("date") <= date).select(SHELF_KEY).unique(),
+        since=date - dt.timedelta(28),
+    )
     shelves = pl.concat([chain.inventory.select(SHELF_KEY), lately]).unique()
     shelves = shelves.filter(in_sample(MOST_SHELVES, pl.len())).sort(SHELF_KEY)
     restocking = restocking_alone(chain, date)
@@ -44,7 +41,7 @@ def _known_shelves(chain: Chain, date: dt.date) -> pl.DataFrame:
         (chain.stores.select("store_id", "region_id", "closed_days"), ["store_id"]),
         (chain.products.drop("shelf_life"), ["sku"]),
         (restocking.habits.select("sku", "shelf_life"), ["sku"]),
-        (_case_packs(chain), ["sku"]),
+        (usual_cases(chain).filter(pl.col("case") > 1), ["sku"]),
         (restocking.delivery_days, [*SHELF_KEY]),
         (restocking.supply, [*SHELF_KEY]),
     ):
@@ -73,7 +70,7 @@ def _as_records(rows: pl.DataFrame, chain: Chain) -> Records:
         regular_price=(regular * SALE_UNIT).round(6),
         unit_cost=pl.col("unit_cost").fill_null(assumed_cost) * SALE_UNIT,
         salvage=pl.col("salvage_value").fill_null(0) * SALE_UNIT,
-        case_pack=(pl.col("case_pack") / SALE_UNIT).fill_null(pl.col("buyers") / 2).round().clip(1),
+        case_pack=pl.col("case").fill_null(pl.col("buyers") / 2).round().clip(1),
     ):
         shelves[values.name] = values.to_numpy()
     is_open = rows.select(

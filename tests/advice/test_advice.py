@@ -5,7 +5,8 @@ from dataclasses import replace
 import polars as pl
 import pytest
 
-from perish_solver.advice.evidence import REASONS, usual_cases
+from perish_solver.advice.evidence import REASONS
+from perish_solver.books.cases import usual_cases
 from perish_solver.simulator.records import as_chain
 from testbed.causes import CAUSES, WELL_RUN, advice_from, outcomes, tables_of, well_run, with_causes
 from testbed.chains import DATE, day, sql

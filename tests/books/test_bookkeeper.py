@@ -69,7 +69,7 @@ def test_a_missing_or_doubled_delivery_spoils_no_earlier_day_and_is_forgotten(ti
 
 def test_a_day_with_no_sales_on_record_is_not_a_day_on_which_nothing_sold():
     journal, _ = journal_and_truth("mixed")
-    sales = journal.chain.sales.only(pl.col("date") != day(30))
+    sales = journal.chain.sales.changed(lambda rows: rows.remove(date=day(30)))
     gapped = replace(journal, chain=replace(journal.chain, sales=sales))
     usual = journal.full_price[:, :-1].mean()
     assert gapped.entries.full_price[:, 30].mean() == pytest.approx(usual, rel=0.02)

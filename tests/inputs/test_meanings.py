@@ -97,7 +97,7 @@ def test_units_are_converted(tmp_path, units, unit, wanted):
         "demand": [{"sku": "milk", "daily_units": 1}],
     }
     chain = chain_with(tmp_path, deliveries=[row(units, unit=unit)], **given)
-    assert chain.deliveries["units"].to_list() == [wanted]
+    assert chain.deliveries.rows()["units"].to_list() == [wanted]
 
 
 @pytest.mark.parametrize(
@@ -119,8 +119,8 @@ def test_a_case_at_the_till_has_the_price_of_its_packs(tmp_path):
 def test_a_transfer_leaves_one_store_and_reaches_the_other(tmp_path):
     moved = {"date": day(-1), "sku": "milk", "units": 4, "from_store": "A", "to_store": "B"}
     chain = chain_with(tmp_path, movements=[moved, moved | {"from_store": "X", "to_store": "Y"}])
-    assert chain.deliveries["store_id", "units"].rows() == [("B", 4)]
-    assert chain.other_losses["store_id", "units"].rows() == [("A", 4)]
+    assert chain.deliveries.rows()["store_id", "units"].rows() == [("B", 4)]
+    assert chain.other_losses.rows()["store_id", "units"].rows() == [("A", 4)]
     assert chain.waste.is_empty()
     assert "neither 'X' nor 'Y' is a store" in faults(chain)
 
@@ -132,7 +132,10 @@ def test_a_type_or_direction_that_is_not_known_names_its_setting(tmp_path):
     assert "no sign says whether stock came or went" in faults(chain)
     said = '[meanings.movement]\nZ7 = "delivery"\nAdjustment = "found"'
     chain = chain_with(tmp_path, said, movements=moves)
-    assert (chain.deliveries["units"].to_list(), chain.other_losses["units"].to_list()) == (
+    assert (
+        chain.deliveries.rows()["units"].to_list(),
+        chain.other_losses.rows()["units"].to_list(),
+    ) == (
         [3],
         [-2],
     )
@@ -141,7 +144,7 @@ def test_a_type_or_direction_that_is_not_known_names_its_setting(tmp_path):
 def test_each_type_may_have_its_own_sign_and_an_unknown_one_stops_the_night(tmp_path):
     moves = [row(5, type="Sale", price=2.99), row(-2, type="Waste"), row(-1, type="Sales return")]
     chain = chain_with(tmp_path, movements=moves)
-    assert (sold(chain)[0][0], chain.waste["units"].to_list()) == (4, [2])
+    assert (sold(chain)[0][0], chain.waste.rows()["units"].to_list()) == (4, [2])
     unknown = [*moves, row(9, type="K4")]
     with pytest.raises(Refusal, match="type is 'K4'"):
         checked_plan(chain_with(tmp_path / "b", movements=unknown, inventory=[lot()], demand=None))

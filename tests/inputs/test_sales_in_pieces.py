@@ -3,20 +3,44 @@ from polars.testing import assert_frame_equal
 
 from perish_solver.demo import write_demo
 from perish_solver.inputs.chain import read_chain
-from testbed.chains import DATE, price
+from testbed.chains import DATE, day, price
+
+TABLES = ("sales", "deliveries", "waste")
+
+
+def untidy(rows, table):
+    """With an unknown product and store, a store by its name, cases and other losses."""
+    row = pl.int_range(pl.len())
+    sku = pl.when(row == 100).then(pl.lit("nothing")).otherwise("sku")
+    store = pl.when(row == 101).then(pl.lit("nowhere")).when(row == 102)
+    store = store.then(pl.format("{} - the shop", "store_id")).otherwise("store_id")
+    more = {
+        "sales": {},
+        "deliveries": {"unit": pl.when(row == 103).then(pl.lit("case of 2"))},
+        "waste": {"reason": pl.when(row % 50 == 0).then(pl.lit("damaged"))},
+    }
+    return rows.with_columns(sku=sku, store_id=store, **more[table])
 
 
 def test_a_chain_that_is_read_in_pieces_gives_the_same(tmp_path, monkeypatch):
     write_demo(tmp_path, DATE)
-    sales = pl.read_csv(tmp_path / "sales.csv", try_parse_dates=True)
-    (tmp_path / "sales.csv").unlink()
-    faulty = pl.when(pl.int_range(pl.len()) == 3000).then(pl.lit("nothing")).otherwise("sku")
-    sales.with_columns(sku=faulty).write_parquet(tmp_path / "sales.parquet")
+    for table in TABLES:
+        rows = pl.read_csv(tmp_path / f"{table}.csv", try_parse_dates=True)
+        (tmp_path / f"{table}.csv").unlink()
+        untidy(rows, table).write_parquet(tmp_path / f"{table}.parquet")
     whole, lots = read_chain(tmp_path, date=DATE), price(tmp_path)[0]
-    monkeypatch.setattr("perish_solver.limits.PIECE_ROWS", 1500)
+    monkeypatch.setattr("perish_solver.limits.PIECE_ROWS", whole.waste.height - 1)
+    monkeypatch.setattr("perish_solver.inputs.records.as_read._BUCKETS", 16)
     parted = read_chain(tmp_path, date=DATE)
-    assert len(parted.sales.pieces) > 2 and parted.warnings == whole.warnings
-    assert parted.rejected["line"].to_list() == whole.rejected["line"].to_list() == [3001]
-    assert_frame_equal(parted.sales.rows(), whole.sales.rows(), check_row_order=False)
+    assert parted.warnings == whole.warnings
+    assert_frame_equal(parted.rejected, whole.rejected, check_row_order=False)
+    assert sorted(whole.rejected["line"]) == [101] * 3 + [102] * 3
+    for table in (*TABLES, "other_losses"):
+        in_pieces, held = getattr(parted, table), getattr(whole, table)
+        assert len(in_pieces.pieces) > len(held.pieces) == 1 and held.height
+        for since in (None, day(-5), day(-30)):
+            found = in_pieces.rows(since=since)
+            wanted = held.rows(pl.col("date") >= (since or day(-999)))
+            assert_frame_equal(found, wanted, check_row_order=False)
     figures = ["daily_units", "elasticity", "freshest_share", "expected_revenue"]
     assert_frame_equal(price(tmp_path)[0][figures], lots[figures], rel_tol=0.01)

@@ -10,8 +10,9 @@ import polars as pl
 
 from perish_solver.demand.fit.series import ROW, Series, joined, some_of
 from perish_solver.demand.fit.zeros import trading_of, with_true_zeros
-from perish_solver.demand.regulars import sales_to_regulars
+from perish_solver.demand.regulars import SALES_COLUMNS, sales_to_regulars
 from perish_solver.inputs.chain import Chain
+from perish_solver.inputs.keys import ShelfIndex, as_enum, as_text, numbers_of
 from perish_solver.numerics.arrays import Flags, Integers, Record, Records
 from perish_solver.numerics.jit import kernel
 from perish_solver.overlap import overlapped
@@ -87,17 +88,16 @@ def _grouped(
 
 
 def row_numbers(values: pl.Series, table: pl.Series) -> pl.Series:
-    return values.cast(pl.Enum(table)).to_physical().cast(pl.UInt32)
+    return as_enum(values, pl.Enum(table)).to_physical().cast(pl.UInt32)
 
 
 def _series_of(sales: pl.DataFrame, chain: Chain, first: dt.date, end: int) -> Series:
     products, stores = chain.products, chain.stores["store_id"]
     product = row_numbers(sales["sku"], products["sku"])
-    pair = product.cast(pl.Int64) * len(stores) + row_numbers(sales["store_id"], stores)
-    pairs = pair.unique().sort()
+    shelves = ShelfIndex.of(numbers_of(product), numbers_of(row_numbers(sales["store_id"], stores)))
     price = pl.col("price")
     if sales["price"].has_nulls():  # a day without sales may have no price
-        by_series = {"partition_by": pair, "order_by": "date"}
+        by_series = {"partition_by": pl.Series(shelves.of_row), "order_by": "date"}
         around = price.forward_fill().over(**by_series), price.backward_fill().over(**by_series)  # type: ignore[arg-type]
         price = pl.max_horizontal(around)
     in_stock = pl.col("in_stock")
@@ -113,12 +113,11 @@ def _series_of(sales: pl.DataFrame, chain: Chain, first: dt.date, end: int) -> S
             "sold_out"
         ),
     )
-    index = pair.replace_strict(pairs, pl.int_range(len(pairs), eager=True)).to_numpy()
     arrays = tuple(column.to_numpy(writable=False) for column in columns)
     for array in arrays:
         array.flags.writeable = False  # one signature, and so one compilation
-    rows, starts = _grouped(index, len(pairs), arrays)
-    return Series(rows, starts, *np.divmod(pairs.to_numpy(), len(stores)), first.weekday(), end)
+    rows, starts = _grouped(shelves.of_row, len(shelves.store), arrays)
+    return Series(rows, starts, shelves.product, shelves.store, first.weekday(), end)
 
 
 def _is_sampled(product: Integers, store: Integers, share: float) -> Flags:
@@ -135,7 +134,7 @@ def _parked(series: Series, parking: Parking | None) -> Callable[[], Series]:
 
 def _prices_seen(ranges: list[pl.DataFrame], products: pl.DataFrame) -> pl.DataFrame:
     seen = products.select("sku").join(
-        pl.concat(ranges), on="sku", how="left", maintain_order="left"
+        as_text(pl.concat(ranges)), on="sku", how="left", maintain_order="left"
     )
     return seen.drop("sku")
 
@@ -162,13 +161,8 @@ def history_before(
 
     parking = Parking() if len(chain.sales.pieces) > 1 else None
 
-    # Numbers are far quicker to join on than text.
-    keys = {"store_id": pl.Enum(chain.stores["store_id"]), "sku": pl.Enum(chain.products["sku"])}
-    products = chain.products.cast({"sku": keys["sku"]})
-
     def prepared(rows: pl.DataFrame) -> _Piece | None:
-        rows = rows.with_columns(pl.col(key).cast(kind) for key, kind in keys.items())
-        if (sales := sales_to_regulars(rows.filter(is_used), products, habits)).is_empty():
+        if (sales := sales_to_regulars(rows.filter(is_used), chain.products, habits)).is_empty():
             return None
         series, price = (
             with_true_zeros(_series_of(sales, chain, first, end), trading),
@@ -183,7 +177,7 @@ def history_before(
             seen=sales.group_by("sku").agg(lowest_seen=price.min(), highest_seen=price.max()),
         )
 
-    pieces = [piece for piece in chain.sales.each(prepared) if piece]
+    pieces = [piece for piece in chain.sales.each(prepared, only=SALES_COLUMNS) if piece]
     product, store = np.hstack([piece.owners for piece in pieces])
     sample = joined([piece.sample for piece in pieces])
     order = np.lexsort((sample.store, sample.product))
@@ -197,7 +191,7 @@ def history_before(
         .agg(pl.col("units").sum())
         .top_k(1, by=["units", "days"])["days"]
         .item(),
-        seen=_prices_seen([piece.seen for piece in pieces], products),
+        seen=_prices_seen([piece.seen for piece in pieces], chain.products),
         sample=some_of(sample, order),
         sampled=np.flatnonzero(_is_sampled(product, store, share))[order],
     )

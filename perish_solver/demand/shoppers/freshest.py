@@ -18,6 +18,7 @@ from perish_solver.books.bookkeeper import draw_down
 from perish_solver.books.journal import Journal
 from perish_solver.demand.shoppers.evidence import Evidence
 from perish_solver.numerics.arrays import Flags, Floats
+from perish_solver.overlap import overlapped
 
 _SHARES = np.linspace(0, 1, 11)
 _ROUNDS = 25
@@ -109,19 +110,21 @@ def fits_of_shares(journal: Journal) -> Floats:
     """[shelf, share]: the log likelihood of each of `_SHARES`."""
     passed_over, new, shelves = _passed_over(journal), _yesterdays(journal), journal.shape[0]
     parts = passed_over.with_row_index("date").explode("deliveries").drop_nulls("deliveries")
-    fits = []
-    for share in _SHARES:
-        left, pages = draw_down(journal.entries, share, daily=True)
+    entries, seen = journal.entries, journal.stickered + journal.wasted
+
+    def fit_of(share: float) -> Floats:
+        left, pages = draw_down(entries, share, daily=True)
         left_of_dates = np.bincount(parts["date"], left[parts["deliveries"]], passed_over.height)
         left_of_new = (new["received"] - share * new["shoppers"]).to_numpy()
         # Waste may be booked the next morning.
         old_stock = np.dstack([pages["opening"], pages["expired"], np.roll(pages["expired"], 1, 1)])
-        fits.append(
-            _fit_of_days(journal.stickered + journal.wasted, old_stock, journal.is_sure)
+        return (
+            _fit_of_days(seen, old_stock, journal.is_sure)
             + _fit_of_count(left_of_dates.astype(float), passed_over, shelves)
             + _fit_of_count(left_of_new, new, shelves)
         )
-    return np.column_stack(fits) * _weights(journal)[:, None]
+
+    return np.column_stack([*overlapped(fit_of, _SHARES)]) * _weights(journal)[:, None]
 
 
 def evidence_of_fits(fits: Floats, shares: Floats) -> Evidence:

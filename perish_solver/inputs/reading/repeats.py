@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from perish_solver.errors import counted
+from perish_solver.inputs.keys import keyed_like
 from perish_solver.inputs.rows import Rows
 from perish_solver.inputs.sources.files import DATE_IN_NAME, date_in_name
 from perish_solver.inputs.sources.sheets import Sheet
@@ -97,7 +98,9 @@ def without_repeats(rows: pl.DataFrame, superseded: pl.DataFrame) -> pl.DataFram
     if superseded.is_empty():
         return rows
     key = [name for name in superseded.columns if name in rows.columns]
-    return rows.join(superseded, on=key, how="anti", nulls_equal=True, maintain_order="left")
+    return rows.join(
+        keyed_like(superseded, rows), on=key, how="anti", nulls_equal=True, maintain_order="left"
+    )
 
 
 def repeat_notes(table: str, superseded: pl.DataFrame) -> list[str]:

@@ -12,15 +12,15 @@ from perish_solver.inputs.findings import Findings
 from perish_solver.inputs.meanings import Glossary
 from perish_solver.inputs.reading.reader import no_rows, read_table
 from perish_solver.inputs.reading.repeats import without_repeats
+from perish_solver.inputs.records.as_read import AsRead
 from perish_solver.inputs.records.movements import MovementsAsRead
 from perish_solver.inputs.rows import Rows
-from perish_solver.inputs.schemas import NEVER_NEEDED, SCHEMAS, columns_of
+from perish_solver.inputs.schemas import IN_PIECES, NEVER_NEEDED, SCHEMAS, columns_of
 from perish_solver.inputs.settings import Settings
 from perish_solver.inputs.shop.codes import ProductCodes
 from perish_solver.inputs.shop.products import one_row_a_product
 from perish_solver.inputs.sources.headers import Headers, own_headers
 from perish_solver.inputs.sources.sheets import Opener
-from perish_solver.inputs.till.sales import SalesAsRead
 
 
 class Sources(Protocol):
@@ -43,7 +43,7 @@ class Tables:
     settings: Settings
     date: dt.date
     rows: dict[str, Rows] = field(default_factory=lambda: {t: no_rows(t) for t in SCHEMAS})
-    sales: SalesAsRead | None = None  # `rows` has only their digest
+    as_read: dict[str, AsRead] = field(default_factory=dict)  # `rows` has only their digests
     given: set[str] = field(default_factory=set)
     findings: Findings = field(default_factory=Findings)
     faults: list[str] = field(default_factory=list)
@@ -94,7 +94,9 @@ class Tables:
         absent = [name for name in needed if name not in self.given]
         wanted = [name for name in ("demand", "sales") if name not in skip]
         has_one = (
-            self.given & {*wanted} or self.sales or ("movements" in self.given and self.faults)
+            self.given & {*wanted}
+            or "sales" in self.as_read
+            or ("movements" in self.given and self.faults)
         )
         return absent + ([" or ".join(wanted)] if wanted and not has_one else [])
 
@@ -149,26 +151,29 @@ class Tables:
     def glossary(self) -> Glossary:
         return Glossary(self.settings.meanings, self.findings)
 
-    def _new_sales(self) -> SalesAsRead:
-        return SalesAsRead(
-            ProductCodes(self.rows["products"], self.rows["codes"].good, self.settings)
-        )
+    def _new_table(self, name: str) -> AsRead:
+        codes = ProductCodes(self.rows["products"], self.rows["codes"].good, self.settings)
+        return AsRead(codes, no_rows(name).good)
+
+    def long_tables(self) -> dict[str, AsRead]:
+        """Each of IN_PIECES, whether it was given or not."""
+        return {name: self.as_read.get(name) or self._new_table(name) for name in IN_PIECES}
 
     def _read(self, name: str, openers: Sequence[Opener], headers: Headers) -> None:
-        sales = self._new_sales() if name == "sales" else None
-        take = sales.add if sales else None
+        as_read = self._new_table(name) if name in IN_PIECES else None
+        take = as_read.add if as_read else None
         self.rows[name], superseded = read_table(
             headers, openers, self.settings, self.findings, take
         )
-        if sales:
-            self._keep_sales(sales, superseded)
+        if as_read:
+            self._keep(name, as_read, superseded)
 
-    def _keep_sales(self, sales: SalesAsRead, superseded: pl.DataFrame) -> None:
-        self.sales, sales.superseded = sales, superseded
-        self.rows["sales"] = self.rows["sales"].having(sales.digest())
+    def _keep(self, name: str, as_read: AsRead, superseded: pl.DataFrame) -> None:
+        self.as_read[name], as_read.superseded = as_read, superseded
+        self.rows[name] = self.rows[name].having(as_read.digest())
 
     def _read_movements(self, wants_sales: bool) -> None:
-        sales, name = self._new_sales(), "movements"
+        sales, name = self._new_table("sales"), "movements"
         movements = MovementsAsRead(self.glossary, sales.add if wants_sales else None)
         rows, superseded = read_table(
             self._headers(name),
@@ -179,7 +184,7 @@ class Tables:
         )
         self.rows[name] = rows.having(without_repeats(pl.concat(movements.others), superseded))
         if movements.has_sales and wants_sales:
-            self._keep_sales(sales, superseded)
+            self._keep("sales", sales, superseded)
         elif movements.has_sales and "sales" in self.given:
             self.findings.note(["movements: its sales rows give way to the sales table."])
 

@@ -8,12 +8,16 @@ from perish_solver.inputs.meanings import Glossary
 from perish_solver.inputs.rows import Rows
 
 
+def is_not_received(rows: pl.DataFrame, glossary: Glossary) -> pl.Expr:
+    return pl.lit(glossary.of("delivery", rows["status"])) == "not_received"
+
+
 def as_received(deliveries: Rows, today: dt.date, glossary: Glossary) -> Rows:
     """While a sheet is read, since a line that has not come may have no quantity."""
     rows, units, is_past = deliveries.good, pl.col("units typed"), pl.col("date typed") < today
     never_came = pl.lit(False)
     if "status" in rows.columns:
-        never_came |= pl.lit(glossary.of("delivery", rows["status"])) == "not_received"
+        never_came |= is_not_received(rows, glossary)
     if "ordered" in rows.columns:
         never_came |= pl.col("units").is_null()
         is_due = ~is_past & (units.fill_null(0) == 0) & (pl.col("ordered typed") > 0)
@@ -28,4 +32,4 @@ def dated_in_order(deliveries: Rows) -> Rows:
     days = (pl.col("expiry_date") - pl.col("date")).dt.total_days()
     detail = pl.format("expiry_date is {}, before the delivery. Check both dates.", "expiry_date")
     deliveries = deliveries.reject(days < 0, "invalid_value", detail)
-    return deliveries.having(deliveries.good.drop("status", "cancelled", "ordered", "file", "line"))
+    return deliveries.having(deliveries.good.drop("status", "cancelled", "ordered"))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from perish_solver.inputs.keys import keyed_like
 from perish_solver.inputs.meanings import Glossary
 from perish_solver.inputs.rows import Rows
 
@@ -94,7 +95,7 @@ class Units:
             return table.having(table.good.drop(_SPENT))
         rows = table.good.with_columns(
             meaning=self.glossary.of("unit", table.good["unit"]), is_label=table.table == "sales"
-        ).join(self.products, on="sku", how="left", maintain_order="left")
+        ).join(keyed_like(self.products, table.good), on="sku", how="left", maintain_order="left")
         factor = pl.col("factor")
         found = table.having(rows.with_columns(factor=_factor()))
         found = found.reject(factor.is_null(), "unknown_unit", _why_not())

@@ -3,22 +3,21 @@
 import polars as pl
 
 from perish_solver.inputs.meanings import Glossary
-from perish_solver.inputs.rows import Rows
+from perish_solver.inputs.records.as_read import AsRead
 
 OTHER_LOSS = "other_loss"
+OPPOSITE_SIGN = "waste: the units add up to less than 0, so each is taken with the opposite sign."
 
 
-def with_positive_units(waste: Rows) -> tuple[Rows, list[str]]:
+def sign_of(waste: AsRead) -> int:
     """A stock system books waste as a negative movement. The odd negative row is a correction."""
-    if waste.good["units"].sum() >= 0:
-        return waste, []
-    note = "waste: the units add up to less than 0, so each is taken with the opposite sign."
-    return waste.having(waste.good.with_columns(-pl.col("units"))), [note]
+    return -1 if waste.units < 0 else 1
 
 
-def expired_and_other(waste: pl.DataFrame, glossary: Glossary) -> tuple[pl.DataFrame, pl.DataFrame]:
-    rows = waste.drop("reason")
-    if not waste["reason"].count():
-        return rows, rows.clear()
-    is_other = glossary.one_of_two("waste", waste["reason"], "expired", OTHER_LOSS) == OTHER_LOSS
-    return rows.filter(~is_other), rows.filter(is_other)
+def other_reasons(reasons: pl.Series, glossary: Glossary) -> pl.Series:
+    """Those of these words that do not mean expiry."""
+    if not reasons.count():
+        return reasons.clear()
+    return reasons.filter(
+        glossary.one_of_two("waste", reasons, "expired", OTHER_LOSS) == OTHER_LOSS
+    )

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import polars as pl
 
+from perish_solver.inputs.keys import distinct, keyed_like
 from perish_solver.inputs.links import by_own_keys
 from perish_solver.inputs.parsing.code_patterns import item_of_blank_label, pattern_of
 from perish_solver.inputs.rows import Rows
@@ -89,9 +90,13 @@ class ProductCodes:
     def applied(self, rows: Rows) -> tuple[Rows, list[str]]:
         """With each row's own `sku`, and a note. If any code was read, READ_FROM_CODE is added."""
         if self.listed.height or self._reduced_codes or self.settings.till.scale_codes:
-            found = self._decoded(rows.good["sku"].unique()).rename({"sku": "meant", "code": "sku"})
+            found = self._decoded(distinct(rows.good["sku"])).rename(
+                {"sku": "meant", "code": "sku"}
+            )
+            found = keyed_like(found, rows.good).drop_nulls("sku")
             good = rows.good.join(found, on="sku", how="left", maintain_order="left")
-            rows = rows.having(good.with_columns(sku=pl.coalesce("meant", "sku")).drop("meant"))
+            meant = pl.coalesce("meant", pl.col("sku").cast(pl.String))
+            rows = rows.having(good.with_columns(sku=meant).drop("meant"))
         return by_own_keys(rows, "sku", self.products)
 
     def skus_in(self, rows: Rows) -> tuple[Rows, list[str]]:

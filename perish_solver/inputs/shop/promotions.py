@@ -4,6 +4,7 @@ import datetime as dt
 
 import polars as pl
 
+from perish_solver.inputs.keys import keyed_like
 from perish_solver.inputs.rows import Rows, figure
 from perish_solver.inputs.till.days import CLEARANCE
 from perish_solver.names import DAY_KEY, SHELF_KEY
@@ -59,7 +60,7 @@ def with_promotions_marked(lines: pl.DataFrame, promotions: pl.DataFrame) -> pl.
     if promotions.is_empty() or lines.is_empty():
         return lines
     first, last = lines.select(first=pl.min("date"), last=pl.max("date")).row(0)
-    days = promoted_days(promotions, lines, first, last)
+    days = promoted_days(keyed_like(promotions, lines), lines, first, last)
     rows = lines.join(days, on=DAY_KEY, how="left", maintain_order="left")
     price, promotion = pl.col("price").fill_null(0), pl.col("promotion")
     # A lower price beside it is left to be found as a sticker.

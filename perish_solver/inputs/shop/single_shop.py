@@ -39,7 +39,7 @@ def with_store(rows: Rows, stores: pl.Series) -> Rows:
             f'{counted(len(stores), "store")}. Add it, or set store_id = "its header" under '
             f"[columns.{rows.table}] in pricing.toml."
         )
-    store = pl.col("store_id").fill_null(stores[0])
+    store = pl.col("store_id").cast(pl.String).fill_null(stores[0])
     return replace(
         rows, good=rows.good.with_columns(store), rejected=rows.rejected.with_columns(store)
     )

@@ -9,6 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from perish_solver.errors import Refusal
+from perish_solver.inputs.schemas import IN_PIECES
 from perish_solver.inputs.sources.delimited import open_delimited
 from perish_solver.inputs.sources.encodings import to_utf8
 from perish_solver.inputs.sources.files import FORMATS, TEXT, check_size, format_of, read_bytes
@@ -54,7 +55,7 @@ def open_sheet(
 ) -> Sheet:
     with reading(file):
         if format_of(path) == ".parquet":
-            return _parquet(path, file, is_held_whole=table not in ("sales", "movements"))
+            return _parquet(path, file, is_held_whole=table not in (*IN_PIECES, "movements"))
         raw = read_bytes(path, file)
     if not _is_workbook(path, raw):
         return _text(raw, file, table, score, encoding)

@@ -1,5 +1,7 @@
 """When each lot may last be sold."""
 
+from collections.abc import Callable
+
 import polars as pl
 
 from perish_solver.inputs.parsing.times import unless_no_time
@@ -59,11 +61,11 @@ def with_last_moments(inventory: Rows, products: pl.DataFrame, day: Day) -> Rows
     return inventory.having(inventory.good.drop(_SPENT))
 
 
-def dated_or_delivered(inventory: Rows, deliveries: pl.DataFrame) -> Rows:
+def dated_or_delivered(inventory: Rows, shelves_delivered: Callable[[], pl.DataFrame]) -> Rows:
     """A shelf's total needs deliveries, to tell which dates it is made of."""
     if not inventory.good["expiry_date"].has_nulls():
         return inventory
-    delivered = deliveries.select(pl.struct(SHELF_KEY).unique()).to_series().implode()
+    delivered = shelves_delivered().select(pl.struct(SHELF_KEY).unique()).to_series().implode()
     return inventory.reject(
         _EXPIRY.is_null() & ~pl.struct(SHELF_KEY).is_in(delivered),
         "missing_value",

@@ -27,7 +27,9 @@ def within_counts(lots: Rows, chain: Chain, date: dt.date) -> Rows:
     """A lot holds no more than staff have found, unless it has been counted or topped up since."""
     if (counts := last_counts(chain, date)).is_empty():
         return lots
-    came = chain.deliveries.filter(pl.col("date").is_between(counts["counted_on"].min(), date))
+    came = chain.deliveries.rows(
+        pl.col("date") <= date, since=counts.select(pl.min("counted_on")).item()
+    )
     topped_up = counts.join(came.select(*SHELF_KEY, "date", came_dated="expiry_date"), on=SHELF_KEY)
     topped_up = topped_up.filter(
         pl.col("date") >= pl.col("counted_on"), pl.col("came_dated") == pl.col("expiry_date")

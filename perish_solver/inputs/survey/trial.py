@@ -27,8 +27,11 @@ def _propose_cases(chain: Chain) -> None:
     """Deliveries that name no unit, and match the sales only once they are multiplied out."""
     if chain.sales.is_empty() or chain.settings.files.dialect("deliveries").unit:
         return
-    sold = chain.sales.gathered(lambda rows: rows.group_by("sku", "date").agg(pl.sum("units")))
-    rows = _daily(chain.deliveries).join(_daily(sold), on="sku", suffix="_sold")
+    came, sold = (
+        table.gathered(lambda rows: rows.group_by("sku", "date").agg(pl.sum("units")))
+        for table in (chain.deliveries, chain.sales)
+    )
+    rows = _daily(came).join(_daily(sold), on="sku", suffix="_sold")
     rows = rows.join(chain.products, on="sku").filter(pl.col("units_sold") > 0)
     share = rows.select((pl.col("units") / pl.col("units_sold")).median()).item()
     if share is not None and share < _IN_CASES:

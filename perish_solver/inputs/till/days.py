@@ -4,6 +4,7 @@ from collections import Counter
 
 import polars as pl
 
+from perish_solver.inputs.keys import of_product
 from perish_solver.inputs.links import repeated
 from perish_solver.inputs.rows import Rows, figure
 from perish_solver.names import DAY_KEY, SHELF_KEY
@@ -32,15 +33,15 @@ def at_likely_prices(sales: Rows, products: pl.DataFrame) -> Rows:
     if sales.good.is_empty():
         return sales.having(sales.good.with_columns(is_clearance=False))
     sales, price = _without_unpriced(sales), pl.col("price")
-    regular = pl.col("sku").replace_strict(products["sku"], products["regular_price"])
+    regular = pl.lit(of_product(sales.good, products, "regular_price"))
     is_low = (price > 0) & (price < CLEARANCE * regular)
     # No product is nearly always cleared, nor is one store's. Then its prices are in another unit.
-    lows, shelf = is_low.filter(price > 0), SHELF_KEY
+    lows, shelf = pl.col("is_clearance").filter(price > 0), SHELF_KEY
     is_always_low = (lows.mean().over("sku") > 0.9) | (
         (lows.mean() > 0.9) & (lows.len() >= 5)
     ).over(shelf)
-    is_other_unit = is_low & is_always_low
     sales = sales.having(sales.good.with_columns(is_clearance=is_low.fill_null(False)))
+    is_other_unit = is_low & is_always_low if sales.good["is_clearance"].any() else pl.lit(False)
     return sales.reject(
         (is_other_unit & ~pl.col("marked_down").fill_null(False)) | (price > 5 * regular),
         "extreme_price",

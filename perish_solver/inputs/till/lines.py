@@ -7,6 +7,7 @@ import polars as pl
 
 from perish_solver.inputs.config.meanings import TillSettings
 from perish_solver.inputs.findings import Findings
+from perish_solver.inputs.keys import of_product
 from perish_solver.inputs.parsing import words
 from perish_solver.inputs.rows import Rows
 from perish_solver.names import DAY_KEY, SHELF_KEY
@@ -118,10 +119,9 @@ def _is_before_tax(rows: pl.DataFrame) -> bool:
 
 
 def _with_product(rows: pl.DataFrame, products: pl.DataFrame, wanted: set[str]) -> pl.DataFrame:
-    columns = {"regular": products["regular_price"], "tax_rate": products["tax_rate"]}
+    columns = {"regular": "regular_price", "tax_rate": "tax_rate"}
     return rows.with_columns(
-        pl.col("sku").replace_strict(products["sku"], columns[name]).alias(name)
-        for name in columns.keys() & wanted
+        of_product(rows, products, columns[name]).alias(name) for name in columns.keys() & wanted
     )
 
 

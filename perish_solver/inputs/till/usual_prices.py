@@ -3,6 +3,7 @@
 import polars as pl
 
 from perish_solver.errors import counted
+from perish_solver.inputs.keys import as_text, keyed_like
 
 _DAYS, _LEAST_DAYS = 28, 7
 _APART = 0.03  # of the regular price
@@ -20,10 +21,12 @@ def other_usual_prices(lines: pl.DataFrame, regular: pl.DataFrame) -> pl.DataFra
     )
     prices = recent.group_by("sku", "price").agg(lines=pl.len(), days=date.n_unique())
     is_regular = (price / pl.col("regular_price") - 1).abs() <= _APART
-    usual = prices.join(regular.lazy(), on="sku").filter(~is_regular.any().over("sku"))
+    usual = prices.join(keyed_like(regular, lines).lazy(), on="sku").filter(
+        ~is_regular.any().over("sku")
+    )
     usual = usual.filter(2 * pl.col("lines") > pl.col("lines").sum().over("sku", "regular_price"))
     usual = usual.filter(pl.col("days") >= _LEAST_DAYS)
-    return usual.select("sku", "regular_price", usual=price).collect()
+    return as_text(usual.select("sku", "regular_price", usual=price).collect())
 
 
 def usual_price_warnings(found: pl.DataFrame) -> list[str]:

@@ -1,0 +1,144 @@
+"""A chain's sales, deliveries or waste. A large chain's are kept on disk, in pieces."""
+
+import datetime as dt
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self, TypeVar
+
+import polars as pl
+
+from perish_solver.inputs.keys import as_text, keyed_like
+from perish_solver.names import SHELF_KEY
+from perish_solver.overlap import overlapped
+from perish_solver.parking import Parked, Parking, fetched_together, held
+
+T = TypeVar("T")
+Columns = Collection[str] | None
+# A piece is parked by age, since most steps want only the last weeks or the books' twelve.
+_AGES = (dt.timedelta(21), dt.timedelta(100))
+
+
+class _Span(NamedTuple):
+    last: dt.date
+    rows: Parked
+
+
+def _parked(rows: pl.DataFrame, parking: Parking) -> list[_Span]:
+    """The oldest first."""
+    last = rows.select(pl.max("date")).item() or dt.date.min + max(_AGES)
+    ends = [*(last - age for age in reversed(_AGES)), last]
+    return [
+        _Span(end, parking.park_frame(rows.filter(pl.col("date").is_between(start, end, "right"))))
+        for start, end in zip([dt.date.min, *ends], ends, strict=False)
+    ]
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """Each holds all the rows of some products. There is always one, if only an empty one.
+
+    In a piece, `store_id` and `sku` are Enums of the chain's. What is gathered has them as text.
+    """
+
+    pieces: Sequence[Sequence[_Span]]
+    height: int
+    no_rows: pl.DataFrame
+
+    @classmethod
+    def of(cls, pieces: Iterable[pl.DataFrame]) -> Self:
+        """The last stays in memory, so a small chain never touches the disk."""
+        parked, parking, last, height = [], None, None, 0
+        for piece in pieces:
+            if last is not None:
+                parking = parking or Parking()
+                parked.append(_parked(last, parking))
+            last, height = piece, height + piece.height
+        assert last is not None
+        return cls([*parked, [_Span(dt.date.max, held(last))]], height, last.clear())
+
+    def is_empty(self) -> bool:
+        return self.height == 0
+
+    def keyed(self, table: pl.DataFrame) -> pl.DataFrame:
+        """A small table, such that it can be joined to a piece."""
+        return keyed_like(table, self.no_rows)
+
+    def each(
+        self, work: Callable[[pl.DataFrame], T], since: dt.date | None = None, only: Columns = None
+    ) -> Iterator[T]:
+        """On the rows from that date on, with their date and keys and `only` these columns."""
+        names = None if only is None else ["date", *SHELF_KEY, *only]
+
+        def on_piece(spans: Sequence[_Span]) -> T:
+            wanted = [span for span in spans if not since or span.last >= since] or spans[-1:]
+            rows = fetched_together([span.rows for span in wanted], names)
+            return work(rows.filter(pl.col("date") >= since) if since else rows)
+
+        return (overlapped if len(self.pieces) > 1 else map)(on_piece, self.pieces)
+
+    def gathered(
+        self,
+        part: Callable[[pl.DataFrame], pl.DataFrame],
+        since: dt.date | None = None,
+        only: Columns = None,
+    ) -> pl.DataFrame:
+        """What each piece gives, as one frame. It must be small enough to hold."""
+        return as_text(pl.concat(self.each(part, since, only)))
+
+    def rows(self, *conditions: pl.Expr, since: dt.date | None = None) -> pl.DataFrame:
+        return self.gathered(lambda piece: piece.filter(True, *conditions), since)
+
+    def tally(self, value: pl.Expr, skus: pl.Series, columns: Columns) -> pl.DataFrame:
+        """For these products: each `sku`, each value that its rows have, and their `len`."""
+
+        def of_piece(rows: pl.DataFrame) -> pl.DataFrame:
+            own = rows.lazy().filter(pl.col("sku").is_in(skus.implode())).select("sku", value)
+            return own.drop_nulls().group_by(pl.all()).len().collect(engine="streaming")
+
+        return (
+            self.gathered(of_piece, only=columns) if len(skus) else as_text(of_piece(self.no_rows))
+        )
+
+    @cached_property
+    def first_dates(self) -> dict[str, pl.DataFrame]:
+        """For `sku` and for `store_id`: each that has a row, with its first `date`."""
+
+        def firsts(rows: pl.DataFrame) -> list[pl.DataFrame]:
+            return [rows.group_by(key).agg(pl.min("date")) for key in SHELF_KEY]
+
+        by_key = zip(SHELF_KEY, zip(*self.each(firsts, only=()), strict=True), strict=True)
+        return {key: as_text(pl.concat(own).group_by(key).min()) for key, own in by_key}
+
+    def changed(self, change: Callable[[pl.DataFrame], pl.DataFrame]) -> Self:
+        return replace(self, **vars(Pieces.of(self.each(change))))
+
+    @cached_property
+    def store_days(self) -> pl.DataFrame:
+        """`store_id`, `date`, `days` and `units`: each store's totals, wherever it has a row."""
+        has_days = "days" in self.no_rows.columns
+        days = (pl.col("days").fill_null(1) if has_days else pl.lit(1)).cast(pl.Int32).alias("days")
+
+        def totals(rows: pl.DataFrame) -> pl.DataFrame:
+            return _summed(rows.select("store_id", "date", days, "units"))
+
+        found = None
+        for own in self.each(totals, only=["units", *["days"] * has_days]):
+            found = own if found is None else totals(pl.concat([found, own]))
+        assert found is not None
+        return as_text(found)
+
+
+def _summed(rows: pl.DataFrame) -> pl.DataFrame:
+    """By store, date and days. One number is several times as quick to group by as three."""
+    store, date, days = (pl.col(name).to_physical().cast(pl.Int64) for name in rows.columns[:3])
+    key = (store * 2**16 + days) * 2**24 + date
+    groups = rows.lazy().group_by(key=key).agg(pl.exclude("units").first(), pl.sum("units"))
+    return groups.drop("key").collect(engine="streaming")
+
+
+@dataclass(frozen=True)
+class Sales(Pieces):
+    """For each shelf and date, one row with no sticker and one for each sticker price."""
+
+    has_prices: bool = True  # or else every sale is taken to be at the regular price
