@@ -8,6 +8,7 @@ from prefect import flow
 from prefect.states import State
 
 from flows.attempt import Attempt
+from flows.compiling import help_with_compiling
 from flows.fan_out import check_parts, solve_stores
 from flows.folders import folder_from
 from flows.lateness import date_to_price
@@ -63,6 +64,8 @@ def _steps(
     settings = take_settings(attempt, data)
     attempt.date = date or (date_to_price(settings, out) if settings else None)
 
+    if attempt.head_start is None:
+        help_with_compiling(data)
     with timings.step("ingest"):
         chain = ingest(data, attempt.date, from_time, attempt.tables_read_early())
         date, attempt.rejected = attempt.date or chain.settings.business_date(), chain.rejected

@@ -1,7 +1,5 @@
 """Where tasks run: on threads, or on a Dask cluster. Waiting for one always ends."""
 
-import os
-import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent import futures
@@ -13,6 +11,7 @@ from prefect import Task
 
 from flows.attempt import Attempt, Failure
 from flows.background import in_background
+from flows.cores import usable_cores
 from perish_solver.errors import Refusal
 from perish_solver.inputs.settings import RunSettings
 
@@ -107,8 +106,7 @@ class Workers:
 
 @contextmanager
 def _threads(count: int | None) -> Iterator[Cluster]:
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    yield _Threads(count or cores)
+    yield _Threads(count or usable_cores())
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from perish_solver.errors import Refusal, first_few
-from perish_solver.inputs.chain import chain_of
+from perish_solver.inputs.chain import Chain, chain_of
 from perish_solver.inputs.config.file import parse_settings
 from perish_solver.inputs.reading.tables import Tables
 from perish_solver.inputs.sources.sheets import Opener, Sheet
@@ -66,6 +66,16 @@ class _Frames:
         return f"There is no {table} table. Pass it as an argument."
 
 
+def chain_from(
+    frames: dict[str, pl.DataFrame], settings: Mapping[str, Any], date: dt.date | str | None
+) -> tuple[Chain, dt.date]:
+    rules = parse_settings(settings, "settings")
+    day = dt.date.fromisoformat(str(date)[:10]) if date else rules.business_date()
+    tables = Tables(_Frames(frames), rules, day)
+    tables.read()
+    return chain_of(tables, {}), day
+
+
 def price_chain(
     inventory: Any,
     *,
@@ -102,15 +112,9 @@ def price_chain(
         **{"codes": codes, "pilot": pilot},
     }
     given["products"] = None if products is inventory else products
-    frames = _Frames(
-        {name: _as_polars(name, own) for name, own in given.items() if own is not None}
-    )
+    frames = {name: _as_polars(name, own) for name, own in given.items() if own is not None}
     try:
-        rules = parse_settings(settings or {}, "settings")
-        day = dt.date.fromisoformat(str(date)[:10]) if date else rules.business_date()
-        tables = Tables(frames, rules, day)
-        tables.read()
-        chain = chain_of(tables, {})
+        chain, day = chain_from(frames, settings or {}, date)
         check_count_dates(chain, day)
         plan = plan_chain(chain, day)
         check_plan(plan, allow_stale=True)

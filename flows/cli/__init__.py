@@ -55,6 +55,7 @@ _GROUPS: dict[str, tuple[Callable[..., object], ...]] = {
         operating.approve,
         operating.rollback,
         operating.deliver,
+        operating.warm,
     ),
     "Read": (reading.query, reading.price, shipping.report, shipping.export, shipping.stickers),
     "Question": (

@@ -122,6 +122,10 @@ def _demand(found: dict[str, Any]) -> Iterator[str]:
     yield f"{level}, {slope}{error},\nfrom {demand['from']}."
 
 
+def _in_words(rule: str) -> str:
+    return "restocking" if rule == "restocked" else rule
+
+
 def _limits(found: dict[str, Any]) -> Iterator[str]:
     if found["best_price"] != found["price"]:
         origin = "night" if found["status"] == "carried" else "release"
@@ -136,10 +140,12 @@ def _limits(found: dict[str, Any]) -> Iterator[str]:
     if found["one_price"]:
         yield "All the packs of this product have one price, so a cut falls on the fresh ones too."
     for bind in found["binding_rules"]:
-        rule = "restocking" if bind["rule"] == "restocked" else bind["rule"]
+        rule = _in_words(bind["rule"])
         yield f"Binding: without {rule}, the price would be {money(bind['price_without'])}."
     if not found["binding_rules"]:
         yield "No rule binds: dropping any one of them leaves this price."
+    for rule in map(_in_words, found["untried_rules"]):
+        yield f"The price without {rule} needs another solver. `perish warm` compiles it."
     if found["alpha"] < 1:
         allowance = f"{found['allowance']:.15g} may go unsold with no penalty"
         yield f"With α = {found['alpha']:g}, {allowance}."

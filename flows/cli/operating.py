@@ -11,7 +11,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 from flows.cli.options import Data, Flag, Out, Several
-from flows.cli.terminal import FAILED, INCOMPLETE, as_json, print_each, print_err, print_out, warn
+from flows.cli.terminal import (
+    FAILED,
+    INCOMPLETE,
+    as_json,
+    print_each,
+    print_err,
+    print_out,
+    showing,
+    warn,
+)
 from flows.hosting.launch import configured_server, prefect_server
 from perish_solver.errors import Refusal, counted
 
@@ -177,3 +186,16 @@ def deliver(*, out: EnvironmentOut) -> int:
         )
     print_out(f"Run {published.run_id} is published.")
     return INCOMPLETE if _deliver(out, again=True) else 0
+
+
+def warm() -> None:
+    """Compile all the kernels now, as for a read-only install or a container image."""
+    from flows.compiling import compile_all
+    from perish_solver.numerics.kernel_cache import cache_folder
+    from perish_solver.rehearsal import REHEARSALS
+
+    if (folder := cache_folder()) is None:
+        raise Refusal("No cache can be written. Set NUMBA_CACHE_DIR to a folder that can be.")
+    with showing(lambda: "Compiling"):
+        compile_all([*REHEARSALS])
+    print_out(f"The kernels are compiled, and cached under {folder}.")

@@ -94,7 +94,7 @@ def _regardless() -> Iterator[None]:
     """The prices are out, so a terminal that has gone must not change the exit status."""
     try:
         yield
-    except (OSError, SystemExit):  # rich exits on a broken pipe
+    except OSError:
         silence_output()
 
 

@@ -22,17 +22,23 @@ FAILED, WRONG_USAGE, INCOMPLETE, HELD = 1, 2, 3, 4
 _MOST_STYLED = 200
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """Rich would exit with status 1, though a reader that has seen enough is no failure."""
+        raise BrokenPipeError
+
+
 def _text(text: str, style: str = "") -> Text:
     """Control characters are shown, so that they cannot drive the terminal."""
     return Text(re.sub("[\0-\x08\x0b-\x1f\x7f-\x9f]", lambda m: repr(m[0])[1:-1], text), style)
 
 
 def print_out(text: str = "", style: str = "") -> None:
-    Console().print(_text(text, style), soft_wrap=True)
+    _Console().print(_text(text, style), soft_wrap=True)
 
 
 def print_err(text: str, style: str = "") -> None:
-    Console(stderr=True).print(_text(text, style), soft_wrap=True)
+    _Console(stderr=True).print(_text(text, style), soft_wrap=True)
 
 
 def print_each(label: str, lines: Iterable[str], style: str) -> None:
@@ -47,7 +53,7 @@ def print_each(label: str, lines: Iterable[str], style: str) -> None:
 @contextmanager
 def showing(doing: Callable[[], str]) -> Iterator[None]:
     """On a terminal, keep one line up to date with what is being done, and for how long."""
-    console, started = Console(stderr=True), time.monotonic()
+    console, started = _Console(stderr=True), time.monotonic()
     if not console.is_terminal:
         yield
         return
@@ -105,8 +111,8 @@ def show_table(
     )
     for row in rows:
         table.add_row(*(_text(_cell(value)) for value in row))
-    console = Console()
-    (console if console.is_terminal else Console(width=10_000)).print(table)
+    console = _Console()
+    (console if console.is_terminal else _Console(width=10_000)).print(table)
 
 
 def _plain(value: Any) -> Any:

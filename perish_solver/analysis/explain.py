@@ -7,6 +7,7 @@ import polars as pl
 
 from perish_solver.inputs.settings import Rules
 from perish_solver.names import LOT_KEY, SHELF_KEY
+from perish_solver.numerics.kernel_cache import NotCompiled, without_compiling
 from perish_solver.planning.columns import column
 from perish_solver.planning.overrides import NO_PIN
 from perish_solver.planning.promotions import NO_PROMOTIONS
@@ -76,12 +77,22 @@ def _relaxations(rules: Rules) -> dict[str, _Change]:
     }
 
 
-def _binding_rules(request: PricingRequest, found: Situation) -> list[dict[str, Any]]:
-    """Each rule whose removal would change this price, found by solving without it."""
-    relaxations = _relaxations(request.settings.rules(found.lot["category"]))
-    as_it_is = _price_if(request, found, _Change())
-    prices = {name: _price_if(request, found, change) for name, change in relaxations.items()}
-    return [{"rule": name, "price_without": p} for name, p in prices.items() if p != as_it_is]
+def _without_each_rule(request: PricingRequest, found: Situation) -> dict[str, Any]:
+    """The rules whose removal would change this price, found by solving without each.
+
+    One that calls for another solver is left untried, unless that solver is already compiled.
+    """
+    as_it_is, binding, untried = _price_if(request, found, _Change()), [], []
+    for name, change in _relaxations(request.settings.rules(found.lot["category"])).items():
+        try:
+            with without_compiling():
+                price = _price_if(request, found, change)
+        except NotCompiled:
+            untried.append(name)
+            continue
+        if price != as_it_is:
+            binding.append({"rule": name, "price_without": price})
+    return {"binding_rules": binding, "untried_rules": untried}
 
 
 def _state(request: PricingRequest, found: Situation) -> LotState:
@@ -136,7 +147,7 @@ def explain(found: Situation) -> dict[str, Any]:
         },
         "shoppers": {key: lot[key] for key in SHOPPERS} if lot["restocked"] else None,
         "rungs": [asdict(each) | {"customers": each.customers * sale_unit} for each in options],
-        "binding_rules": _binding_rules(request, found),
+        **_without_each_rule(request, found),
         "advice": next(advice.shelves.iter_rows(named=True), None),
         "price_at_alpha_1": _price_if(request, found, _Change(inputs={"alpha": 1.0})),
     }

@@ -5,17 +5,21 @@ each kernel is named after a checksum of its module and of all that the module i
 package, however indirectly. A change to any of them gives a new name, and a new compilation.
 """
 
+import gc
 import re
 import zlib
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numba
-from numba.core.caching import FunctionCache
+from numba.core import types
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 from numba.extending import register_jitable
+
+from perish_solver.numerics.kernel_cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -48,29 +52,33 @@ def _checksum(file: Path) -> int:
     return zlib.crc32(b"".join(path.read_bytes() for path in sorted(found)))
 
 
-class _HealingCache(FunctionCache):
-    """A cache can only save time. A file in it that is damaged is compiled and written again."""
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Looking for garbage among the compiler's objects takes a tenth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except Exception:
-            with suppress(OSError):
-                self.flush()
-            return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(Exception):  # a full disk, or a damaged index that could not be replaced
-            super().save_overload(signature, compiled)
+class _Kernel(CPUDispatcher):
+    def compile(self, signature: Any) -> Any:
+        with global_compiler_lock, self._cache.turn(), _without_collecting():
+            return super().compile(signature)
+
+    def get_call_template(self, arguments: Any, named: Any) -> Any:
+        """Numba would compile a kernel anew for each constant that another passes to it."""
+        return super().get_call_template([*map(types.unliteral, arguments)], named)
 
 
 def _compile(function: F, may_allocate: bool) -> F:
     function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename)):x}"
-    options = {"nogil": True, "no_cfunc_wrapper": True, "_nrt": may_allocate}
-    compiled = numba.njit(error_model="numpy", **options)(function)
-    # Numba caches beside the source or, if that is read-only, in the user's cache folder.
-    with suppress(RuntimeError):  # neither can be written
-        compiled._cache = _HealingCache(function)
+    options = {"nopython": True, "nogil": True, "no_cfunc_wrapper": True, "_nrt": may_allocate}
+    compiled: Any = _Kernel(function, targetoptions=options | {"error_model": "numpy"})
+    compiled._cache = KernelCache(function)
     return compiled
 
 

@@ -2,9 +2,12 @@ import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from perish_solver.numerics.jit import kernel
+from perish_solver.numerics.kernel_cache import NotCompiled, without_compiling
 from testbed.chains import ROOT
 
 pytestmark = pytest.mark.slow
@@ -46,10 +49,10 @@ def package(tmp_path):
     return copy
 
 
-def result_and_hits(package, user_cache):
+def result_and_hits(package, user_cache, before=""):
     env = os.environ | {"XDG_CACHE_HOME": str(user_cache), "HOME": str(user_cache)}
     env.pop("NUMBA_CACHE_DIR", None)
-    command = [sys.executable, "-c", SCRIPT]
+    command = [sys.executable, "-c", before + SCRIPT]
     done = subprocess.run(command, cwd=package.parent, env=env, capture_output=True, check=True)
     return tuple(map(int, done.stdout.split()))
 
@@ -86,3 +89,30 @@ def test_any_change_to_the_code_changes_its_stamp(package):
     assert stamp() == first
     (package / "unrelated.py").write_text("CHANGED = True")
     assert stamp() != first
+
+
+def test_a_cache_that_cannot_be_written_is_still_read(package, tmp_path):
+    """The tests may run as root, whom no permission stops."""
+    assert result_and_hits(package, tmp_path) == (21, 0)
+    read_only = """
+import tempfile
+def refuse(**where):
+    raise PermissionError
+tempfile.TemporaryFile = refuse
+"""
+    assert result_and_hits(package, tmp_path, read_only) == (21, 1)
+
+
+def test_two_processes_compile_a_kernel_once_between_them(package, tmp_path):
+    with ThreadPoolExecutor(2) as threads:
+        found = threads.map(result_and_hits, [package] * 2, [tmp_path] * 2)
+    assert sorted(found) == [(21, 0), (21, 1)]
+
+
+def test_a_kernel_can_be_asked_not_to_compile():
+    @kernel
+    def never_compiled():
+        return 1
+
+    with pytest.raises(NotCompiled), without_compiling():
+        never_compiled()

@@ -61,29 +61,23 @@ class _Piece(NamedTuple):
 
 @kernel
 def _grouped(
-    series: np.ndarray, count: int, columns: tuple[np.ndarray, ...]
+    series: Integers, by_day: Integers, count: int, columns: tuple[np.ndarray, ...]
 ) -> tuple[Records, Integers]:
-    """A counting sort by series, then by day."""
+    """A counting sort by series, of the rows in that order."""
     starts = np.zeros(count + 1, np.int64)
     for s in series:
         starts[s + 1] += 1
-    starts = starts.cumsum()
+    for s in range(count):
+        starts[s + 1] += starts[s]
     rows, filled = np.empty(len(series), ROW), starts.copy()
     day, days, units, price, promo, in_stock, sold_out = columns
-    for i, s in enumerate(series):
+    for i in by_day:
+        s = series[i]
         row: Record = rows[filled[s]]
         row.day, row.days, row.units = day[i], days[i], units[i]
         row.price, row.promo, row.sold_out = price[i], promo[i], sold_out[i]
         row.open, row.copies, row.in_stock = row.days, 1, in_stock[i]
         filled[s] += 1
-    for s in range(count):
-        own = rows[starts[s] : starts[s + 1]]
-        for i in range(1, len(own)):
-            if own[i].day < own[i - 1].day:
-                ordered = own[np.argsort(own["day"].astype(np.int64))]
-                for j in range(len(own)):
-                    own[j] = ordered[j]
-                break
     return rows, starts
 
 
@@ -116,7 +110,9 @@ def _series_of(sales: pl.DataFrame, chain: Chain, first: dt.date, end: int) -> S
     arrays = tuple(column.to_numpy(writable=False) for column in columns)
     for array in arrays:
         array.flags.writeable = False  # one signature, and so one compilation
-    rows, starts = _grouped(shelves.of_row, len(shelves.store), arrays)
+    rows, starts = _grouped(
+        shelves.of_row, np.argsort(arrays[0], kind="stable"), len(shelves.store), arrays
+    )
     return Series(rows, starts, shelves.product, shelves.store, first.weekday(), end)
 
 
