@@ -14,7 +14,7 @@ from perish_solver.ledger.shelf_prices import Tonight, with_prices_reached
 from perish_solver.names import LOT_KEY, SHELF_KEY
 from perish_solver.overlap import overlapped
 from perish_solver.runs.formats import by_last_selling_day
-from perish_solver.runs.likely_paths import LikelyPaths, midnight
+from perish_solver.runs.likely_paths import LikelyPaths
 from perish_solver.runs.promotions import OWN_PRICE
 from perish_solver.runs.reading import Run
 from perish_solver.runs.schemas import COUNTS, LEDGER, Priced
@@ -49,7 +49,7 @@ def _sound_sales(run: Run) -> frozenset[str]:
 
 @dataclass(frozen=True)
 class LastRun:
-    parts: list[Priced]  # of lazy frames
+    parts: list[Priced]  # of lazy frames. A policy need have only its cuts, up to tonight.
     ledger: pl.DataFrame
     counts: pl.DataFrame
     opening_stock: pl.DataFrame | None = None  # on tonight's date, as rows of the inventory
@@ -57,9 +57,10 @@ class LastRun:
     staff_count: bool = False  # whether a count could move a price off the schedule
 
     @classmethod
-    def of(cls, run: Run, date: dt.date) -> Self:
+    def of(cls, run: Run, chain: Chain, date: dt.date) -> Self:
         ledger, counts = run.optional_table("ledger", LEDGER), run.optional_table("counts", COUNTS)
-        parts = run.parts(policy_before=midnight(date + dt.timedelta(1)))
+        now = plan_starts(chain, date).select(pl.max("priced_from")).item()
+        parts = run.parts(policy_before=now, only_cuts=True)
         # Before there was this setting, the staff page always followed the policy.
         staff_count = run.manifest["rules"].get("shelf", {}).get("till") != "price_list"
         opening_stock, sound_sales = _opening_stock(run, date), _sound_sales(run)

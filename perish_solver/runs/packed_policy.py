@@ -63,17 +63,31 @@ def _stock(weights: _Lists, lot: Integers, count: Integers) -> Floats:
     return stock
 
 
-def unpacked(lots: pl.DataFrame, before: dt.datetime | None = None) -> pl.DataFrame:
-    """The POLICY rows: all, or those of the periods that start before a time."""
-    starts, ends, prices, weights, stocks, choices = map(_Lists.of, lots.drop(LOT_KEY))
-    lot, stock, choice = (
-        np.repeat(np.arange(lots.height), choices.length),
-        stocks.values,
-        choices.values,
+def _rows_before(starts: _Lists, choices: _Lists, before: dt.datetime) -> Integers:
+    """A lot's periods are in order, and the period is in a choice's highest bits."""
+    lot = np.repeat(np.arange(len(starts.length)), starts.length)
+    periods = np.bincount(
+        lot[starts.values < np.datetime64(before, "us")], minlength=len(starts.length)
     )
+    return np.flatnonzero(choices.values < np.repeat(periods << 40, choices.length))
+
+
+def unpacked(
+    lots: pl.DataFrame, before: dt.datetime | None = None, only_cuts: bool = False
+) -> pl.DataFrame:
+    """The POLICY rows: all, or those of the periods that start before a time.
+
+    With `only_cuts`, just those that lower some shelf price.
+    """
+    starts, ends, prices, weights, stocks, choices = map(_Lists.of, lots.drop(LOT_KEY))
+    lot = np.repeat(np.arange(lots.height), choices.length)
+    stock, choice = stocks.values, choices.values
     if before:
-        wanted = np.flatnonzero(starts.at(lot, choice >> 40) < np.datetime64(before, "us"))
+        wanted = _rows_before(starts, choices, before)
         lot, stock, choice = lot[wanted], stock[wanted], choice[wanted]
+    if only_cuts:
+        is_cut = prices.at(lot, choice >> 16 & 0xFFFFFF) < prices.at(lot, choice >> 8 & 0xFF)
+        lot, stock, choice = lot[is_cut], stock[is_cut], choice[is_cut]
     rows = lots.select(LOT_KEY)[lot].with_columns(
         starts_at=starts.at(lot, choice >> 40),
         ends_at=ends.at(lot, choice >> 40),

@@ -56,17 +56,21 @@ def _is_packed(policy: pl.LazyFrame) -> bool:
 
 
 def scan_policy(
-    path: Path, lots: pl.Expr = EVERY_LOT, before: dt.datetime | None = None
+    path: Path,
+    lots: pl.Expr = EVERY_LOT,
+    before: dt.datetime | None = None,
+    only_cuts: bool = False,
 ) -> pl.LazyFrame:
     """The POLICY rows of some lots, by their key, and of the periods that start before a time.
 
-    These two are applied before the rows are unpacked, which a later filter is not.
+    These are applied before the rows are unpacked, which a later filter is not.
     """
 
     def rows() -> pl.DataFrame:
         stored = scan(path).filter(lots)
         if _is_packed(stored):
-            return unpacked(stored.collect(), before)
+            return unpacked(stored.collect(), before, only_cuts)
+        stored = stored.filter(pl.col("price") < pl.col("current_to") if only_cuts else True)
         return stored.filter(pl.col("starts_at") < before if before else True).collect()
 
     return pl.defer(rows, schema=POLICY)

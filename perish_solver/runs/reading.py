@@ -90,13 +90,15 @@ class Run:
             )
         return scan(self.folder / f"{name}.parquet")
 
-    def parts(self, policy_before: dt.datetime | None = None) -> Iterator[Priced]:
+    def parts(
+        self, policy_before: dt.datetime | None = None, only_cuts: bool = False
+    ) -> Iterator[Priced]:
         """Each part's tables, as lazy frames."""
         for part in self.manifest["parts"]:
             files = part_files(self.folder, part)
             yield Priced(
                 lots=scan_table("lots", [files["lots"]]),
-                policy=scan_policy(files["policy"], before=policy_before),
+                policy=scan_policy(files["policy"], before=policy_before, only_cuts=only_cuts),
                 schedule=scan(files["schedule"]),
             )
 

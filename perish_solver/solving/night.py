@@ -48,7 +48,7 @@ def plan_chain(
     earlier plan's `demand`, or else the `shelves` that it will need demand for.
     """
     date, settings = date or chain.settings.business_date(), chain.settings
-    last = LastRun.of(previous, date) if isinstance(previous, Run) else previous
+    last = LastRun.of(previous, chain, date) if isinstance(previous, Run) else previous
 
     ledger = step("ledger", update_ledger, chain, last, date)
     doubts = step("doubts", find_doubts, chain, last, ledger, date, leave or Leave())
