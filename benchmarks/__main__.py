@@ -8,7 +8,6 @@ from flows.cli.memory import reserve_less
 from flows.hosting.launch import NO_TELEMETRY
 
 NAMES = (
-    "chain",
     "kernel",
     "night",
     "sharing",

@@ -4,6 +4,7 @@ It has 90 days of sales, deliveries and waste. Its stock export has no prices an
 a night depends on the ledger of the one before.
 """
 
+import shutil
 import sys
 from pathlib import Path
 
@@ -46,6 +47,20 @@ def write_nights(folder, stores):
                 rows = rows.join(kept, on=SHELF_KEY, how="semi", maintain_order="left")
             rows.write_parquet(folder / name / f"{table}.parquet")
     assert shop.date(1) == DATE
+
+
+def write_longer(night, folder, days):
+    """The same night with so many days of records: the last twelve weeks', again and again."""
+    shutil.copytree(night, folder)
+    for table in ("sales", "deliveries", "waste"):
+        rows, date = pl.scan_parquet(night / f"{table}.parquet"), pl.col("date")
+        weeks = rows.filter(date.is_between(day(-84), DATE, "left"))
+        earlier = [
+            weeks.with_columns(pl.col(pl.Date) - pl.duration(days=back)).filter(date >= day(-days))
+            for back in reversed(range(84, days, 84))
+        ]
+        longer = pl.concat([*earlier, rows.filter(date >= day(-84))], parallel=False)
+        longer.sink_parquet(folder / f"{table}.parquet")
 
 
 if __name__ == "__main__":
