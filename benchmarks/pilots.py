@@ -38,6 +38,7 @@ def simulated(seed):
             change, high = (np.mean([each[key] for each in profits]) for key in ("change", "high"))
             print(
                 f"  {name}, {stores} stores, by {split}: true {plays.truth['profit']:+.1%}, "
+                f"with waste {plays.truth['waste']:+.0%}; "
                 f"found {change:+.1%} ± {high - change:.1%}, held {np.mean(own, axis=0)[0]:.0%}"
             )
     shares = zip(plays.truth, np.mean(held, axis=0), strict=True)

@@ -1,5 +1,7 @@
 """How a price is written."""
 
+from typing import Any
+
 _CODES = {"円": "JPY", "YEN": "JPY", "₩": "KRW", "원": "KRW", "₫": "VND", "RP": "IDR", "FT": "HUF"}
 # Their cents exist, but no shelf shows them.
 _WHOLE_ON_SHELVES = ("TWD", "NT$", "PKR")
@@ -16,3 +18,8 @@ def decimals_of(currency: str) -> int:
 def money(amount: float, decimals: int = 2) -> str:
     """A price with at least so many decimals, and all that it has."""
     return f"{amount:.{decimals}f}" if round(amount, decimals) == amount else f"{amount:.12g}"
+
+
+def half_up(ticks: Any) -> Any:
+    """Of an array or a polars expression. Binary error goes first, so halves are seen exactly."""
+    return (ticks.round(6) + 0.5) // 1

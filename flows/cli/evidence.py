@@ -84,14 +84,14 @@ def backtest(
     """
     from perish_solver.analysis.accuracy import forecast_accuracy
     from perish_solver.analysis.backtest import compare_policies, has_restocked_lots
-    from perish_solver.inputs.chain import has_table, read_chain
+    from perish_solver.inputs.chain import has_table, read_records
     from perish_solver.planning.checks import check_plan
     from perish_solver.solving.night import plan_chain
 
     if not (1 <= windows <= 100 and 1 <= window_days <= 366):
         raise Refusal("--windows must be from 1 to 100, and --window-days from 1 to 366.")
     has_stock = has_table(data, "inventory")
-    chain = read_chain(data, () if has_stock else ("inventory", "demand"), date)
+    chain = read_records(data, date)
     date = date or chain.settings.business_date()
     steps = calendar_of(calendar, chain.settings)
     warn(chain.warnings)

@@ -18,13 +18,6 @@ pilot = App(name="pilot", help="Try our prices against your own, in half of your
 _USUAL_GAIN = 0.05  # of profit. A pilot that cannot see this much will seldom show anything.
 
 
-def _records(data: Path, date: Date) -> "Chain":
-    """The count, if there is one, helps to tell how shoppers choose among dates."""
-    from perish_solver.inputs.chain import has_table, read_chain
-
-    return read_chain(data, () if has_table(data, "inventory") else ("inventory", "demand"), date)
-
-
 def _show_reach(design: "Design") -> None:
     from perish_solver.pilot.design import MOST_WEEKS
 
@@ -101,6 +94,7 @@ def plan(
         to: Write the pilot table here. In the data folder, as pilot.csv, it starts the pilot.
     """
     from perish_solver.exports.files import check_format, write_table
+    from perish_solver.inputs.chain import read_records
     from perish_solver.pilot.design import MOST_WEEKS, design_pilot
 
     if not 1 <= weeks <= MOST_WEEKS or (seed or 0) < 0:
@@ -111,7 +105,7 @@ def plan(
             raise Refusal(
                 f"{to} exists, and a pilot's arms must not be drawn again. Move it first."
             )
-    chain = _records(data, date)
+    chain = read_records(data, date)
     warn(chain.warnings)
     seed = secrets.randbelow(1_000_000) if seed is None else seed
     design = design_pilot(chain, date or chain.settings.business_date(), weeks, by, seed)
@@ -151,12 +145,13 @@ def result(*, data: Data, date: Date = None, to: Path | None = None, json: Flag 
         json: Print a JSON object.
     """
     from perish_solver.exports.files import check_format
+    from perish_solver.inputs.chain import read_records
     from perish_solver.pilot.result import pilot_result
     from perish_solver.report.pilot import write_pilot
 
     if to:
         check_format(to, (".html",))
-    chain = _records(data, date)
+    chain = read_records(data, date)
     warn(chain.warnings)
     found = pilot_result(chain, date or chain.settings.business_date())
     if to:

@@ -1,4 +1,8 @@
-"""Our policy for one-off stock beside simpler ones, under the demand it was given and others."""
+"""Our policy for one-off stock beside simpler ones, under the demand it was given and others.
+
+The calendar and the single price keep to floors and rounding, but not to `max_step` or
+`markdown_days`. Overrides and `one_price` play no part.
+"""
 
 import datetime as dt
 from collections.abc import Iterator, Sequence

@@ -13,6 +13,7 @@ from perish_solver.inputs.shop.opening import trading_days
 from perish_solver.names import SHELF_KEY
 from perish_solver.planning.costs import costed_products
 from perish_solver.runs.archive import write_day
+from perish_solver.runs.promotions import FULL_PRICE
 from perish_solver.runs.reading import Run
 from perish_solver.runs.schemas import SCORECARD
 
@@ -121,7 +122,7 @@ def _by_shelf(
         expected_waste=pl.col("day_waste").sum(),
         expected_markdown=pl.when(pl.col("day_markdown").count() > 0).then(pl.sum("day_markdown")),
         is_expected=pl.col("day_sold").is_not_null().any(),
-        full_price=pl.coalesce("promotion_price", "regular_price").first(),
+        full_price=FULL_PRICE.first(),
     )
     shelves = shelves.join(_money_taken(shelves, sales), on=SHELF_KEY, how="left")
     for name, rows in {

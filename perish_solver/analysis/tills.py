@@ -4,9 +4,9 @@ import polars as pl
 
 from perish_solver.ledger.seen_cuts import TILL_ROUNDING, is_paid_at, with_sales
 from perish_solver.names import LOT_KEY, SHELF_KEY
+from perish_solver.runs.promotions import FULL_PRICE
 
 _PRICE_NOISE = 0.002
-_FULL = pl.coalesce("promotion_price", "regular_price")
 
 
 def at_published_prices(lots: pl.DataFrame, sales: pl.DataFrame) -> pl.DataFrame:
@@ -21,7 +21,7 @@ def at_published_prices(lots: pl.DataFrame, sales: pl.DataFrame) -> pl.DataFrame
         return price.is_between(low * (1 - _PRICE_NOISE), high * (1 + _PRICE_NOISE))
 
     scheduled = pl.col("prices").list
-    is_fresh_pack = (pl.col("delivery_sales") > 0) & is_within(_FULL, _FULL)
+    is_fresh_pack = (pl.col("delivery_sales") > 0) & is_within(FULL_PRICE, FULL_PRICE)
     is_mean = pl.col("is_mean") & is_within(
         scheduled.min().min().over("row"), scheduled.max().max().over("row")
     )
@@ -41,13 +41,15 @@ def cuts_at_the_till(lots: pl.DataFrame, sales: pl.DataFrame) -> pl.DataFrame:
     """
     standing = lots.group_by(SHELF_KEY).agg(standing=pl.min("current_price"))
     cuts = lots.drop_nulls("cut_chance").join(standing, on=SHELF_KEY)
-    cut_from = pl.min_horizontal("current_price", _FULL)
+    cut_from = pl.min_horizontal("current_price", FULL_PRICE)
     cuts = cuts.select(
         *(*LOT_KEY, "cut_chance", "day_sold", "standing", "policy_lowest"),
         date="business_date",
-        full_price=_FULL,
+        full_price=FULL_PRICE,
         cut_from=cut_from,
-        cut_to=pl.col("prices").list.set_difference(pl.concat_list(cut_from, _FULL)).list.max(),
+        cut_to=pl.col("prices")
+        .list.set_difference(pl.concat_list(cut_from, FULL_PRICE))
+        .list.max(),
     )
     # Where another lot already has a sticker, a sale at its price says nothing of this one.
     has_stickers = pl.col("standing") < pl.col("full_price")

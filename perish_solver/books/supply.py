@@ -5,6 +5,8 @@
 give or take `delivery_spread`. The usual stock and the spread are in days of its demand.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 import polars as pl
 
@@ -70,6 +72,19 @@ def _forecast(sold: Floats) -> Floats:
     return forecast
 
 
+def _unusual(
+    journal: Journal, sold: Floats, is_ordinary: Flags, days_around: range
+) -> Callable[[Floats], Floats]:
+    """Gives how far some figures are from their weekday's, weighted for least squares.
+
+    Only sure days count, with nothing but ordinary ones so many days before and after.
+    """
+    around = (np.roll(is_ordinary, days, axis=1) for days in days_around)
+    used = journal.is_sure & np.logical_and.reduce([*around])
+    weight = used / np.sqrt(_mean(sold, used) + 1e-9)[:, None]
+    return lambda values: weight * (values - _by_weekday(journal, values, used))
+
+
 def _ordering(
     journal: Journal, sold: Floats, stock: Floats, is_ordinary: Flags, category: Integers
 ) -> dict[str, Floats]:
@@ -79,13 +94,10 @@ def _ordering(
     system leaves promotions out of its forecast, and orders for them apart.
     """
     sold = np.where(is_ordinary, sold, _by_weekday(journal, sold, is_ordinary))
-    around = (np.roll(is_ordinary, days, axis=1) for days in range(-1, _ORDER_DAYS + 1))
-    used = journal.is_sure & np.logical_and.reduce([*around])
-    weight = used / np.sqrt(_mean(sold, used) + 1e-9)[:, None]
+    weighted = _unusual(journal, sold, is_ordinary, range(-1, _ORDER_DAYS + 1))
 
     def unusual(values: Floats, days_before: int) -> Floats:
-        values = np.roll(values, days_before, axis=1)
-        return weight * (values - _by_weekday(journal, values, used))
+        return weighted(np.roll(values, days_before, axis=1))
 
     last_sales = [unusual(sold, 1 + day) for day in range(_ORDER_DAYS)]
     causes = np.dstack([unusual(_forecast(sold), _ORDER_DAYS), *last_sales])
@@ -104,15 +116,9 @@ def _order_response(
     journal: Journal, sold: Floats, is_ordinary: Flags, category: Integers
 ) -> Floats:
     """The usual one, less as far as a category's deliveries ignore the last week's sales."""
-    week = range(1, 8)
-    around = (np.roll(is_ordinary, days, axis=1) for days in (-2, -1, 0, *week))
-    used = journal.is_sure & np.logical_and.reduce([*around])
-    weight = used / np.sqrt(_mean(sold, used) + 1e-9)[:, None]
-    last_week = np.mean([np.roll(sold, days, axis=1) for days in week], axis=0)
-    cause, effect = (
-        weight * (values - _by_weekday(journal, values, used))
-        for values in (last_week, journal.delivered)
-    )
+    last_week = np.mean([np.roll(sold, days, axis=1) for days in range(1, 8)], axis=0)
+    unusual = _unusual(journal, sold, is_ordinary, range(-2, 8))
+    cause, effect = unusual(last_week), unusual(journal.delivered)
     products, squares = (
         sum_by((cause * values).sum(axis=1), category, category.max() + 1) + _USUAL_DAYS
         for values in (effect, cause)

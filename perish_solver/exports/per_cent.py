@@ -2,10 +2,12 @@
 
 import polars as pl
 
+from perish_solver.money import half_up
+
 
 def rounded(amount: pl.Expr, decimals: int) -> pl.Expr:
     """Half up, as a till does."""
-    return (((amount * 10**decimals).round(6) + 0.5).floor() / 10**decimals).round(6)
+    return (half_up(amount * 10**decimals) / 10**decimals).round(6)
 
 
 def after_per_cent(full: pl.Expr, percent: pl.Expr, decimals: int) -> pl.Expr:

@@ -9,7 +9,7 @@ from perish_solver.exports.prior_price import with_prior_prices
 from perish_solver.inputs.config.shelf import Export
 from perish_solver.names import LOT_KEY, SHELF_KEY
 from perish_solver.runs.parts import earlier_file, scan
-from perish_solver.runs.promotions import full_price_on
+from perish_solver.runs.promotions import FULL_PRICE, full_price_on
 from perish_solver.runs.reading import Run
 from perish_solver.runs.schemas import Priced
 from perish_solver.runs.summary import IS_CUT_REMEMBERED
@@ -45,7 +45,7 @@ def _earlier_periods(run: Run, part: Priced, stores: pl.LazyFrame) -> pl.LazyFra
         *(*_ABOUT, *_OF_PRODUCT, *_OF_STORE),
         shown=pl.lit(None, pl.Float64),
         is_earlier=True,
-        full_price=pl.coalesce("promotion_price", "regular_price"),
+        full_price=FULL_PRICE,
     )
     return scan(earlier_file(run.folder, "schedule")).join(lots, on=LOT_KEY)
 

@@ -11,7 +11,7 @@ from perish_solver.exports.periods import DAY, scheduled_prices
 from perish_solver.inputs.config.shelf import Export, ShelfSettings
 from perish_solver.inputs.config.values import time_of_flag
 from perish_solver.names import LOT_KEY, SHELF_KEY
-from perish_solver.runs.promotions import IS_FIRST_PERIOD, OWN_PRICE, with_price_before
+from perish_solver.runs.promotions import FULL_PRICE, IS_FIRST_PERIOD, OWN_PRICE, with_price_before
 from perish_solver.runs.reading import Run
 from perish_solver.runs.schemas import LEDGER, Priced
 from perish_solver.solving.choice import engine_for
@@ -47,9 +47,7 @@ def _with_lots(periods: pl.DataFrame, part: Priced) -> pl.DataFrame:
 
 def _last_nights_full_prices(run: Run, rows: pl.DataFrame) -> pl.Expr:
     eve = run.date - dt.timedelta(1)
-    lots = run.archived("history", eve, eve).select(
-        *LOT_KEY, full_before=pl.coalesce("promotion_price", "regular_price")
-    )
+    lots = run.archived("history", eve, eve).select(*LOT_KEY, full_before=FULL_PRICE)
     own = rows.lazy().select(LOT_KEY).join(lots, on=LOT_KEY, how="left", maintain_order="left")
     return pl.lit(own.collect()["full_before"]).fill_null(_FULL)
 

@@ -148,6 +148,13 @@ def has_table(folder: Path, table: str) -> bool:
     return bool(Folder(folder, settings, settings.business_date()).openers(table))
 
 
+def read_records(folder: Path, date: dt.date | None) -> Chain:
+    """For questions about the past, which need no stock. A count helps them, if there is one."""
+    return read_chain(
+        folder, () if has_table(folder, "inventory") else ("inventory", "demand"), date
+    )
+
+
 def _faults_regardless(folder: Path, skip: Collection[str]) -> tuple[str, ...]:
     """With the settings unread, a fault that one of them would settle may be none."""
     texts = b"".join(p.read_bytes().replace(b"\0", b"") for p in folder.glob("*.[tT][oO][mM][lL]*"))

@@ -9,6 +9,7 @@ import math
 from perish_solver.numerics.arrays import Floats
 from perish_solver.numerics.jit import inline, kernel_no_alloc
 
+# Dropping both tails moves a value by at most 2·10⁻¹⁴ × periods × stock × (price + A + |salvage|).
 EXACT_TAIL = 1e-14
 _SMALL_MEAN = 64.0
 

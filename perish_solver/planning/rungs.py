@@ -9,6 +9,7 @@ from perish_solver.demand.curves import through_points
 from perish_solver.engines.curves import CURVES, lift
 from perish_solver.engines.ladder.layout import RUNG
 from perish_solver.inputs.settings import Rules, Settings
+from perish_solver.money import half_up
 from perish_solver.numerics.arrays import Flags, Floats, Integers, Records
 from perish_solver.planning.columns import column, joined_notes, note_where
 from perish_solver.planning.rules import IS_CONTROL, SALE_UNIT, by_rules
@@ -63,8 +64,7 @@ def _rounded(regular: Floats, rules: Rules) -> Floats:
     """
     ticks, discounts = 10**rules.decimals, np.array(rules.discounts)
     (endings, cycles), step = _endings(rules), _ticks_a_step(rules)
-    # Rounding to a millionth of a tick first removes binary error, so halves are seen exactly.
-    count = step * np.floor(np.round(regular * (1 - discounts) * ticks / step, 6) + 0.5)
+    count = step * half_up(regular * (1 - discounts) * ticks / step)
     count -= ((count[..., None] - endings) % cycles).min(axis=-1)
     next_up = count + 1 + ((endings - count[..., None] - 1) % cycles).min(axis=-1)
     least = regular * (1 - discounts.max(initial=0) - _MOST_OVERSHOOT) * ticks
@@ -147,7 +147,7 @@ def _promotions(lots: pl.DataFrame) -> Floats:
 def calendar_price(lots: pl.DataFrame, full: Floats, cuts: Floats) -> Floats:
     """[lot, …]: rounded half up, and no lower than the floor. NaN where that leaves no cut."""
     ticks = column(lots, "ticks")
-    prices = np.floor(np.round(full * (1 - cuts) * ticks, 6) + 0.5) / ticks
+    prices = half_up(full * (1 - cuts) * ticks) / ticks
     prices = np.maximum(prices, column(lots, "floor_price"))
     return np.where(prices < full, prices, np.nan)
 

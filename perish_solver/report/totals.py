@@ -6,6 +6,7 @@ from typing import Any
 import polars as pl
 
 from perish_solver.report.attention import AT_STAKE, GAIN, IS_BELOW_COST, IS_CUT_TODAY
+from perish_solver.runs.promotions import FULL_PRICE
 from perish_solver.runs.reading import Run
 from perish_solver.runs.summary import MARKED_DOWN
 
@@ -59,8 +60,7 @@ def overrides(lots: pl.LazyFrame) -> pl.DataFrame:
 def trend(run: Run, mine: pl.Expr) -> list[dict[str, Any]]:
     """Each of the last nights. What was wasted is null until the shop has said."""
     span = run.date - dt.timedelta(TREND_NIGHTS - 1), run.date
-    full_price = pl.coalesce("promotion_price", "regular_price")
-    is_reduced = (pl.col("closing_price") < full_price) & (pl.col("on_hand") > 0)
+    is_reduced = (pl.col("closing_price") < FULL_PRICE) & (pl.col("on_hand") > 0)
     by_night = run.archived("history", *span).filter(mine).group_by("business_date")
     nights = by_night.agg(reduced=is_reduced.fill_null(False).mean(), gain=_DAY_GAIN)
     scores = run.archived("scorecard", *span).filter(mine).drop_nulls("actual_waste")

@@ -13,6 +13,7 @@ OWN_PRICE = (
     .then(pl.coalesce("override_price", "counted_price", "current_price"))
     .otherwise("regular_price")
 )
+FULL_PRICE = pl.coalesce("promotion_price", "regular_price")  # on a row's own day
 IS_FIRST_PERIOD = pl.struct(LOT_KEY).rle_id().diff().fill_null(1) > 0  # of a lot's rows
 
 
