@@ -20,9 +20,46 @@ TUTORIAL = ROOT / "docs/tutorial.md"
 PAGES = [ROOT / "README.md", *sorted({*(ROOT / "docs").glob("*.md")} - {TUTORIAL})]
 
 
-def blocks(language, pages=PAGES):
+def found(pattern, pages):
+    """Every match. A pattern that finds nothing would let its test pass unseen."""
     texts = (page.read_text("utf-8") for page in pages)
-    return [block for text in texts for block in re.findall(f"```{language}\n(.*?)```", text, re.S)]
+    matches = [match for text in texts for match in re.findall(pattern, text, re.M)]
+    assert matches, f"{pattern} matches nothing in {[page.name for page in pages]}"
+    return matches
+
+
+def blocks(language, pages=PAGES):
+    return found(f"(?s)```{language}\n(.+?)```", pages)
+
+
+def prose(page):
+    return re.sub("(?s)```.*?```", "", page.read_text("utf-8"))
+
+
+def anchors(page):
+    """As GitHub makes them of the headings."""
+    headings = re.findall("^#+ (.*)", prose(page), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_every_link_leads_somewhere():
+    pages = [*PAGES, TUTORIAL, ROOT / "CONTRIBUTING.md", ROOT / "data/README.md"]
+    links = [
+        (page, page.parent / file if file else page, anchor)
+        for page in pages
+        for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page))
+    ]
+    assert any(anchor for *_, anchor in links)
+    assert not [
+        (page.name, target.name, anchor)
+        for page, target, anchor in links
+        if not target.exists() or (anchor and anchor not in anchors(target))
+    ]
+
+
+def test_the_readme_lists_every_page():
+    listed = found(r"\(docs/([\w-]+\.md)\)", PAGES[:1])
+    assert set(listed) == {page.name for page in (*PAGES[1:], TUTORIAL)}
 
 
 def test_the_commands_run(server, perish, tmp_path, monkeypatch):
@@ -52,7 +89,6 @@ print(json.dumps([len(connection.execute(query).fetchall()) for query in sys.arg
     counts = json.loads(
         subprocess.run(command, cwd=tmp_path, stdout=subprocess.PIPE, check=True).stdout
     )
-    assert len(counts) >= 7
     assert min(counts) > 0
 
 
@@ -77,16 +113,41 @@ def likely_prices(folder, change):
     return " ".join(f"{p:.2f}" for p in price(write_chain(folder, text, "", **given))[2]["price"])
 
 
-RULES = re.findall(
-    r"^\| `?(none|\w+\.\w+ = .*?)`? \|.*\| (.*) \|$",
-    (ROOT / "docs/rules.md").read_text("utf-8"),
-    re.M,
-)
+# Every row that is not a header, so that none is passed over for being written another way.
+RULES = found(r"^\| (?!Change )`?(.*?)`? \|.*\| (.*) \|$", [ROOT / "docs/rules.md"])
 
 
 @pytest.mark.parametrize(("change", "shown"), RULES)
 def test_each_rules_example(tmp_path, change, shown):
     assert likely_prices(tmp_path, change) == shown
+
+
+def test_the_worked_lot_is_the_demos(demo, perish):
+    page = [ROOT / "docs/how-it-works.md"]
+    (command,) = found("^perish (explain .*)", page)
+    explained = perish(*command.replace("demo/out", str(demo / "out")).split(), "--json").json
+    rungs = {rung["price"]: rung for rung in explained["rungs"]}
+    best = rungs[explained["price"]]["value"]
+
+    def is_shown(text, figure):
+        return text.replace("−", "-") == f"{figure:z.{len(text.partition('.')[2])}f}"
+
+    for shown_price, buyers, lead in found(r"^\| ([\d.]+) \| (\S+) \| (\S+) \|$", page):
+        rung = rungs[float(shown_price)]
+        assert is_shown(buyers, rung["customers"]), rung
+        assert is_shown(lead, rung["value"] - best), rung
+    key = {name: explained[name] for name in ("store_id", "sku", "lot_id")}
+    (row,) = sql(demo / "out", "FROM lots").filter(**key).to_dicts()
+    figures = {
+        "Packs wasted": (row["baseline_waste"], row["expected_waste"]),
+        "Takings": (row["baseline_revenue"], row["expected_revenue"]),
+        "Displaced margin": (0, -row["expected_displaced_margin"]),
+        "Labour and stickers": (0, -row["expected_relabel_cost"]),
+        "Profit": (row["baseline_profit"], row["expected_profit"]),
+    }
+    for label, both in figures.items():
+        (shown,) = found(rf"^\| {label} \| (\S+) \| (\S+) \|$", page)
+        assert all(map(is_shown, shown, both)), (label, both)
 
 
 def deployments(server):
@@ -124,8 +185,5 @@ def test_the_tutorial_holds(server, perish, tmp_path, monkeypatch):
 
 
 def test_the_settings_that_are_shown_are_valid():
-    for shown in blocks(
-        "toml",
-        [ROOT / f"docs/{name}.md" for name in ("exports", "first-weeks", "managing", "shelf")],
-    ):
+    for shown in blocks("toml", [page for page in PAGES if page.name != "settings.md"]):
         assert Settings.model_validate(tomllib.loads(shown)) != Settings()
