@@ -69,7 +69,7 @@ def _price_continuously() -> None:
 
 def _price_one_off() -> None:
     _price()
-    solve_ladder(2, 2, prices=[1.0, 0.5], demand=Curve(1, 1, 2))
+    solve_ladder(2, 2, prices=[1.0, 0.5], means=[0.5, 2.0])
 
 
 def _simulate() -> None:
