@@ -4,8 +4,8 @@ import importlib
 import os
 import sys
 
-from flows.cli.memory import reserve_less
 from flows.hosting.launch import NO_TELEMETRY
+from flows.memory import reserve_less
 
 NAMES = (
     "kernel",

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from flows.attempt import Attempt
+from flows.memory import give_back
 
 _DOING = {
     "ingest": "Reading the tables",
@@ -36,4 +37,5 @@ class Stopwatch(dict[str, float]):
     def step(self, name: str) -> Iterator[None]:
         self._attempt.doing, started = _DOING[name], time.perf_counter()
         yield
+        give_back()
         self._attempt.doing, self[name] = "Finishing", time.perf_counter() - started

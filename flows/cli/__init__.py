@@ -23,7 +23,6 @@ from flows.cli import (
     starting,
     whatif,
 )
-from flows.cli.memory import reserve_less
 from flows.cli.terminal import (
     FAILED,
     WRONG_USAGE,
@@ -32,6 +31,7 @@ from flows.cli.terminal import (
     print_err,
     silence_output,
 )
+from flows.memory import reserve_less
 from perish_solver.errors import Refusal
 
 app = App(

@@ -23,7 +23,7 @@ _CLEAR_ERRORS = 2  # a gain must be so many times its own error
 _LARGE_CASE = 0.3  # of what sells in one life. A smaller case has next to no effect on waste.
 _SHORT_DAYS = 0.75  # a smaller shortfall is within the rounding of dates
 _OFTEN_SOLD_OUT = 0.2  # of days
-_SHELVES_AT_ONCE = 50_000
+_SHELVES_AT_ONCE = 20_000
 
 _DAILY = pl.col("sold") / pl.col("days")
 _WORTH = pl.col("price") * pl.max_horizontal(_WORTH_SHARE * _DAILY, _WORTH_PACKS / YEAR)

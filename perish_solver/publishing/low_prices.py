@@ -1,18 +1,20 @@
 """Keep the low prices that were lately asked, from which an export works out a prior price."""
 
 import datetime as dt
+from collections.abc import Iterator
 
 import polars as pl
 
 from perish_solver.inputs.chain import Chain
-from perish_solver.inputs.keys import of_product
+from perish_solver.inputs.keys import as_text, of_product
 from perish_solver.limits import LOW_PRICE_DAYS
 from perish_solver.names import SHELF_KEY
 from perish_solver.runs.reading import Run
 from perish_solver.runs.schemas import LOW_PRICES
+from perish_solver.runs.shards import write_frames
 
 
-def _in_sales(chain: Chain, since: dt.date) -> pl.DataFrame:
+def _in_sales(chain: Chain, since: dt.date) -> Iterator[pl.DataFrame]:
     own = chain.inventory.drop_nulls("regular_price").group_by(SHELF_KEY)
     own_prices = own.agg(own=pl.col("regular_price").max())
     listed = chain.products.select("sku", "regular_price")
@@ -28,9 +30,9 @@ def _in_sales(chain: Chain, since: dt.date) -> pl.DataFrame:
         paid = paid.join(own_prices.lazy(), on=SHELF_KEY, how="left")
         paid = paid.filter(pl.col("price") < pl.coalesce("own", "highest"))
         days = paid.group_by(*SHELF_KEY, "date", pl.col("days").fill_null(1))
-        return days.agg(pl.col("price").min()).collect()
+        return as_text(days.agg(pl.col("price").min()).collect()).cast(LOW_PRICES)
 
-    return chain.sales.gathered(lows, since, ["price", "days"]).cast(LOW_PRICES)
+    return chain.sales.each(lows, since, ["price", "days"])
 
 
 def _promoted(chain: Chain, date: dt.date) -> pl.DataFrame:
@@ -45,14 +47,25 @@ def _promoted(chain: Chain, date: dt.date) -> pl.DataFrame:
     return rows.select(LOW_PRICES.names()).cast(LOW_PRICES)
 
 
-def keep_low_prices(draft: Run, previous: Run | None, chain: Chain) -> None:
+def _low_prices(date: dt.date, previous: Run | None, chain: Chain) -> Iterator[pl.DataFrame]:
     """A store's day that tonight's sales no longer have stays as it was."""
-    since = draft.date - dt.timedelta(LOW_PRICE_DAYS)
-    is_recent = pl.col("date") >= since
-    rows = [] if chain.sales.is_empty() else [_in_sales(chain, since)]
-    earlier = previous.low_prices().filter(is_recent) if previous else LOW_PRICES.to_frame().lazy()
-    tonights = chain.sales.store_days.lazy()
-    rows.append(earlier.join(tonights, on=["store_id", "date"], how="anti").collect())
-    if chain.promotions.height:
-        rows = [pl.concat([*rows, _promoted(chain, draft.date)]).unique(maintain_order=True)]
-    pl.concat(rows).write_parquet(draft.folder / "low_prices.parquet")
+    since = date - dt.timedelta(LOW_PRICE_DAYS)
+    if not chain.sales.is_empty():
+        yield from _in_sales(chain, since)
+    promoted = (
+        _promoted(chain, date).unique(maintain_order=True)
+        if chain.promotions.height
+        else LOW_PRICES.to_frame()
+    )
+    if previous:
+        earlier = previous.low_prices().filter(pl.col("date") >= since)
+        earlier = earlier.join(chain.sales.store_days.lazy(), on=["store_id", "date"], how="anti")
+        earlier = earlier.join(promoted.lazy(), on=LOW_PRICES.names(), how="anti")
+        yield earlier.collect(engine="streaming")
+    yield promoted
+
+
+def keep_low_prices(draft: Run, previous: Run | None, chain: Chain) -> None:
+    write_frames(
+        draft.folder / "low_prices.parquet", LOW_PRICES, _low_prices(draft.date, previous, chain)
+    )

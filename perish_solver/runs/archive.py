@@ -10,12 +10,11 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import polars as pl
-import pyarrow.parquet as pq
 
 from perish_solver.runs.disk import sync
 from perish_solver.runs.reading import Run
 from perish_solver.runs.schemas import ARCHIVED
-from perish_solver.runs.shards import as_arrow
+from perish_solver.runs.shards import write_frames
 
 _OURS = re.compile(r"\d{4}-\d\d-\d\d_by_.+\.parquet")
 
@@ -41,11 +40,7 @@ def write_day(
     """Write the date's file, and name it in the draft's manifest in place of any other."""
     schema, path = ARCHIVED[name], draft.out / name / f"{date}_by_{draft.run_id}{version}.parquet"
     path.parent.mkdir(exist_ok=True)
-    stored = as_arrow(schema.to_frame()).schema
-    with pq.ParquetWriter(path, stored, compression="zstd", store_schema=False) as writer:
-        for frame in frames:
-            if frame.height:
-                writer.write_table(as_arrow(frame.select(schema.names()).cast(schema)))
+    write_frames(path, schema, frames)
     for written in (path, path.parent):
         sync(written)
     others = [file for file in draft.manifest[name] if not file.startswith(str(date))]

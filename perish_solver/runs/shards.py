@@ -40,6 +40,15 @@ def as_arrow(frame: pl.DataFrame) -> pa.Table:
     return frame.to_arrow(compat_level=pl.CompatLevel.oldest())
 
 
+def write_frames(path: Path, schema: pl.Schema, frames: Iterable[pl.DataFrame]) -> None:
+    """One after another, so that they need not all be held."""
+    stored = as_arrow(schema.to_frame()).schema
+    with pq.ParquetWriter(path, stored, compression="zstd", store_schema=False) as writer:
+        for frame in frames:
+            if frame.height:
+                writer.write_table(as_arrow(frame.select(schema.names()).cast(schema)))
+
+
 def _column_paths(schema: pa.Schema) -> list[str]:
     return [field.name + ".list.element" * pa.types.is_nested(field.type) for field in schema]
 
