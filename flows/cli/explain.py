@@ -143,7 +143,8 @@ def _limits(found: dict[str, Any]) -> Iterator[str]:
         rule = _in_words(bind["rule"])
         yield f"Binding: without {rule}, the price would be {money(bind['price_without'])}."
     if not found["binding_rules"]:
-        yield "No rule binds: dropping any one of them leaves this price."
+        tried = " that was tried" if found["untried_rules"] else ""
+        yield f"No rule{tried} binds: dropping any one of them leaves this price."
     for rule in map(_in_words, found["untried_rules"]):
         yield f"The price without {rule} needs another solver. `perish warm` compiles it."
     if found["alpha"] < 1:

@@ -1,19 +1,19 @@
 """Some shelves' records, laid out day by day. A day that is not on record is never taken for 0."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from perish_solver.books.bookkeeper import LOT, NEVER, Entries
+from perish_solver.books.bookkeeper import LOT, NEVER, Entries, draw_down
 from perish_solver.inputs.chain import Chain
 from perish_solver.inputs.records.pieces import Pieces
 from perish_solver.inputs.shop.opening import trading_days
 from perish_solver.inputs.stock.count_times import stores_counted_late
 from perish_solver.names import SHELF_KEY
-from perish_solver.numerics.arrays import Flags, Floats, Integers, as_records, sum_by
+from perish_solver.numerics.arrays import Flags, Floats, Integers, Records, as_records, sum_by
 
 IS_DAILY = pl.col("days").fill_null(1) == 1
 _NEVER_QUIET = 15  # packs a day. By chance alone, such a day would have none once in three million.
@@ -45,6 +45,7 @@ class Journal:
     shelves: pl.DataFrame  # with `sale_unit` and, for their deliveries, as from `Count.of_shelves`
     first: dt.date
     date: dt.date
+    _pages: dict[bytes, Records] = field(default_factory=dict, init=False)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -220,3 +221,9 @@ class Journal:
         )
         full_price = np.where(self.lacks_sales, usual[:, None], self.full_price)
         return Entries(as_records(self.lots, LOT), full_price, self.stickered)
+
+    def pages(self, freshest_share: Floats) -> Records:
+        """PAGE [shelf, day]. The shoppers and the orders are both learnt from the same ones."""
+        if (key := freshest_share.tobytes()) not in self._pages:
+            self._pages[key] = draw_down(self.entries, freshest_share, daily=True).pages
+        return self._pages[key]

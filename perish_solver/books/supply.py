@@ -10,7 +10,6 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 
-from perish_solver.books.bookkeeper import draw_down
 from perish_solver.books.journal import TWO_WEEKS, Journal
 from perish_solver.names import SHELF_KEY
 from perish_solver.numerics.arrays import Flags, Floats, Integers, sum_by
@@ -135,7 +134,7 @@ def supply_habits(
     """
     used = journal.is_sure & (np.arange(journal.shape[1])[::-1] <= RECENT_DAYS)
     sold, delivered = journal.entries.full_price + journal.stickered, journal.delivered
-    pages = draw_down(journal.entries, freshest_share, daily=True).pages
+    pages = journal.pages(freshest_share)
     daily, days = np.maximum(_mean(sold, used), 1e-9), used.sum(axis=1)
     is_delivery_day = used & (_by_weekday(journal, delivered, used) > 0)
     waste_days = ((pages["expired"] >= 0.5) & used).sum(axis=1)

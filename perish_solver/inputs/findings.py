@@ -17,6 +17,7 @@ class Findings:
     guessed: dict[SettingKey, SettingValue] = field(default_factory=dict)
     proposed: dict[SettingKey, SettingValue] = field(default_factory=dict)
     doubts: dict[SettingKey, str] = field(default_factory=dict)  # why a setting needs checking
+    subjects: dict[str, str] = field(default_factory=dict)  # of some warnings and notes, by line
 
     def warn(self, lines: Iterable[str]) -> None:
         self.warnings += [line for line in lines if line not in self.warnings]
@@ -24,11 +25,17 @@ class Findings:
     def note(self, lines: Iterable[str]) -> None:
         self.notes += [line for line in lines if line not in self.notes]
 
+    def about(self, subject: str, line: str) -> list[str]:
+        """The line, to warn of or note. A subject is a section of the settings, or a table."""
+        self.subjects[line] = subject
+        return [line]
+
     def propose(self, key: SettingKey, value: SettingValue, cause: str) -> None:
         """Tonight's run goes on without the setting, and names it."""
         if key not in self.proposed:
             self.proposed[key], self.doubts[key] = value, cause
-            self.warn([f"{cause} If so, set {in_words(key, value)} in pricing.toml."])
+            line = f"{cause} If so, set {in_words(key, value)} in pricing.toml."
+            self.warn(self.about(key[0], line))
 
 
 def as_toml(value: SettingValue) -> str:

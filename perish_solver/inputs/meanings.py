@@ -61,13 +61,12 @@ class Glossary:
             self.findings.doubts[key] = f"{cells.name} {word!r} is not a word that is known."
         if unknown:
             setting = in_words(("meanings", subject, unknown[0]), or_else)
-            self.findings.warn(
-                [
-                    f"{subject}: {cells.name} {unknown[0]!r} is not known (words like it: "
-                    f"{len(unknown):,}), and is taken as {taken}. If it is not, set {setting} in "
-                    "pricing.toml."
-                ]
+            line = (
+                f"{subject}: {cells.name} {unknown[0]!r} is not known (words like it: "
+                f"{len(unknown):,}), and is taken as {taken}. If it is not, set {setting} in "
+                "pricing.toml."
             )
+            self.findings.warn(self.findings.about("meanings", line))
         return _looked_up(cells, found | dict.fromkeys(unknown, taken)).fill_null(usual)
 
 

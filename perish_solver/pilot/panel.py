@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from perish_solver.books.bookkeeper import draw_down
 from perish_solver.books.books import keep_books
 from perish_solver.books.count import Count, take_count
 from perish_solver.books.journal import Journal
@@ -143,7 +142,7 @@ def _unbooked_waste(journal: Journal, start: int) -> tuple[Floats, Flags]:
     sold = ((journal.full_price + journal.stickered) * is_judged).sum(axis=1)
     delivered, (least, most) = (journal.delivered * is_judged).sum(axis=1), _PLAUSIBLE
     is_usable = (delivered > 0) & (delivered >= least * sold) & (delivered <= most * (sold + 10))
-    pages = draw_down(journal.entries, journal.of_shelves("freshest_share"), daily=True).pages
+    pages = journal.pages(journal.of_shelves("freshest_share"))
     unbooked = (pages["expired"] - journal.wasted) * has_begun * is_usable[:, None]
     return unbooked[:, :-1], is_usable
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from perish_solver.books.bookkeeper import draw_down
 from perish_solver.books.journal import Journal
 from perish_solver.demand.fit.pooling import Parents, Pooled, pool, tree_of
 from perish_solver.demand.shoppers import freshest, switching
@@ -19,6 +18,7 @@ from perish_solver.names import MAIN_HABITS
 from perish_solver.numerics.arrays import Floats, Integers
 
 _ROUNDS = 8
+_DECIMALS = 4
 _ROUGH_ROUND = 2  # by which the habits are near enough to look for a change in them
 _HELD = 1e4  # information enough to pin an effect down
 _LEVELS = ("product", "category", "chain")
@@ -149,7 +149,7 @@ class _Learner:
         for name in MAIN_HABITS:
             error = pl.when(self.stated[name].is_null()).then(pl.Series(errors[name]))
             table = table.with_columns(error.alias(f"{name}_se"), self._source(name))
-        return table.with_columns(pl.col(pl.Float64).round(4))
+        return table.with_columns(pl.col(pl.Float64).round(_DECIMALS))
 
 
 def _no_evidence(effects: int) -> Evidence:
@@ -165,7 +165,7 @@ def _learn_freshest(learner: _Learner, journal: Journal) -> None:
 
 def _learn_stickers(learner: _Learner, journal: Journal) -> None:
     """Who is won over and who is new each lean on the other, so they take steps in turn."""
-    pages = draw_down(journal.entries, learner.by_shelf.freshest_share, daily=True).pages
+    pages = journal.pages(learner.by_shelf.freshest_share.round(_DECIMALS))
     paid, category = prices_paid(journal), learner.category[learner.product]
     days, last_days = switching.sticker_days(journal, pages, paid.cut), None
     totals = Totals.of(journal, pages, paid, category)

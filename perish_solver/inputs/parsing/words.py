@@ -23,6 +23,7 @@ CANCELLED = (
     r"storn(?:o|iert)|abgebrochen|gelöscht|annul[ée]e?|anulad[oa]|cancelad[oa]|"
     r"annullat[oa]|geannuleerd|已?(?:取消|作废|撤销|撤单)|取り消し|キャンセル)$"
 )
+# Plain enough to show that a column is a status. What a status then means is in meanings.toml.
 HELD = (
     r"(?i)^(?:(?:product )?recall(?:ed)?|(?:(?:on|q[ac]|quality)[ _-]?)?hold|held|"
     r"(?:in )?quarantined?|reserved|blocked|withdrawn|do not sell|not for sale|"

@@ -181,17 +181,25 @@ class Match:
 
     def _could_hold(self, column: str, position: int) -> bool:
         contents = self.contents(position)
-        if column == "units" and plain(self.sheet.titles[position]) in _ALSO_YES_OR_NO:
-            return contents.answers < 1 and contents.suits("number")
-        if column == "unit":
-            return bool(contents.meanings("unit"))
-        if column == "units" and plain(self.sheet.titles[position]) == "sales":  # or else money
-            return contents.suits("number") and (contents.values % 1 == 0).all()
-        if column == "on_hold":
-            return contents.numbers < 0.5 or contents.answers == 1
-        if column == "reserved":
-            return self._could_be_reserved(position)
+        match column:
+            case "units":
+                return self._could_be_units(position)
+            case "reserved":
+                return self._could_be_reserved(position)
+            case "unit":
+                return bool(contents.meanings("unit"))
+            case "on_hold":
+                return contents.numbers < 0.5 or contents.answers == 1
         return contents.suits(self.kinds[column])
+
+    def _could_be_units(self, position: int) -> bool:
+        """Some of their names also head a column of yes and no, and "sales" may be money."""
+        contents, title = self.contents(position), plain(self.sheet.titles[position])
+        if title in _ALSO_YES_OR_NO:
+            return contents.answers < 1 and contents.suits("number")
+        if title == "sales":
+            return contents.suits("number") and (contents.values % 1 == 0).all()
+        return contents.suits(self.kinds["units"])
 
     def _could_be_reserved(self, position: int) -> bool:
         """Stock that is called available has had it taken off. Noughts and ones may be marks."""

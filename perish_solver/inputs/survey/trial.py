@@ -13,9 +13,8 @@ from perish_solver.inputs.findings import Findings
 
 _MOST_READINGS = 4  # one setting may show the need for another
 _UNSETTLED = ("unknown_unit", "unknown_type", "unknown_direction", "unknown_store")
-_IN_CASES = (
-    0.6  # deliveries ÷ sales. With cases of two, and some waste, it is a little over a half.
-)
+# Deliveries ÷ sales. With cases of two, and some waste, it is a little over a half.
+_IN_CASES = 0.6
 
 
 def _daily(rows: pl.DataFrame) -> pl.DataFrame:
@@ -57,7 +56,7 @@ def try_reading(
         if not found.proposed:
             break
     # What is said of a guess is among the doubts.
-    settled.warn(line for line in found.warnings if "[meanings." not in line)
+    settled.warn(line for line in found.warnings if found.subjects.get(line) != "meanings")
     unread = chain.rejected.filter(pl.col("reason").is_in(_UNSETTLED), "fault")
     for file, why in (
         unread.unique(["table_name", "detail"], maintain_order=True)["file", "detail"]
@@ -65,5 +64,5 @@ def try_reading(
         .rows()
     ):
         settled.warn([f"{file}: {why}"])
-    settled.note(line for line in found.notes if "match no product" in line)
+    settled.note(line for line in found.notes if found.subjects.get(line) == "codes")
     return settled, []

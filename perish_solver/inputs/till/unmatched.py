@@ -133,5 +133,5 @@ def report_unmatched(
     line += " If any is a product's other code, list it in a codes table."
     line += "" if are_whole else " If any is out of stock, a products table would list it."
     is_odd = share >= _MATTERS and (are_whole or any(near.values()))
-    (findings.warn if is_odd else findings.note)([line])
+    (findings.warn if is_odd else findings.note)(findings.about("codes", line))
     return line if share >= _MATTERS else None
