@@ -50,6 +50,7 @@ class AsRead:
     def __init__(self, codes: ProductCodes, no_rows: pl.DataFrame) -> None:
         self.superseded = pl.DataFrame()  # the days that newer files hold again
         self.units = 0.0  # their sum
+        self.sign = 1  # that the units are to be multiplied by
         self._codes, self._no_rows = codes, no_rows
         self._held: list[pl.DataFrame] = []
         self._names = {column: _Names(column) for column in _NUMBERED}

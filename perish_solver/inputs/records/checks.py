@@ -9,7 +9,7 @@ from perish_solver.inputs.records.as_read import AsRead
 from perish_solver.inputs.records.deliveries import dated_in_order
 from perish_solver.inputs.records.linking import Linker
 from perish_solver.inputs.records.pieces import Pieces
-from perish_solver.inputs.records.waste import other_reasons, sign_of
+from perish_solver.inputs.records.waste import other_reasons
 from perish_solver.inputs.rows import Rows
 from perish_solver.inputs.shop.codes import READ_FROM_CODE
 from perish_solver.inputs.stock.pull_dates import pulled_deliveries
@@ -44,7 +44,7 @@ def checked_deliveries(table: Rows, as_read: AsRead, linker: Linker) -> tuple[Pi
 
 
 def checked_waste(table: Rows, as_read: AsRead, linker: Linker) -> tuple[Pieces, pl.DataFrame]:
-    units = sign_of(as_read) * pl.col("units")
+    units = pl.col("units") * as_read.sign
     return _checked(table, as_read, linker, lambda rows: rows.having(rows.good.with_columns(units)))
 
 

@@ -11,7 +11,7 @@ from perish_solver.inputs.records.as_read import AsRead
 from perish_solver.inputs.records.deliveries import is_not_received
 from perish_solver.inputs.records.movements import sorted_by_kind
 from perish_solver.inputs.records.transfers import between_stores
-from perish_solver.inputs.records.waste import OPPOSITE_SIGN, OTHER_LOSS, sign_of
+from perish_solver.inputs.records.waste import OTHER_LOSS, settle_sign
 from perish_solver.inputs.rows import Rows
 from perish_solver.inputs.shop.single_shop import with_store
 
@@ -24,8 +24,7 @@ def spread_movements(
     glossary: Glossary,
 ) -> None:
     """Add them to the deliveries and the waste. A table that is given wins over its kind."""
-    sign = sign_of(as_read["waste"])
-    glossary.findings.note([OPPOSITE_SIGN] if sign < 0 else [])
+    glossary.findings.note(settle_sign(as_read["waste"]))
     if tables["movements"].good.is_empty():
         return
     between, found = sorted_by_kind(tables["movements"])
@@ -48,7 +47,6 @@ def spread_movements(
     }
     for name, parts in added.items():
         rows = pl.concat(completed(part, name) for part in parts)
-        if name == "waste":  # with the sign of the table that they join
-            rows = rows.with_columns(sign * pl.col("units"))
+        rows = rows.with_columns(pl.col("units") * as_read[name].sign)  # as that table writes them
         as_read[name].add(with_store(Rows(name, rows), tables["stores"].good["store_id"]).good)
     tables["movements"] = Rows("movements", between.good.clear(), transfers.rejected)

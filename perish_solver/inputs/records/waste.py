@@ -6,12 +6,13 @@ from perish_solver.inputs.meanings import Glossary
 from perish_solver.inputs.records.as_read import AsRead
 
 OTHER_LOSS = "other_loss"
-OPPOSITE_SIGN = "waste: the units add up to less than 0, so each is taken with the opposite sign."
+_OPPOSITE_SIGN = "waste: the units add up to less than 0, so each is taken with the opposite sign."
 
 
-def sign_of(waste: AsRead) -> int:
+def settle_sign(waste: AsRead) -> list[str]:
     """A stock system books waste as a negative movement. The odd negative row is a correction."""
-    return -1 if waste.units < 0 else 1
+    waste.sign = -1 if waste.units < 0 else 1
+    return [_OPPOSITE_SIGN] if waste.sign < 0 else []
 
 
 def other_reasons(reasons: pl.Series, glossary: Glossary) -> pl.Series:
