@@ -8,7 +8,7 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
-from numba.core import caching
+from numba.core import caching, config
 
 _LONGEST_TURN = 120  # seconds. A process that takes longer over one kernel has been stopped.
 _MAY_COMPILE = ContextVar("may_compile", default=True)
@@ -37,7 +37,9 @@ def _read_only(locator: type) -> type:
     return type("ReadOnlyCache", (caching.FunctionCache,), {"_impl_class": impl})
 
 
-_WARMED = [_read_only(caching.UserProvidedCacheLocator), _read_only(caching.InTreeCacheLocator)]
+_WARMED = _read_only(
+    caching.UserProvidedCacheLocator if config.CACHE_DIR else caching.InTreeCacheLocator
+)
 
 
 class KernelCache(caching.NullCache):
@@ -57,10 +59,8 @@ class KernelCache(caching.NullCache):
             with suppress(OSError):
                 if self._own:
                     self._own.flush()
-        for kind in _WARMED:
-            with suppress(Exception):
-                if found := kind(self._function).load_overload(signature, context):
-                    return found
+        with suppress(Exception):
+            return _WARMED(self._function).load_overload(signature, context)
         return None
 
     def load_overload(self, signature: Any, context: Any) -> Any:
