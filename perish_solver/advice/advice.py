@@ -35,6 +35,11 @@ def _may_gain() -> pl.Expr:
     return (LOST >= _WORTH) | is_often_bare | (pl.col("price") <= pl.col("cost"))
 
 
+def _saving(gain: Gain, shelves: pl.DataFrame) -> Gain:
+    """Whatever the model says, a remedy for waste saves no more than is lost."""
+    return Gain(np.minimum(gain.mean, shelves.select(LOST).to_series().to_numpy()), gain.error)
+
+
 def _only(gain: Gain, where: Flags) -> Gain:
     return Gain(np.where(where, gain.mean, 0), gain.error)
 
@@ -44,10 +49,11 @@ def _with_best_remedy(shelves: pl.DataFrame) -> pl.DataFrame:
     of_level, spare, order_change = weighing.of_best_level()
     of_case, case = weighing.of_smaller_case(pl.col("case") > _LARGE_CASE * _DAILY * pl.col("life"))
     is_often_bare = (shelves["sold_out"] >= _OFTEN_SOLD_OUT).fill_null(False).to_numpy()
+    of_life = weighing.of_full_life(pl.col("full_life") - pl.col("life") >= _SHORT_DAYS)
     gains = {
-        "case_too_large": of_case,
-        "orders_too_high": _only(of_level, order_change < 0),
-        "short_dated": weighing.of_full_life(pl.col("full_life") - pl.col("life") >= _SHORT_DAYS),
+        "case_too_large": _saving(of_case, shelves),
+        "orders_too_high": _saving(_only(of_level, order_change < 0), shelves),
+        "short_dated": _saving(of_life, shelves),
         "loses_money": weighing.of_giving_up(),
         "sells_out": _only(of_level, (order_change > 0) & is_often_bare),
     }
@@ -80,7 +86,7 @@ def _as_advice(shelves: pl.DataFrame) -> pl.DataFrame:
     """In the product's own units, and with only the figures that belong to each cause."""
     cause, unit = pl.col("cause"), pl.col("sale_unit")
     is_of_orders = cause.is_in(["orders_too_high", "sells_out"])
-    spare = pl.when(is_of_orders & ~pl.col("is_standing")).then(pl.col("spare").round().clip(0))
+    spare = pl.when(is_of_orders & ~pl.col("is_standing")).then(pl.col("spare").clip(0).round())
     rows = with_weekdays(shelves).with_columns(
         (pl.col("case") * unit).round(3).alias("case_size"),
         pl.when(cause == "case_too_large").then(pl.col("suggested_case") * unit).round(3),

@@ -32,7 +32,7 @@ REASONS = {
     "too_new": f"the records have under {_FEWEST_DAYS} days, or {_FEWEST_DELIVERIES} deliveries",
     "idle": f"nothing has been delivered for {_IDLE_DAYS} days",
     "unbalanced": "the deliveries, sales and waste do not add up",
-    "unclear": "a change may pay, but chance could explain the waste or the gaps",
+    "unclear": "a change may pay, but the records do not show that clearly",
     "well_run": "no change would bring enough to be worth the trouble",
 }
 
@@ -59,8 +59,8 @@ def _figures(shelves: pl.DataFrame, date: dt.date) -> pl.DataFrame:
     start = pl.min_horizontal("first_delivery", "first_sale")
     days, unknown = (date - start).dt.total_days(), pl.col("days_without_sales")
     whole = days / (days - unknown).clip(1)
-    paid = pl.when(sold > stickered, pl.col("plain_takings") > 0).then("plain_takings")
-    price = (paid / (sold - stickered)).fill_null(pl.col("regular_price"))
+    paid = pl.when(pl.col("plain_takings") > 0).then("plain_takings")
+    price = (paid / pl.col("sold_plainly") * pl.col("sale_unit")).fill_null(pl.col("regular_price"))
     cut = pl.when(stickered > 0).then(1 - pl.col("sticker_takings") / stickered / price)
     # A till that flags only the days that sold out says as much of the others.
     has_flags = pl.col("days_flagged").sum().over("store_id") > 0

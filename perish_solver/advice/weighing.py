@@ -21,6 +21,7 @@ _GAP_COSTS = 1.5
 # How far the model may be from a real shelf, in the square roots of the two shares. They are about
 # its errors in simulated shops that order by other rules.
 _LEFTOVER_ERROR, _SOLD_OUT_ERROR = 0.03, 0.08
+_MOST_ERRORS = 4  # a shelf that is further from every level trades in a way that the model lacks
 _PRESUMED = 8.0  # levels either side of the best, within which a shelf is presumed to order
 _LOST_WHEN_SOLD_OUT = 0.3  # of a day's shoppers, in the model, if that is rare
 _CASE_PARTS = (2, 3, 4, 6)
@@ -109,12 +110,14 @@ def _misfit(model: Floats, seen: Floats, variance: Floats) -> Floats:
 class Weighing:
     def __init__(self, shelves: pl.DataFrame) -> None:
         self.shelves, self.now = shelves, Modelled.of(shelves)
-        self.weights = self._weights()
+        misfits = self._misfits()
+        self.is_explained = misfits.min(axis=1) < _MOST_ERRORS**2
+        self.weights = self._weights(misfits)
         # The model's shelf sells only roughly what the real one does.
         daily = _column(shelves, pl.col("sold") / pl.col("days"))[:, 0]
         self.scale = daily / self._mean(self.now.sales)
 
-    def _weights(self) -> Floats:
+    def _misfits(self) -> Floats:
         """The shares are compared by their roots, whose error is much the same at any size."""
         shelves, trade = self.shelves, self.now.trade
         sold, cut = pl.col("sold"), pl.col("cut")
@@ -132,8 +135,11 @@ class Weighing:
             _column(shelves, pl.col("sold_out").sqrt().arcsin()),
             _column(shelves, 1 / (4 * pl.col("days")) + _SOLD_OUT_ERROR**2),
         )
+        return leftovers + gaps
+
+    def _weights(self, misfits: Floats) -> Floats:
         from_best = (_LEVEL - self.now.profit.argmax(axis=1)[:, None]).astype(np.float32)
-        misfit = leftovers + gaps + (from_best / _PRESUMED) ** 2
+        misfit = misfits + (from_best / _PRESUMED) ** 2
         weights = self._in_any_season(np.exp((misfit.min(axis=1, keepdims=True) - misfit) / 2))
         return weights / weights.sum(axis=1, keepdims=True)
 
@@ -151,7 +157,8 @@ class Weighing:
         mean = self._mean(more)
         variance = (self._mean(more * more) - mean**2).clip(0)
         pays = self._mean(self.now.profit) + mean > 0
-        return Gain(self.scale * mean * pays, self.scale * np.sqrt(variance))
+        error = np.where(self.is_explained, np.sqrt(variance), np.inf)
+        return Gain(self.scale * mean * pays, self.scale * error)
 
     def _if_changed(self, is_tried: pl.Expr, **changes: pl.Expr) -> Gain:
         """At the same level of ordering. A shelf that is not tried gains nothing."""

@@ -23,7 +23,7 @@ def usual_cases(chain: Chain) -> pl.DataFrame:
     is_common = count >= pl.min_horizontal(_RARE_SIZE * count.sum(), count.max()).over("sku")
     common = sizes.filter(is_common).group_by("sku").agg(sizes=packs)
     found = common.select("sku", found=pl.Series(map(_divisor, common["sizes"].to_list())))
-    case = pl.coalesce("case_size", "found", 1.0).round().clip(1)
+    case = pl.coalesce(pl.col("case_size") / unit, "found", 1.0).round().clip(1)
     return products.join(found, "sku", "left", maintain_order="left").select(
         "sku", case=case, is_case_given=pl.col("case_size").is_not_null()
     )

@@ -7,7 +7,7 @@ from perish_solver.inputs.keys import ShelfIndex, numbers_of
 from perish_solver.names import SHELF_KEY, WEEKDAYS
 from perish_solver.numerics.arrays import Floats, Integers
 
-SALES_COLUMNS = ("units", "price", "days", "marked_down", "sold_out", "in_stock")
+SALES_COLUMNS = ("units", "price", "days", "marked_down", "promo", "sold_out", "in_stock")
 
 
 class Adder:
@@ -67,11 +67,13 @@ def of_deliveries(rows: pl.DataFrame) -> pl.DataFrame:
 def of_sales(rows: pl.DataFrame) -> pl.DataFrame:
     adder, is_marked = Adder(rows), rows["marked_down"].to_numpy()
     takings = adder.units * rows["price"].fill_null(0).to_numpy()
+    is_plain = ~is_marked & (rows["promo"].fill_null(0) == 0).to_numpy()
     is_sold_out = rows.select(pl.coalesce(pl.col("in_stock") < 1, "sold_out")).to_series()
     return adder.table(
         sold=adder.sums(adder.units),
         stickered=adder.sums(adder.units * is_marked),
-        plain_takings=adder.sums(takings * ~is_marked),
+        sold_plainly=adder.sums(adder.units * is_plain),
+        plain_takings=adder.sums(takings * is_plain),
         sticker_takings=adder.sums(takings * is_marked),
         first_sale=adder.dates(np.minimum),
         days_sold_out=adder.sums(is_sold_out.fill_null(False).to_numpy() & ~is_marked),

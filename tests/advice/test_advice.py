@@ -5,11 +5,14 @@ from dataclasses import replace
 import polars as pl
 import pytest
 
+from perish_solver.advice.advice import advise
 from perish_solver.advice.evidence import REASONS
 from perish_solver.books.cases import usual_cases
+from perish_solver.demand.estimate import restocking_alone
+from perish_solver.inputs.chain import read_chain
 from perish_solver.simulator.records import as_chain
 from testbed.causes import CAUSES, WELL_RUN, advice_from, outcomes, tables_of, well_run, with_causes
-from testbed.chains import DATE, day, sql
+from testbed.chains import DATE, day, lot, sql, write_chain
 from testbed.nights import publish
 
 SMALL = replace(WELL_RUN, stores=3)
@@ -101,3 +104,30 @@ def test_the_views_the_command_and_explain_agree(planted, tables, advice, tmp_pa
         assert f"Ask for cases of {row['suggested_case']:g} in" in perish(command, *shelf).out
     assert REASONS["well_run"] in perish("advice", "--out", tmp_path).out
     assert "no shelf of 'P999'" in perish("advice", "--out", tmp_path, "--sku", "P999").err
+
+
+def steady_shelf(folder, sale=(), waste=(), **product):
+    """It gets 12 every six days, sells 1 a day for three, and wastes the rest."""
+    shelf, days = {"store_id": "A", "sku": "milk"}, range(-84, 0)
+    sales = [{"date": day(i), "units": int(i % 6 < 3), "price": 4} | dict(sale) for i in days]
+    tables = {
+        "products": [shelf | {"regular_price": 4, "unit_cost": 3, "shelf_life": 3} | product],
+        "inventory": [lot(on_hand=12)],
+        "sales": [shelf | row for row in sales],
+        "deliveries": [shelf | {"date": day(i), "units": 12} for i in range(-84, 1, 6)],
+        "waste": [shelf | {"date": day(i + 2), "units": 9} | dict(waste) for i in days[::6]],
+    }
+    chain = read_chain(write_chain(folder, demand=None, **tables), date=DATE)
+    return chain, advise(chain, restocking_alone(chain, DATE), DATE).row(0, named=True)
+
+
+def test_a_promotion_is_not_taken_for_the_price_nor_damage_for_waste(tmp_path):
+    _, promoted = steady_shelf(tmp_path / "promoted", sale={"price": 2.8, "promo": 1})
+    assert 0 < promoted["yearly_gain"] <= promoted["yearly_waste"]
+    assert "costs at least as much" not in promoted["remedy"]
+    assert steady_shelf(tmp_path / "damaged", waste={"reason": "damaged"})[1]["cause"] is None
+
+
+def test_the_case_of_a_weighed_product_is_a_weight(tmp_path):
+    chain, _ = steady_shelf(tmp_path, sale_unit=0.25, case_size=6)
+    assert usual_cases(chain)["case"].to_list() == [24]
