@@ -8,7 +8,7 @@ from perish_solver.inputs.settings import Prices
 from perish_solver.simulator.flaws import NO_FLAWS, Flaws
 from perish_solver.simulator.kinds import SHOPPERS, Shoppers, Supply
 from perish_solver.simulator.made_up import SETTINGS, Range, made_up_shop
-from perish_solver.simulator.scores import scores, summary_of
+from perish_solver.simulator.scores import figures, scores, summary_of
 from perish_solver.simulator.trial import (
     NO_MARKDOWN,
     OURS,
@@ -80,11 +80,24 @@ def after_history(group, name, **changes):
 
 
 def judge(group, name, weeks=6, refit_days=7, **changes):
-    """The chain's scores by policy, and our expected ÷ actual waste."""
-    start = after_history(group, name, **changes)
-    found = summary_of(play_trial(start, LAST_DAY, 7 * weeks, refit_days))
+    """The chain's scores by policy, and our expected ÷ actual waste.
+
+    Each policy's `our_lead` has its own margin, since both met the same shoppers.
+    """
+    trial = play_trial(after_history(group, name, **changes), LAST_DAY, 7 * weeks, refit_days)
+    found = summary_of(trial)
     by_policy = {row["policy"]: row for row in found["scores"] if row["by"] == "chain"}
+    for policy, played in trial.policies.items():
+        lead = figures(trial.policies[OURS], played)
+        by_policy[policy] |= {"our_lead": lead["gain"], "our_lead_margin": lead["gain_margin"]}
     return by_policy, found["expected_over_actual_waste"]
+
+
+def our_gain(group, name, weeks, **changes):
+    """Over no markdown, with no search for the best calendar."""
+    start = after_history(group, name, **changes)
+    ours, _ = play_ours(start, 7 * weeks, refit_days=7)
+    return figures(ours, play_calendar(start, [], 7 * weeks))["gain"]
 
 
 def judge_one_price(group, name, weeks=6, refit_days=7):

@@ -10,7 +10,7 @@ from perish_solver.simulator.made_up import Range, made_up_shop
 from perish_solver.simulator.trial import play_history
 from testbed.chains import DATE, sql
 from testbed.nights import trade_by, with_truth
-from testbed.shops import LAST_DAY, judge
+from testbed.shops import LAST_DAY, our_gain
 
 pytestmark = pytest.mark.slow
 
@@ -103,6 +103,6 @@ def test_estimated_lots_cover_what_the_shelves_really_hold(tmp_path):
 
 
 def test_a_shop_that_knows_only_its_totals_keeps_most_of_the_gain():
-    dated, _ = judge("the five kinds", "logit", weeks=2)
-    totals, _ = judge("the five kinds", "logit", weeks=2, without=(*UNREMEMBERED, "expiry_date"))
-    assert totals["ours"]["gain"] > 0.8 * dated["ours"]["gain"] > 0
+    dated = our_gain("the five kinds", "logit", weeks=2)
+    totals = our_gain("the five kinds", "logit", weeks=2, without=(*UNREMEMBERED, "expiry_date"))
+    assert totals > 0.8 * dated > 0
