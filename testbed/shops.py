@@ -100,10 +100,10 @@ def our_gain(group, name, weeks, **changes):
     return figures(ours, play_calendar(start, [], 7 * weeks))["gain"]
 
 
-def judge_one_price(group, name, weeks=6, refit_days=7):
+def judge_one_price(group, name, weeks=6, refit_days=7, **size):
     """The chain's scores with no markdown, and with one price a product."""
     settings = SETTINGS.model_copy(update={"prices": Prices(one_price=True)})
-    products = replace(GROUPS[group][name].products, settings=settings)
+    products = replace(GROUPS[group][name].products, settings=settings, **size)
     start = after_history(group, name, products=products)
     ours, expectations = play_ours(start, 7 * weeks, refit_days)
     policies = {NO_MARKDOWN: play_calendar(start, [], 7 * weeks), OURS: ours}

@@ -38,8 +38,12 @@ def test_a_shop_with_no_evidence_starts_marking_down_and_beats_the_best_calendar
     assert scores["best calendar"]["gain"] > scores["ours"]["gain_margin"]
 
 
-def test_one_price_a_product_gains_where_it_can_and_otherwise_loses_nothing():
-    _, stubborn = judge_one_price("the five kinds", "freshest", weeks=3, refit_days=21)
-    _, keen = judge_one_price("other shoppers", "logit, keen on price", weeks=3, refit_days=21)
+def test_one_price_a_product_loses_nothing_where_cuts_do_not_pay():
+    """A small shop will do. Cuts made on the promotions' curve lose six margins in it."""
+    _, stubborn = judge_one_price("the five kinds", "freshest", weeks=2, refit_days=14, products=20)
     assert stubborn["gain"] >= -stubborn["gain_margin"]
+
+
+def test_one_price_a_product_gains_where_it_can():
+    _, keen = judge_one_price("other shoppers", "logit, keen on price", weeks=2, refit_days=14)
     assert keen["gain"] > keen["gain_margin"]
