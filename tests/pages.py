@@ -19,7 +19,9 @@ NAMES = [
 def fits_its_width(page):
     """Nothing is cut off, and nothing needs scrolling sideways."""
     boxes = page.locator("html, .card, .lot")
-    return boxes.evaluate_all("all => all.every((box) => box.scrollWidth <= box.clientWidth + 1)")
+    whole = boxes.evaluate_all("all => all.every((box) => box.scrollWidth <= box.clientWidth + 1)")
+    width = page.evaluate("document.documentElement.scrollWidth")
+    return whole and width <= page.viewport_size["width"]
 
 
 def scanned(page, grid=(3, 8, 0, 0.5, 70, 37), first_only=False):

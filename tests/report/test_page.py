@@ -198,7 +198,7 @@ def test_a_large_chain_shows_the_lots_that_matter_and_a_store_in_full(
     assert lots[0]["at_stake"] == pytest.approx(
         sql(demo / "out", f"SELECT max({stake}) FROM lots").item()
     )
-    assert len(lots) < 25
+    assert len(lots) < 15
     assert perish(*command, "--store", "SH01").status == 0
     lots = embedded((tmp_path / "report.html").read_text("utf-8"))["lots"]
     assert len(lots) == sql(demo / "out", "FROM lots WHERE store_id = 'SH01'").height
