@@ -2,6 +2,7 @@
 
 import csv
 import datetime as dt
+import re
 import sys
 from pathlib import Path
 
@@ -11,6 +12,8 @@ DATE = dt.date(2027, 3, 1)  # a Monday
 ROOT = Path(__file__).parents[1]
 PERISH = str(Path(sys.executable).with_name("perish"))
 ANCHORS = "[alpha]\nlow_level = 100\nhigh_level = 200\n"
+_VIEW = re.compile(r"^CREATE OR REPLACE VIEW (\w+)", re.M)
+_WORD = re.compile(r"(?<![\w'])\w+")  # not the start of a quoted file name
 
 
 def day(offset):
@@ -97,20 +100,33 @@ def price(folder, date=DATE):
         ]
 
 
-def _answers(out, *queries):
+def _only_views_for(query, views):
+    """The file without the views that the query cannot reach. Making them is most of the cost."""
+    kept, words = [], set(_WORD.findall(query))
+    for statement in reversed(views.split(";\n")):
+        view = _VIEW.search(statement)
+        if not view or view[1] in words:
+            kept.append(statement)
+            if view:
+                words.update(_WORD.findall(statement[view.end() :]))
+    return ";\n".join(reversed(kept))
+
+
+def _answers(views, *queries):
     """As an analyst would: plain DuckDB, and the folder's own views."""
     with duckdb.connect(config={"autoinstall_known_extensions": False, "threads": 1}) as connection:
-        connection.execute((out / "views.sql").read_text("utf-8"))
+        connection.execute(views)
         return [connection.sql(query).pl() for query in queries]
 
 
 def sql(out, query):
-    return _answers(out, query)[0]
+    return _answers(_only_views_for(query, (out / "views.sql").read_text("utf-8")), query)[0]
 
 
 def snapshot(out, where="true"):
-    """Every published row that holds a price."""
-    return _answers(out, *(f"FROM {view} WHERE {where}" for view in ("lots", "policy", "schedule")))
+    """Every published row that holds a price. The whole of views.sql must load."""
+    queries = (f"FROM {view} WHERE {where}" for view in ("lots", "policy", "schedule"))
+    return _answers((out / "views.sql").read_text("utf-8"), *queries)
 
 
 def same(first, second):
