@@ -1,23 +1,27 @@
 """Slow, plain solvers that share no code with the product."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import stats
 
 
+@lru_cache(4096)  # scipy takes longer to make one than to use it
 def count_distribution(mean, dispersion=1.0):
     if dispersion == 1 or mean == 0:
         return stats.poisson(mean)
     return stats.nbinom(mean / (dispersion - 1), 1 / dispersion)
 
 
+@lru_cache(256)
 def transitions(stock, mean, dispersion=1.0):
     """P[n, m]: the chance that a period takes the stock from n to m."""
     demand, n = count_distribution(mean, dispersion), np.arange(stock + 1)
     sold = n[:, None] - n[None, :]
     matrix = np.where(sold >= 0, demand.pmf(n)[np.abs(sold)], 0.0)
     matrix[:, 0] = demand.sf(n - 1)
+    matrix.flags.writeable = False
     return matrix
 
 
