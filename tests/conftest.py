@@ -1,17 +1,22 @@
+import compileall
 import gc
 import io
 import json
 import os
+import shutil
 import tempfile
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
+import certifi
 import pytest
 
 from flows.hosting.imports import lasting_objects
 from flows.hosting.launch import NO_TELEMETRY, own_server
-from testbed.chains import DATE
+from testbed.chains import DATE, ROOT
+from tests.without_prefect import without_prefect
 
 # No test may reach a Prefect server, profile or database of the person who runs it.
 for name in [name for name in os.environ if name.startswith(("PREFECT_", "PERISH_"))]:
@@ -20,7 +25,7 @@ os.environ |= NO_TELEMETRY | {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICA
 # The test processes already fill the cores.
 os.environ |= {"OPENBLAS_NUM_THREADS": "1", "POLARS_MAX_THREADS": "1"}
 _CLEANUP = ExitStack()
-_SLOW_FIXTURES = {"server", "visit", "address", "orange_juice", "fresh_retail"}
+_SLOW_FIXTURES = {"server", "steps", "visit", "address", "orange_juice", "fresh_retail"}
 
 pytest_plugins = ["tests.pages"]
 
@@ -49,12 +54,41 @@ def pytest_collection_modifyitems(config, items):
             if not item.get_closest_marker("slow") and _SLOW_FIXTURES.isdisjoint(item.fixturenames):
                 first_cases.setdefault(item.nodeid.partition("[")[0], item)
         items[:] = first_cases.values()
+    elif workers := getattr(config, "workerinput", {}).get("workercount"):
+        items[:] = _long_ones_first(items, workers)
+
+
+def _long_ones_first(items, workers):
+    """Each worker is given an equal run of the tests. It should end on short ones, to be shared."""
+    files = {}
+    for item in items:
+        files.setdefault(item.path, []).append(item)
+    long = [own for own in files.values() if all(each.get_closest_marker("slow") for each in own)]
+    short = (item for own in files.values() if own not in long for item in own)
+    ordered = []
+    for worker in range(workers):
+        ordered += [item for own in long[worker::workers] for item in own]
+        ordered += islice(short, max(0, len(items) * (worker + 1) // workers - len(ordered)))
+    return [*ordered, *short]
+
+
+def _spare_each_start(home):
+    """Where Python is told to write no bytecode, each child would compile the product anew.
+
+    And each of Prefect's clients loads every root certificate, though no test speaks TLS.
+    """
+    for package in ("flows", "tasks", "perish_solver"):
+        compileall.compile_dir(ROOT / package, quiet=2)
+    first, end, _ = certifi.contents().partition("-----END CERTIFICATE-----\n")
+    (home / "one.pem").write_text(first + end)
 
 
 def pytest_configure(config):
     """One home, and at most one server, for all the processes of a test run."""
     if "TESTS_HOME" not in os.environ:
         os.environ["TESTS_HOME"] = _CLEANUP.enter_context(tempfile.TemporaryDirectory())
+        _spare_each_start(Path(os.environ["TESTS_HOME"]))
+    os.environ["PREFECT_API_SSL_CERT_FILE"] = os.environ["TESTS_HOME"] + "/one.pem"
     os.environ["PREFECT_HOME"] = os.environ["TESTS_HOME"]
     os.environ["PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS"] = "5"
     config.add_cleanup(_CLEANUP.close)
@@ -118,11 +152,19 @@ def perish():
 
 
 @pytest.fixture(scope="session")
-def run(server):
-    """Runs the nightly flow, and insists on its exit status."""
+def steps():
+    """Calls a command that has a flow, and carries out the flow's steps without Prefect."""
 
+    def steps(*arguments):
+        with without_prefect():
+            return call(*arguments)
+
+    return steps
+
+
+def _running(command):
     def run(data, out, *options, date=DATE, status=0):
-        result = call("run", "--data", data, "--out", out, "--date", date, *options)
+        result = command("run", "--data", data, "--out", out, "--date", date, *options)
         assert status in (None, result.status), result.err
         return result
 
@@ -130,13 +172,47 @@ def run(server):
 
 
 @pytest.fixture(scope="session")
-def demo(run, tmp_path_factory):
+def run(steps):
+    """Calls `perish run` without Prefect, and insists on its exit status."""
+    return _running(steps)
+
+
+@pytest.fixture(scope="session")
+def flow(server):
+    """The same as a real flow, at three times the cost. For what Prefect has a part in."""
+    return _running(call)
+
+
+@pytest.fixture(scope="session")
+def publish_or_copy(tmp_path_factory):
+    """As `publish`, but a first night is priced only once from the same files, and then copied."""
+    from testbed.nights import publish
+
+    made = {}
+
+    def publish_or_copy(data, out, date, leave=None):
+        if leave or out.exists():
+            publish(data, out, date, leave=leave)
+            return
+        key = date, *((path.name, path.read_bytes()) for path in sorted(data.iterdir()))
+        if key not in made:
+            made[key] = publish(data, tmp_path_factory.mktemp("first"), date).out
+        views = shutil.copytree(made[key], out) / "views.sql"
+        text = views.read_text("utf-8")
+        assert str(made[key]) in text
+        views.write_text(text.replace(str(made[key]), str(out)), "utf-8")
+
+    return publish_or_copy
+
+
+@pytest.fixture(scope="session")
+def demo(flow, tmp_path_factory):
     """The demo chain, priced once. Tests must not change it."""
     from perish_solver.demo import write_demo
 
     folder = tmp_path_factory.mktemp("demo")
     write_demo(folder / "data", DATE)
-    run(folder / "data", folder / "out")
+    flow(folder / "data", folder / "out")
     return folder
 
 

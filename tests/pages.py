@@ -45,23 +45,26 @@ def scanned(page, grid=(3, 8, 0, 0.5, 70, 37), first_only=False):
                 yield " and ".join(code.text for code in codes), text
 
 
-@pytest.fixture(scope="session")
-def visit():
-    """Opens a file in headless Chromium with the network off, and fails on any complaint."""
+@pytest.fixture(scope="module")
+def browser():
+    """Not for the session: while it is open, Playwright's event loop holds the main thread."""
     from playwright.sync_api import sync_playwright
 
     if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
         lacking("these tests need chromium on PATH")
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=quiet)
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a file in headless Chromium with the network off, and fails on any complaint."""
 
     @contextmanager
     def visit(path, width=1280):
-        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-        with sync_playwright() as playwright:
-            browser, complaints = (
-                playwright.chromium.launch(executable_path=chromium, args=quiet),
-                [],
-            )
-            page = browser.new_page(offline=True, viewport={"width": width, "height": 800})
+        with browser.new_context(offline=True, viewport={"width": width, "height": 800}) as own:
+            page, complaints = own.new_page(), []
             page.on("console", lambda message: complaints.append(message.text))
             page.on("pageerror", complaints.append)
             page.on("dialog", lambda dialog: (complaints.append(dialog.message), dialog.dismiss()))

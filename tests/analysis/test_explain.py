@@ -10,8 +10,10 @@ def explained(perish, out, store, sku, *options):
     return perish("explain", "--out", out, "--store", store, "--sku", sku, "--json", *options).json
 
 
-def test_the_best_ranked_price_is_the_published_one_in_two_demo_stores(demo, perish):
+def test_the_best_ranked_price_is_the_published_one_in_two_demo_stores(demo, perish, monkeypatch):
     """Each lot that is cut, and the freshest of each product."""
+    # Fourteen more solves a lot, which have no part in the ranking. The tests below make them.
+    monkeypatch.setattr("perish_solver.analysis.explain._price_if", lambda _, now, __: now.price)
     lots = sql(demo / "out", "FROM lots WHERE store_id IN ('XN01', 'SH01')")
     is_freshest = pl.col("expiry_date") == pl.max("expiry_date").over("sku")
     is_cut = pl.col("opening_price") < pl.col("regular_price")

@@ -7,7 +7,6 @@ from perish_solver.errors import Refusal
 from perish_solver.inputs.chain import read_chain
 from perish_solver.inputs.reading import tables as reading
 from testbed.chains import a_day_later, day, lot, sql, tables, write_chain
-from testbed.nights import publish
 
 SKUS = [f"P{i}" for i in range(10)]
 TEN_PRODUCTS = {
@@ -18,12 +17,12 @@ FULL = [lot(store, sku, 30, days=6) for store in "ABC" for sku in SKUS]
 
 
 @pytest.fixture
-def night(tmp_path):
+def night(publish_or_copy, tmp_path):
     """Publishes a night, and returns the stores that have no fresh prices."""
 
     def night(offset, inventory, leave=None, **given):
         data = write_chain(tmp_path / "data", inventory=inventory, **given)
-        publish(data, tmp_path / "out", day(offset), leave=leave)
+        publish_or_copy(data, tmp_path / "out", day(offset), leave=leave)
         troubled = "SELECT store_id FROM stores WHERE status IN ('carried', 'failed')"
         return "".join(sql(tmp_path / "out", troubled)["store_id"])
 

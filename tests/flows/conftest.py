@@ -5,16 +5,15 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from testbed.chains import DATE, a_day_later, write_chain
-from testbed.nights import publish
 
 SECRET = "s3cr3t-t0ken"
 
 
 @pytest.fixture
-def night(server, tmp_path):
+def night(publish_or_copy, tmp_path):
     """An output folder with its first night published, and a data folder for the second."""
     data, out = write_chain(tmp_path / "data"), tmp_path / "out"
-    publish(data, out, DATE)
+    publish_or_copy(data, out, DATE)
     return write_chain(data, inventory=a_day_later()), out
 
 

@@ -1,6 +1,3 @@
-import signal
-import subprocess
-
 import polars as pl
 import pytest
 
@@ -8,7 +5,7 @@ from perish_solver.inputs.settings import Approval
 from perish_solver.publishing.limits import reasons_to_hold
 from testbed.chains import DATE, a_day_later, day, lot, snapshot, sql, write_chain
 from testbed.nights import publish
-from tests.processes import killed_in, perish_after
+from tests.processes import is_killed, killed_in
 
 ALWAYS = "[approval]\nalways = true"
 VIEWS = ("runs", "history", "scorecard", "stores", "rejected", "refused_runs")
@@ -65,7 +62,7 @@ def test_a_held_run_changes_nothing_until_it_is_approved(night, run, perish, see
     assert published_date(out) == DATE
 
 
-def test_a_kill_neither_publishes_it_nor_loses_it(night, perish, seen):
+def test_a_kill_neither_publishes_it_nor_loses_it(night, server, perish, seen):
     data, out = night
     before, hold = seen(out), ("run", "--data", next_night(data), "--date", day(1))
     for command, sabotage in [
@@ -73,8 +70,7 @@ def test_a_kill_neither_publishes_it_nor_loses_it(night, perish, seen):
         (["approve"], killed_in("perish_solver.publishing.approval", "write_manifest")),
         (["approve"], killed_in("perish_solver.runs.disk", "sync", "'published' in given[0].name")),
     ]:
-        killed = subprocess.run(perish_after(sabotage, *command, "--out", out), timeout=200)
-        assert killed.returncode == -signal.SIGKILL
+        assert is_killed(sabotage, *command, "--out", out)
         assert seen(out) == before
     assert perish("approve", "--out", out).status == 0
     assert (published_date(out), sql(out, "FROM runs").height) == (day(1), 2)
@@ -94,9 +90,9 @@ def test_a_later_run_takes_its_place_and_a_rollback_voids_it(night, run, perish)
     assert (published_date(out), [*(out / "held").iterdir()]) == (day(1), [])
 
 
-def test_the_first_run_can_be_held(run, perish, tmp_path):
+def test_the_first_run_can_be_held(flow, perish, tmp_path):
     out = tmp_path / "out"
-    run(write_chain(tmp_path / "data", ALWAYS), out, status=4)
+    flow(write_chain(tmp_path / "data", ALWAYS), out, status=4)
     assert "A run is held" in perish("query", "--out", out, "FROM lots").err
     assert (
         len(perish("query", "--out", out, "--run", "held", "--format", "json", "FROM lots").json)

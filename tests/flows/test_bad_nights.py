@@ -20,15 +20,16 @@ def failing(monkeypatch, store, error, times=99):
         return real(job, staging_dir)
 
     monkeypatch.setattr(tasks.solve, "run_job", run_job)
+    monkeypatch.setattr(tasks.solve.solve, "retry_delay_seconds", 0)
     return attempts
 
 
-def test_a_failing_store_is_carried_and_the_others_are_fresh(night, run, monkeypatch):
+def test_a_failing_store_is_carried_and_the_others_are_fresh(night, flow, monkeypatch):
     data, out = night
     ahead = "store_id = 'B' AND starts_at >= '2027-03-02'"
     before = sql(out, f"FROM policy WHERE {ahead}")
     attempts = failing(monkeypatch, "B", OSError("the share is away"))
-    result = run(data, out, date=day(1), status=3)
+    result = flow(data, out, date=day(1), status=3)
     assert len(attempts) == 3
     assert "Store B is carried over from 2027-03-01: OSError: the share is away" in result.err
     assert statuses(out) == {"A": "fresh", "B": "carried", "C": "fresh"}
@@ -36,13 +37,13 @@ def test_a_failing_store_is_carried_and_the_others_are_fresh(night, run, monkeyp
     assert sql(out, "SELECT DISTINCT priced_on FROM lots WHERE store_id = 'B'").item() == day(0)
 
 
-def test_a_passing_fault_is_retried(night, run, monkeypatch):
+def test_a_passing_fault_is_retried(night, flow, monkeypatch):
     failing(monkeypatch, "B", OSError("a blip"), times=1)
-    run(*night, date=day(1))
+    flow(*night, date=day(1))
     assert set(statuses(night[1]).values()) == {"fresh"}
 
 
-def test_with_nothing_to_carry_a_store_fails_alone_even_in_a_batch(run, tmp_path, monkeypatch):
+def test_with_nothing_to_carry_a_store_fails_alone_even_in_a_batch(flow, tmp_path, monkeypatch):
     names = [f"S{i:02}" for i in range(16)]
     stores = [{"store_id": name, "region_id": "poor"} for name in names]
     data = write_chain(
@@ -52,7 +53,7 @@ def test_with_nothing_to_carry_a_store_fails_alone_even_in_a_batch(run, tmp_path
         inventory=[*map(lot, names)],
     )
     attempts = failing(monkeypatch, "S03", ZeroDivisionError())
-    run(data, tmp_path / "out", status=3)
+    flow(data, tmp_path / "out", status=3)
     assert attempts == [("S02", "S03"), ("S03",)]
     assert statuses(tmp_path / "out") == dict.fromkeys(names, "fresh") | {"S03": "failed"}
     assert sql(tmp_path / "out", "SELECT line, reason FROM rejected").rows() == [
@@ -129,13 +130,13 @@ def test_an_older_date_needs_a_rollback(night, run, perish):
     assert sql(out, "SELECT run_id FROM runs WHERE published").item() == newer
 
 
-def test_tables_that_fail_the_gate_are_never_published(night, run, monkeypatch):
+def test_tables_that_fail_the_gate_are_never_published(night, flow, monkeypatch):
     from perish_solver.solving import request
 
     data, out = night
     before, real = snapshot(out), request.policy_table
     with monkeypatch.context() as patch:
         patch.setattr(request, "policy_table", lambda *given: real(*given).slice(1))
-        assert "failed their check" in run(data, out, date=day(1), status=1).err
+        assert "failed their check" in flow(data, out, date=day(1), status=1).err
     assert same(snapshot(out), before)
-    run(data, out, date=day(1))
+    flow(data, out, date=day(1))

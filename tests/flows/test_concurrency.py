@@ -1,4 +1,3 @@
-import subprocess
 import sys
 from dataclasses import replace
 
@@ -9,14 +8,14 @@ from perish_solver.publishing.assembly import assemble, write_manifest
 from perish_solver.publishing.store_status import Results
 from perish_solver.publishing.writer import writing
 from perish_solver.solving.jobs import jobs_of, run_job
-from testbed.chains import DATE, PERISH, day, lot, plan_of, same, snapshot, sql, write_chain
+from testbed.chains import DATE, day, lot, plan_of, same, snapshot, sql, write_chain
 from testbed.nights import publish
 from tests.processes import alive, perish_after, program, started, until
 
 pytestmark = pytest.mark.slow
 
 
-def test_of_two_runs_at_once_one_publishes_and_the_other_says_why_not(night):
+def test_of_two_runs_at_once_one_publishes_and_the_other_says_why_not(night, flow):
     data, out = night
     arguments = "run", "--data", data, "--out", out, "--date", day(1)
     pause = f"""
@@ -31,13 +30,10 @@ jobs.write_shard = paused
 """
     with started(*perish_after(pause, *arguments)) as first:
         until((data / ".gate").exists)
-        second = subprocess.run(
-            [PERISH, *map(str, arguments)], capture_output=True, text=True, timeout=200
-        )
+        second = flow(data, out, date=day(1), status=1)
         (data / ".go").touch()
         assert first.wait(200) == 0
-    assert second.returncode == 1
-    assert "Another run is writing" in second.stderr
+    assert "Another run is writing" in second.err
     assert sql(out, "FROM runs").height == 2
 
 
@@ -106,7 +102,7 @@ def dask_setup(worker):
 """
 
 
-def test_dask_gives_the_same_tables_also_when_a_worker_is_killed(run, tmp_path, monkeypatch):
+def test_dask_gives_the_same_tables_also_when_a_worker_is_killed(run, flow, tmp_path, monkeypatch):
     monkeypatch.setattr("flows.workers._WORKERLESS_SECONDS", 6)
     names = [f"S{i:02}" for i in range(12)]
     given = {
@@ -130,12 +126,13 @@ def test_dask_gives_the_same_tables_also_when_a_worker_is_killed(run, tmp_path, 
             client.wait_for_workers(2, timeout=90)
             settings = f'[run]\ndask_scheduler = "{client.scheduler.address}"'
         write_chain(tmp_path / "data", settings, **given)
-        run(tmp_path / "data", tmp_path / "dask")
+        flow(tmp_path / "data", tmp_path / "dask")
         armed.touch()
-        run(tmp_path / "data", tmp_path / "killed")
+        flow(tmp_path / "data", tmp_path / "killed")
         assert sorted([alive(first), alive(second)]) == [False, True]
         armed.touch()
-        assert "no workers left" in run(tmp_path / "data", tmp_path / "last", status=1).err
+        monkeypatch.setattr("flows.workers._WORKERLESS_SECONDS", 3)
+        assert "no workers left" in flow(tmp_path / "data", tmp_path / "last", status=1).err
     publish(tmp_path / "data", tmp_path / "last", DATE)  # the lock is free
     for name in ("dask", "killed"):
         assert same(snapshot(tmp_path / name), snapshot(tmp_path / "threads"))

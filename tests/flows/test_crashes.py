@@ -1,13 +1,12 @@
 import json
 import shutil
-import signal
 import subprocess
 
 import pytest
 
 from testbed.chains import a_day_later, day, lot, same, snapshot, sql, write_chain
 from testbed.nights import publish
-from tests.processes import alive, killed_in, perish_after, started, until
+from tests.processes import alive, is_killed, killed_in, perish_after, started, until
 
 STAGES = {
     "ingest": (killed_in("perish_solver.inputs.reading.tables", "read_table"), 0),
@@ -24,25 +23,35 @@ def remembered(out):
     return [*snapshot(out), sql(out, "SELECT * EXCLUDE (run_id) FROM history ORDER BY ALL")]
 
 
+UNRECEIVED = [row | {"received": None} for row in a_day_later()]
+# Store A's stock changes, so its finished files must not be used.
+CHANGED = [lot("A", on_hand=7, received=None), *UNRECEIVED[1:]]
+
+
+@pytest.fixture(scope="module")
+def unharmed(tmp_path_factory):
+    """What is remembered after each of the two nights, with no kill."""
+    folder, found = tmp_path_factory.mktemp("unharmed"), []
+    for offset, given in enumerate([{}, {"inventory": CHANGED}]):
+        publish(write_chain(folder / "data", **given), folder / "out", day(offset))
+        found.append(remembered(folder / "out"))
+    return found
+
+
 @pytest.mark.parametrize("stage", STAGES)
-def test_a_kill_at_any_stage_loses_nothing(night, run, stage):
-    (data, out), (sabotage, finished) = night, STAGES[stage]
-    before, clean = remembered(out), shutil.copytree(out, out.with_name("clean"))
-    inventory = [row | {"received": None} for row in a_day_later()]
-    write_chain(data, "[run]\nworkers = 1", inventory=inventory)
-    command = perish_after(sabotage, "run", "--data", data, "--out", out, "--date", day(1))
-    assert subprocess.run(command, timeout=200).returncode == -signal.SIGKILL
+def test_a_kill_at_any_stage_loses_nothing(night, unharmed, run, flow, stage):
+    (data, out), (sabotage, finished), (before, after) = night, STAGES[stage], unharmed
+    write_chain(data, "[run]\nworkers = 1", inventory=UNRECEIVED)
+    assert is_killed(sabotage, "run", "--data", data, "--out", out, "--date", day(1))
     assert same(remembered(out), before)
 
-    # Store A's stock changes, so its finished files must not be used.
-    write_chain(data, inventory=[lot("A", on_hand=7, received=None), *inventory[1:]])
-    run(data, out, date=day(1))
+    write_chain(data, inventory=CHANGED)
+    (flow if stage == "solve" else run)(data, out, date=day(1))
     run_id = sql(out, "SELECT run_id FROM runs WHERE published").item()
     manifest = json.loads((out / "runs" / run_id / "manifest.json").read_text("utf-8"))
     assert manifest["reused_stores"] == max(0, finished - 1)
     assert sql(out, "SELECT received FROM lots LIMIT 1").item() == 30
-    publish(data, clean, day(1))
-    assert same(remembered(out), remembered(clean))
+    assert same(remembered(out), after)
     assert len(list((out / "history").iterdir())) == sql(out, "FROM runs").height
     assert not (out / ".work").exists()
 
@@ -77,7 +86,7 @@ chain.read_settings = lambda _: (open("up", "w"), time.sleep(99))
         until(lambda: not alive(embedded), 10)
 
 
-def test_a_full_disk_loses_nothing(run, tmp_path):
+def test_a_full_disk_loses_nothing(run, flow, tmp_path):
     data, disk = write_chain(tmp_path / "data"), tmp_path / "disk"
     disk.mkdir()
     if subprocess.run(
@@ -92,7 +101,7 @@ def test_a_full_disk_loses_nothing(run, tmp_path):
         for room in range(0, 400_000, 20_480):
             (disk / "ballast").write_bytes(b"")
             (disk / "ballast").write_bytes(bytes(shutil.disk_usage(disk).free - room))
-            result = run(data, disk / "out", date=day(1), status=None)
+            result = (run if refused else flow)(data, disk / "out", date=day(1), status=None)
             if result.status == 0:
                 break
             refused += 1

@@ -5,13 +5,14 @@ import os
 import signal
 import stat
 import threading
+import time
+from types import SimpleNamespace
 
 import pytest
 
-from flows.hosting.launch import own_server
 from testbed.chains import DATE, a_day_later, day, same, snapshot, sql, write_chain
 from testbed.nights import publish
-from tests.processes import perish_after, started, until
+from tests.processes import perish_after, relayed, started, until
 
 # Compiled code that takes no notice of signals, in place of some function.
 STUCK = """
@@ -32,7 +33,7 @@ def command(sabotage, data, out):
 
 
 @pytest.mark.parametrize("sabotage", [IN_SOLVE, IN_REPORT], ids=["solve", "report"])
-def test_sigterm_ends_a_run_whose_work_never_would(night, tmp_path, sabotage):
+def test_sigterm_ends_a_run_whose_work_never_would(night, server, tmp_path, sabotage):
     before = snapshot(night[1])
     with started(*command(sabotage, *night), cwd=tmp_path) as running:
         until((tmp_path / "busy").exists)
@@ -42,7 +43,7 @@ def test_sigterm_ends_a_run_whose_work_never_would(night, tmp_path, sabotage):
     assert "told to stop" in sql(night[1], "SELECT message FROM refused_runs").item()
 
 
-def test_a_run_past_its_deadline_ends_and_frees_the_lock(night, tmp_path):
+def test_a_run_past_its_deadline_ends_and_frees_the_lock(night, server, tmp_path):
     data, out = night
     write_chain(data, "[run]\ndeadline_minutes = 0.1", inventory=a_day_later())
     with started(*command(IN_SOLVE, data, out), cwd=tmp_path) as running:
@@ -51,31 +52,41 @@ def test_a_run_past_its_deadline_ends_and_frees_the_lock(night, tmp_path):
     assert publish(data, out, day(1)).date == day(1)
 
 
-def test_steps_that_are_left_behind_cannot_publish(night, run, monkeypatch):
+def hanging(monkeypatch, watcher, seconds):
+    """A function that waits for `go`, and meanwhile puts the watching module's clock forward."""
+    stuck, go = threading.Event(), threading.Event()
+    clock = SimpleNamespace(monotonic=lambda: time.monotonic() + seconds * stuck.is_set())
+    monkeypatch.setattr(f"{watcher}.time", clock)
+    return (lambda: (stuck.set(), go.wait(50))), go
+
+
+def test_steps_that_are_left_behind_cannot_publish(night, flow, monkeypatch):
     from perish_solver.publishing import writer
 
-    (data, out), go, real = night, threading.Event(), writer.sync_tree
-    write_chain(data, "[run]\ndeadline_minutes = 0.15", inventory=a_day_later())
-    monkeypatch.setattr(writer, "sync_tree", lambda folder: (go.wait(120), real(folder)))
+    (data, out), real = night, writer.sync_tree
+    hang, go = hanging(monkeypatch, "flows.supervision", 120)
+    write_chain(data, "[run]\ndeadline_minutes = 2", inventory=a_day_later())
+    monkeypatch.setattr(writer, "sync_tree", lambda folder: (hang(), real(folder)))
     others = set(threading.enumerate())
-    run(data, out, date=day(1), status=1)
+    flow(data, out, date=day(1), status=1)
     go.set()
     until(lambda: all(t.name != "perish background" for t in set(threading.enumerate()) - others))
     assert sql(out, "SELECT business_date FROM runs WHERE published").item() == DATE
 
 
-def test_a_store_past_its_deadline_is_carried(night, run, monkeypatch):
+def test_a_store_past_its_deadline_is_carried(night, flow, monkeypatch):
     import tasks.solve
 
-    (data, out), go, real = night, threading.Event(), tasks.solve.run_job
-    write_chain(data, "[run]\ntask_deadline_minutes = 0.1\nworkers = 1", inventory=a_day_later())
+    (data, out), real = night, tasks.solve.run_job
+    hang, go = hanging(monkeypatch, "flows.workers", 120)
+    write_chain(data, "[run]\ntask_deadline_minutes = 2\nworkers = 1", inventory=a_day_later())
     monkeypatch.setattr(
         tasks.solve,
         "run_job",
-        lambda job, to: go.wait(120) if job.stores == ("A",) else real(job, to),
+        lambda job, to: hang() if job.stores == ("A",) else real(job, to),
     )
     try:
-        assert "task_deadline_minutes = 0.1" in run(data, out, date=day(1), status=3).err
+        assert "task_deadline_minutes = 2" in flow(data, out, date=day(1), status=3).err
     finally:
         go.set()
     assert sql(out, "SELECT status FROM stores")["status"].to_list() == [
@@ -85,10 +96,11 @@ def test_a_store_past_its_deadline_is_carried(night, run, monkeypatch):
     ]
 
 
-def test_when_the_server_dies_the_status_is_still_that_of_the_prices(night, tmp_path, monkeypatch):
+def test_when_the_server_dies_the_status_is_still_that_of_the_prices(night, server, tmp_path):
     pause = """
 import pathlib, time, flows.cli.running, perish_solver.solving.jobs as jobs
 flows.cli.running._PREFECT_SECONDS, real = 2, jobs.write_shard
+flows.hosting.launch._DRAIN_SECONDS = 1
 def paused(*given):
     pathlib.Path("busy").touch()
     while not pathlib.Path("go").exists():
@@ -97,14 +109,13 @@ def paused(*given):
 jobs.write_shard = paused
 sys.stderr = open("errors", "w")
 """
-    monkeypatch.setenv("PREFECT_API_URL", "")
-    server = own_server(0, embedded=True)
-    address = server.__enter__()
-    with started(*command(pause, *night), cwd=tmp_path, PREFECT_API_URL=address()) as running:
-        try:
-            until((tmp_path / "busy").exists)
-        finally:
-            server.__exit__(None, None, None)
+    with (
+        relayed(server) as (address, relay),
+        started(*command(pause, *night), cwd=tmp_path, PREFECT_API_URL=address) as running,
+    ):
+        until((tmp_path / "busy").exists)
+        relay.kill()
+        relay.wait()
         (tmp_path / "go").touch()
         assert running.wait(90) == 0
     errors = (tmp_path / "errors").read_text()
@@ -124,7 +135,7 @@ def test_a_folder_that_cannot_be_synced_is_no_fault(night, monkeypatch, code):
 
 
 def test_an_error_after_the_pointer_has_moved_does_not_say_that_nothing_was_published(
-    night, run, monkeypatch
+    night, flow, monkeypatch
 ):
     from perish_solver.runs import disk
 
@@ -134,4 +145,4 @@ def test_an_error_after_the_pointer_has_moved_does_not_say_that_nothing_was_publ
         real(path)
 
     monkeypatch.setattr(disk, "sync", sync)
-    run(*night, date=day(1))
+    flow(*night, date=day(1))

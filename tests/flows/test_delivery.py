@@ -1,8 +1,6 @@
 """Each store's files, night after night."""
 
 import json
-import signal
-import subprocess
 
 import pytest
 
@@ -12,7 +10,7 @@ from perish_solver.inputs.config.file import parse_text
 from perish_solver.inputs.settings import Settings
 from testbed.chains import DATE, a_day_later, day, lot, sql, tables, write_chain
 from testbed.nights import publish
-from tests.processes import killed_in, perish_after
+from tests.processes import is_killed, killed_in
 
 FOLDERS = '[[deliver]]\nto = "stores"\n'
 NAMES = "prices.csv", "staff.html", "stickers.html"
@@ -58,11 +56,11 @@ def test_a_night_delivers_and_a_rollback_delivers_again_and_tells(
     assert [notice["title"] for notice in inbox] == ["perish-solver: rolled back"]
 
 
-def test_a_failed_delivery_is_a_bad_night_and_leaves_the_run(night, run, perish, inbox):
+def test_a_failed_delivery_is_a_bad_night_and_leaves_the_run(night, flow, perish, inbox):
     data, out = night
     (out / "stores").mkdir()
     (out / "stores/B").write_text("in the way")
-    result = run(write_chain(data, FOLDERS, inventory=a_day_later()), out, date=day(1), status=3)
+    result = flow(write_chain(data, FOLDERS, inventory=a_day_later()), out, date=day(1), status=3)
     assert sql(out, "SELECT business_date FROM runs WHERE published").item() == day(1)
     assert set(files_in(out / "stores")) == {"B", *(f"{s}/{n}" for s in "AC" for n in NAMES)}
     status = perish("status", "--out", out, "--date", day(1))
@@ -75,7 +73,9 @@ def test_a_failed_delivery_is_a_bad_night_and_leaves_the_run(night, run, perish,
     assert "could not be written" not in (out / "report.html").read_text()
 
 
-def test_a_kill_tears_no_file_and_the_next_command_mends_the_rest(tmp_path, perish, by_hand):
+def test_a_kill_tears_no_file_and_the_next_command_mends_the_rest(
+    server, tmp_path, perish, by_hand
+):
     data, out = write_chain(tmp_path / "data", FOLDERS), tmp_path / "out"
     publish(data, out, DATE)
     old = by_hand(out)
@@ -83,8 +83,7 @@ def test_a_kill_tears_no_file_and_the_next_command_mends_the_rest(tmp_path, peri
     deliver(out)
     new = by_hand(out)
     sabotage = killed_in("perish_solver.exports.files", "sync", "next(calls) == 5")
-    killed = subprocess.run(perish_after(sabotage, "rollback", "--out", out), timeout=200)
-    assert killed.returncode == -signal.SIGKILL
+    assert is_killed(sabotage, "rollback", "--out", out)
     left = files_in(out / "stores")
     assert all(left[name] in (old[name], new[name]) for name in old)
     assert old != {name: left[name] for name in old} != new

@@ -4,10 +4,10 @@ from testbed.chains import day, lot, same, snapshot, sql, tables, write_chain, w
 
 
 @pytest.fixture
-def onboard(run, perish, tmp_path):
+def onboard(publish_or_copy, steps, tmp_path):
     """A chain published with no anchors set, whose data then gains a much poorer region."""
     data, out, given = tmp_path / "data", tmp_path / "out", tables()
-    run(write_chain(data, anchors=""), out)
+    publish_or_copy(write_chain(data, anchors=""), out, day(0))
     write_chain(
         data,
         anchors="",
@@ -23,21 +23,25 @@ def onboard(run, perish, tmp_path):
         ],
         inventory=[lot("A", on_hand=99), lot("AB", on_hand=40), lot("E"), lot("nowhere")],
     )
-    return lambda *options: perish("onboard", "--data", data, "--out", out, "--region", *options)
+    command = "onboard", "--data", data, "--out", out, "--region"
+    return lambda *options, by=steps: by(*command, *options)
 
 
-def test_a_preview_shows_alpha_from_the_published_anchors_and_changes_nothing(onboard, tmp_path):
+def test_a_preview_shows_alpha_from_the_published_anchors_and_changes_nothing(
+    onboard, perish, server, tmp_path
+):
     before = sorted((tmp_path / "out").rglob("*"))
-    result = onboard("new")
+    result = onboard("new", by=perish)
     assert result.status == 0, result.err
     assert "0.51" in result.out
     assert sorted((tmp_path / "out").rglob("*")) == before
 
 
-def test_publishing_adds_the_region_and_leaves_every_other_row(onboard, tmp_path):
+def test_publishing_adds_the_region_and_leaves_every_other_row(onboard, perish, server, tmp_path):
     out, others = tmp_path / "out", "store_id IN ('A', 'B', 'C')"
     before = [*snapshot(out), sql(out, "FROM stores")]
-    for options in (["new"], ["new"], ["far", "--date", day(1)]):
+    assert onboard("new", "--publish", by=perish).status == 0
+    for options in (["new"], ["far", "--date", day(1)]):
         assert onboard(*options, "--publish").status == 0
     assert same([*snapshot(out, others), sql(out, f"FROM stores WHERE {others}")], before)
     assert sql(out, "SELECT region_id, alpha FROM regions").rows() == [

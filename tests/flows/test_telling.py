@@ -51,7 +51,7 @@ def test_good_nights_are_sent_on_request(run, tmp_path, inbox):
     assert [notice["type"] for notice in inbox] == ["success"]
 
 
-def test_a_notice_that_fails_fails_nothing_and_shows_no_address(night, inbox, monkeypatch):
+def test_a_notice_that_fails_fails_nothing_and_shows_no_address(night, server, inbox, monkeypatch):
     (data, out), inbox.status = night, 500
     write_chain(data, inventory=a_day_later()[:4])
     for name in (
@@ -81,20 +81,20 @@ def test_a_run_that_prefect_never_starts_is_told_of_too(perish, server, tmp_path
     assert "does not answer" in inbox[0]["message"]
 
 
-def test_a_fault_in_the_code_is_told_of_and_keeps_its_traceback(night, run, inbox, monkeypatch):
+def test_a_fault_in_the_code_is_told_of_and_keeps_its_traceback(night, flow, inbox, monkeypatch):
     monkeypatch.setattr("perish_solver.solving.night.map_alpha", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
-        run(*night, date=day(1))
+        flow(*night, date=day(1))
     assert "ZeroDivisionError" in inbox[0]["message"]
     assert sql(night[1], "SELECT outcome FROM refused_runs").item() == "failed"
 
 
 @pytest.mark.parametrize("is_first", [False, True])
-def test_a_refused_run_is_on_record_with_all_its_rows(run, perish, tmp_path, inbox, is_first):
+def test_a_refused_run_is_on_record_with_all_its_rows(run, flow, perish, tmp_path, inbox, is_first):
     data, out = tmp_path / "data", tmp_path / "out"
     if not is_first:
         publish(write_chain(data, inventory=[lot(on_hand=31)]), out, DATE)
-    run(write_chain(data, inventory=[lot(), *FAULTY]), out, status=1)
+    (flow if is_first else run)(write_chain(data, inventory=[lot(), *FAULTY]), out, status=1)
     assert [notice["type"] for notice in inbox] == ["failure"]
     asked = "query", "--out", out, "--format", "json"
     (refused,) = perish(*asked, "FROM refused_runs").json
@@ -163,9 +163,9 @@ def test_a_long_notice_keeps_its_summary_and_fits_every_common_service(inbox, tm
     assert 800 < len(notice["title"] + notice["message"]) <= 1024
 
 
-def test_an_exit_is_put_into_words(night, run, perish, monkeypatch):
+def test_an_exit_is_put_into_words(night, flow, perish, monkeypatch):
     monkeypatch.setattr("perish_solver.solving.night.map_alpha", lambda *_: sys.exit(1))
     with pytest.raises(BaseException, match="1"):
-        run(*night, date=day(1))
+        flow(*night, date=day(1))
     status = perish("status", "--out", night[1]).out
     assert ("A later run failed: " in status, "SystemExit" in status) == (True, False)

@@ -6,13 +6,12 @@ import pytest
 from perish_solver.publishing.writer import roll_back
 from perish_solver.runs.reading import open_run
 from testbed.chains import day, lot, sql, write_chain
-from testbed.nights import publish
 
 STATE = "SELECT received, received_source, current_price, current_price_source FROM lots"
 
 
 @pytest.fixture
-def night(tmp_path):
+def night(publish_or_copy, tmp_path):
     """Publishes one store's milk, which costs 10 and sells 10 a day, with nothing but its count."""
 
     def night(offset, *rows, settings="", regular=10, **tables):
@@ -24,7 +23,7 @@ def night(tmp_path):
             inventory=rows,
             **tables,
         )
-        publish(data, tmp_path / "out", day(offset))
+        publish_or_copy(data, tmp_path / "out", day(offset))
         return tmp_path / "out"
 
     return night
@@ -178,14 +177,12 @@ def test_a_new_regular_price_moves_only_what_it_should(night, stock, regular, pr
     assert sql(night(1, milk(2), regular=regular), STATE).row(0)[2] == price
 
 
-def test_a_new_region_leaves_the_others_ledger_and_history_as_they_were(
-    night, perish, server, tmp_path
-):
+def test_a_new_region_leaves_the_others_ledger_and_history_as_they_were(night, steps, tmp_path):
     night(0, milk(45, days=2))
     out = night(1, milk(30, days=2))
     before = sql(out, "FROM history ORDER BY ALL")
     write_chain(tmp_path / "new", inventory=[lot("B", on_hand=60, days=3, received=None)])
-    done = perish(
+    done = steps(
         "onboard", "--data", tmp_path / "new", "--out", out, "--region", "rich", "--publish"
     )
     assert done.status == 0, done.err

@@ -204,9 +204,9 @@ def test_a_large_chain_shows_the_lots_that_matter_and_a_store_in_full(
     assert len(lots) == sql(demo / "out", "FROM lots WHERE store_id = 'SH01'").height
 
 
-def test_prices_go_out_even_if_the_report_fails(run, tmp_path, monkeypatch):
+def test_prices_go_out_even_if_the_report_fails(flow, tmp_path, monkeypatch):
     monkeypatch.setattr("perish_solver.report.page.write_report", lambda *_: 1 / 0)
-    result = run(write_chain(tmp_path / "data"), tmp_path / "out")
+    result = flow(write_chain(tmp_path / "data"), tmp_path / "out")
     assert "The report could not be written" in result.err
     assert sql(tmp_path / "out", "FROM lots").height == len(tables()["inventory"])
 

@@ -15,7 +15,7 @@ import duckdb
 import pytest
 
 from perish_solver.runs.schemas import LOTS_SHOWN
-from testbed.chains import day, lot, sql, write_chain
+from testbed.chains import day, lot, snapshot, sql, write_chain
 
 ROWS = {"schedule": 18, "lots": 4, "demand": 3, "regions": 2, "stores": 3, "rejected": 1, "runs": 2}
 POLICY_ROWS = {"format_1": 70, "format_2": 136, "format_3": 139, "format_4": 102, "format_5": 117}
@@ -27,8 +27,11 @@ def out(tmp_path, request):
 
 
 def test_it_opens_whole(out, perish):
-    for view, rows in (ROWS | {"policy": POLICY_ROWS[out.name]}).items():
-        assert len(perish("query", "--out", out, "--format", "json", f"FROM {view}").json) == rows
+    wanted = ROWS | {"policy": POLICY_ROWS[out.name]}
+    # Each row is listed whole, so that every column must be read.
+    rows = ", ".join(f"(SELECT list(own) FROM {view} own) AS {view}" for view in wanted)
+    (read,) = perish("query", "--out", out, "--format", "json", f"SELECT {rows}").json
+    assert {view: len(rows) for view, rows in read.items()} == wanted
     found = perish(
         "price", "--out", out, "--store", "B", "--sku", "milk", "--at", "14:30", "--json"
     ).json
@@ -70,42 +73,33 @@ def test_every_command_works_on_it(out, perish, tmp_path):
         assert result.status == 0, result.err
 
 
-def run_without_store_b(run, out, tmp_path):
+def test_a_new_night_carries_its_stores_keeps_its_last_day_and_can_be_undone(
+    out, run, perish, tmp_path
+):
+    before = perish("query", "--out", out, "--format", "json", "FROM lots").json
     data = write_chain(tmp_path / "data", inventory=[lot(days=3)])
     run(data, out, "--allow-shrink", date=day(2), status=3)
-
-
-def test_a_new_night_carries_its_stores(out, run, tmp_path):
-    run_without_store_b(run, out, tmp_path)
     assert sql(out, "SELECT priced_on FROM stores WHERE store_id = 'B'").item() == day(0)
+    carried, *_ = snapshot(out, "store_id = 'B'")
+    assert carried["expected_profit"].null_count() == 0 < carried.height
 
-
-def test_its_last_day_joins_the_history(out, run, perish, tmp_path):
-    run_without_store_b(run, out, tmp_path)
     days = sql(out, "SELECT DISTINCT business_date FROM history WHERE store_id = 'B' ORDER BY 1")
     assert days["business_date"].to_list()[-2:] == [day(1), day(2)]
     where = "--store", "B", "--sku", "milk", "--at", f"{day(1)} 14:30", "--json"
     assert perish("price", "--out", out, *where).json["price"] == 2.99
 
-
-def test_it_can_be_rolled_back_to_after_a_new_night(out, run, perish, tmp_path):
-    before = perish("query", "--out", out, "--format", "json", "FROM lots").json
-    run_without_store_b(run, out, tmp_path)
-    assert (
-        sql(out, "SELECT expected_profit FROM lots WHERE store_id = 'B'").null_count().item() == 0
-    )
     assert perish("rollback", "--out", out).status == 0
     assert perish("query", "--out", out, "--format", "json", "FROM lots").json == before
-    assert sql(out, "FROM lots").columns == [*LOTS_SHOWN]
+    assert snapshot(out)[0].columns == [*LOTS_SHOWN]
 
 
-def test_a_region_can_be_added_to_it(out, perish, server, tmp_path):
+def test_a_region_can_be_added_to_it(out, steps, tmp_path):
     before = sql_moved(out, "SELECT store_id, sku, lot_id, value FROM lots")
     given = {"stores": [{"store_id": "N", "region_id": "new"}], "inventory": [lot("N", days=3)]}
     data = write_chain(
         tmp_path / "data", regions=[{"region_id": "new", "consumption_level": 150}], **given
     )
-    result = perish("onboard", "--data", data, "--out", out, "--region", "new", "--publish")
+    result = steps("onboard", "--data", data, "--out", out, "--region", "new", "--publish")
     assert result.status == 3, result.err  # B is still carried
     assert (
         sql(out, "SELECT store_id, sku, lot_id, value FROM lots WHERE store_id <> 'N'").rows()
@@ -117,10 +111,10 @@ def test_a_region_can_be_added_to_it(out, perish, server, tmp_path):
 @pytest.mark.parametrize(
     "command", [["query", "FROM lots"], ["rollback"], ["run", "--date", day(2)]]
 )
-def test_a_newer_format_is_refused_and_left_alone(out, perish, server, tmp_path, command):
+def test_a_newer_format_is_refused_and_left_alone(out, steps, tmp_path, command):
     pointer = json.dumps(json.loads((out / "published.json").read_text()) | {"format_version": 99})
     (out / "published.json").write_text(pointer)
     data = ["--data", write_chain(tmp_path / "data")] if command[0] == "run" else []
-    result = perish(*command, *data, "--out", out)
+    result = steps(*command, *data, "--out", out)
     assert (result.status, "Upgrade perish-solver" in result.err) == (1, True)
     assert (out / "published.json").read_text() == pointer

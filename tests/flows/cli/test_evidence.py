@@ -9,9 +9,9 @@ from testbed.chains import DATE, day, lot, same, snapshot, sql, write_chain
 from testbed.histories import chain_of, simulate
 
 
-def test_the_real_chain_is_priced_from_its_sales_alone(orange_juice, run, tmp_path):
+def test_the_real_chain_is_priced_from_its_sales_alone(orange_juice, flow, tmp_path):
     shutil.copytree(orange_juice, tmp_path / "data", ignore=shutil.ignore_patterns("demand.*"))
-    run(tmp_path / "data", tmp_path / "out", date="1992-10-08")
+    flow(tmp_path / "data", tmp_path / "out", date="1992-10-08")
     sources = sql(tmp_path / "out", "SELECT demand_source, count(*) FROM lots GROUP BY ALL")
     assert sources.rows() == [("fit:store", 913)]
 
@@ -38,10 +38,10 @@ def data(tmp_path):
     [("csv", "false"), ("csv", '"auto"'), ("xlsx", '"auto"'), ("parquet", '"auto"')],
 )
 def test_a_fitted_table_fed_back_gives_the_same_prices(
-    data, run, perish, tmp_path, suffix, restocked
+    data, run, publish_or_copy, perish, tmp_path, suffix, restocked
 ):
     set_restocked(data, restocked)
-    run(data, tmp_path / "fitted")
+    publish_or_copy(data, tmp_path / "fitted", DATE)
     used = sql(tmp_path / "fitted", "SELECT store_id, sku, source FROM demand ORDER BY ALL")
     assert used.rows() == [
         ("S0", "P0", "fit:store"),

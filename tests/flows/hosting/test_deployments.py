@@ -243,7 +243,18 @@ def test_serve_runs_both_deployments_and_stops_all_that_it_started(tmp_path):
         ("2027-06-02T04:30Z", "2027-06-02"),  # 23:30 on 1 June
     ],
 )
-def test_the_business_date_comes_from_the_scheduled_time(server, tmp_path, scheduled, date):
+def test_the_business_date_comes_from_the_scheduled_time(tmp_path, monkeypatch, scheduled, date):
+    from flows import lateness
+
+    monkeypatch.setattr(lateness, "scheduled_time", lambda: dt.datetime.fromisoformat(scheduled))
+    assert str(lateness.date_to_price(Settings(timezone="America/Chicago"), tmp_path)) == date
+
+
+@pytest.mark.parametrize(
+    ("scheduled", "date"),
+    [("2027-03-14T04:00Z", "2027-03-14"), ("2027-11-08T03:30Z", "2027-11-07")],
+)
+def test_a_scheduled_run_opens_on_its_date_as_the_clocks_change(server, tmp_path, scheduled, date):
     from prefect import get_client
     from prefect.flow_engine import run_flow
     from prefect.states import Pending, Scheduled

@@ -45,7 +45,7 @@ def load(connection, name, frame):
 
 
 def test_files_a_database_and_frames_give_the_same_tables(
-    address, demo, run, tmp_path, monkeypatch
+    address, demo, flow, tmp_path, monkeypatch
 ):
     write_demo(tmp_path / "files", DATE)
     frames = {
@@ -63,7 +63,7 @@ def test_files_a_database_and_frames_give_the_same_tables(
     with open(shutil.copy(tmp_path / "files/pricing.toml", data), "a") as file:  # noqa: PTH123
         file.writelines(source(name, query) for name, query in queries.items())
     monkeypatch.setenv("SHOP_DB", address)
-    result = run(data, tmp_path / "out")
+    result = flow(data, tmp_path / "out")
     assert same(snapshot(tmp_path / "out"), snapshot(demo / "out"))
 
     stored = b"".join(p.read_bytes() for p in (tmp_path / "out").rglob("*") if p.is_file())
@@ -162,14 +162,14 @@ def test_a_fault_is_named_and_the_address_is_not(
     assert not any(part in told for part in (PASSWORD, USER, "127.0.0.1"))
 
 
-def test_a_database_that_is_down_loses_nothing(address, run, tmp_path, monkeypatch):
+def test_a_database_that_is_down_loses_nothing(address, flow, tmp_path, monkeypatch):
     data, out = write_chain(tmp_path / "data", source("inventory", ONE_LOT)), tmp_path / "out"
     monkeypatch.setenv("SHOP_DB", address)
     publish(read_chain(data, date=DATE), out, DATE)
     before = snapshot(out)
     monkeypatch.setenv("SHOP_DB", f"postgresql://{USER}:{PASSWORD}@127.0.0.1:{free_port()}/shop")
     told = (
-        run(data, out, date=day(1), status=1).err + sql(out, "FROM refused_runs")["message"].item()
+        flow(data, out, date=day(1), status=1).err + sql(out, "FROM refused_runs")["message"].item()
     )
     assert told.count("the database in SHOP_DB cannot be reached: it is not running") == 2
     assert PASSWORD not in told and "127.0.0.1" not in told
