@@ -15,6 +15,21 @@ from testbed.oracle import dense_values, transitions
 from testbed.rulebook import chooser, problem_of, toml
 
 
+def _costs_of_moves(problem, t, most, choose):
+    """[stock, shelf rung, new rung]. An empty lot stays where it is."""
+    rungs, n = range(len(problem.prices)), np.arange(most + 1)
+    stays = np.eye(len(rungs), dtype=bool)
+    is_open = np.zeros((most + 1, *stays.shape), bool)
+    is_open[0] = stays
+    if choose:
+        for stock, j in itertools.product(range(1, most + 1), rungs):
+            is_open[stock, j, choose(t, stock, j)] = True
+    elif most:
+        is_open[1:] = [[problem.allowed(t, j, k) for k in rungs] for j in rungs]
+    cost = (problem.change_cost + problem.sticker_cost * n)[:, None, None] * ~stays
+    return np.where(is_open, cost, np.inf)
+
+
 class Joint:
     """The state is (m, early rung, late rung), where m counts the units left in both lots."""
 
@@ -54,19 +69,8 @@ class Joint:
         """For each lot: the cost of each move at each m, infinite where it is not open."""
         costs = []
         for i, (problem, stock) in enumerate(zip(self.lots, self.stocks, strict=True)):
-            count = len(problem.prices)
-            cost = np.full((len(stock), count, count), np.inf)
-            for m, j in itertools.product(range(len(stock)), range(count)):
-                n = stock[m] if alive or i else 0
-                if n == 0:
-                    open_moves = [j]
-                elif choosers:
-                    open_moves = [choosers[i](t, n, j)]
-                else:
-                    open_moves = [k for k in range(count) if problem.allowed(t, j, k)]
-                for k in open_moves:
-                    cost[m, j, k] = (problem.change_cost + problem.sticker_cost * n) * (k != j)
-            costs.append(cost)
+            n = stock * (alive or i == 1)
+            costs.append(_costs_of_moves(problem, t, n.max(), choosers and choosers[i])[n])
         net = (
             action_values[:, None, None, ..., 0]
             - costs[0][:, :, None, :, None]
