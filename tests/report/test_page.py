@@ -198,15 +198,15 @@ def test_a_large_chain_shows_the_lots_that_matter_and_a_store_in_full(
     assert lots[0]["at_stake"] == pytest.approx(
         sql(demo / "out", f"SELECT max({stake}) FROM lots").item()
     )
-    assert len(lots) < 25
+    assert len(lots) < 15
     assert perish(*command, "--store", "SH01").status == 0
     lots = embedded((tmp_path / "report.html").read_text("utf-8"))["lots"]
     assert len(lots) == sql(demo / "out", "FROM lots WHERE store_id = 'SH01'").height
 
 
-def test_prices_go_out_even_if_the_report_fails(run, tmp_path, monkeypatch):
+def test_prices_go_out_even_if_the_report_fails(flow, tmp_path, monkeypatch):
     monkeypatch.setattr("perish_solver.report.page.write_report", lambda *_: 1 / 0)
-    result = run(write_chain(tmp_path / "data"), tmp_path / "out")
+    result = flow(write_chain(tmp_path / "data"), tmp_path / "out")
     assert "The report could not be written" in result.err
     assert sql(tmp_path / "out", "FROM lots").height == len(tables()["inventory"])
 
