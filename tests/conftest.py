@@ -13,7 +13,6 @@ from pathlib import Path
 import certifi
 import pytest
 
-from flows.hosting.imports import lasting_objects
 from flows.hosting.launch import NO_TELEMETRY, own_server
 from testbed.chains import DATE, ROOT
 from tests.without_prefect import without_prefect
@@ -31,12 +30,11 @@ pytest_plugins = ["tests.pages"]
 
 
 def _warm_up():
-    """Compile the kernels once, while the server loads, and not once in each process."""
-    from perish_solver.demo import template
-    from testbed.chains import price
+    """Compile the kernels on all cores while the server loads, so that no test waits for them."""
+    from flows.compiling import compile_all
+    from perish_solver.rehearsal import REHEARSALS
 
-    with lasting_objects():
-        price(template())
+    compile_all([*REHEARSALS])
 
 
 def pytest_addoption(parser):
