@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from perish_solver.inputs.keys import ShelfIndex, numbers_of
+from perish_solver.inputs.keys import Groups, numbers_of
 from perish_solver.names import SHELF_KEY, WEEKDAYS
 from perish_solver.numerics.arrays import Floats, Integers
 
@@ -15,8 +15,8 @@ class Adder:
 
     def __init__(self, rows: pl.DataFrame) -> None:
         self.rows = rows
-        self.index = ShelfIndex.of(numbers_of(rows["sku"]), numbers_of(rows["store_id"]))
-        self.shelves = len(self.index.store)
+        self.index = Groups.of(numbers_of(rows["sku"]), numbers_of(rows["store_id"]))
+        self.shelves = len(self.index.first)
         self.units, self.day = rows["units"].to_numpy(), numbers_of(rows["date"])
 
     @property
@@ -41,9 +41,7 @@ class Adder:
 
     def table(self, **figures: np.ndarray | pl.Series) -> pl.DataFrame:
         """A row for each shelf."""
-        row = np.empty(self.shelves, np.int64)
-        row[self.index.of_row] = np.arange(self.rows.height)
-        return self.rows.select(SHELF_KEY)[row].with_columns(**figures)
+        return self.rows.select(SHELF_KEY)[self.index.some_row()].with_columns(**figures)
 
 
 def of_deliveries(rows: pl.DataFrame) -> pl.DataFrame:

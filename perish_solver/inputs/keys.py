@@ -50,21 +50,27 @@ def of_product(rows: pl.DataFrame, products: pl.DataFrame, name: str) -> pl.Seri
     return products[name].gather(rows["sku"].to_physical())
 
 
-class ShelfIndex(NamedTuple):
-    """The shelves that some numbered rows have, by product and then by store."""
+class Groups(NamedTuple):
+    """The different pairs of two columns of small numbers, such as product and store, in order."""
 
     of_row: Integers
-    product: Integers  # of each shelf
-    store: Integers
+    first: Integers  # of each pair
+    second: Integers
 
     @classmethod
-    def of(cls, product: Integers, store: Integers) -> Self:
-        is_there = np.bincount(product, minlength=1) > 0
-        stores = store.max(initial=0) + 1
-        pair = ((is_there.cumsum() - 1) * stores)[product] + store
-        is_shelf = np.zeros(is_there.sum() * stores, bool)
-        is_shelf[pair] = True
-        shelves = np.flatnonzero(is_shelf)
-        number = np.empty(len(is_shelf), np.int64)
-        number[shelves] = np.arange(len(shelves))
-        return cls(number[pair], np.flatnonzero(is_there)[shelves // stores], shelves % stores)
+    def of(cls, first: Integers, second: Integers) -> Self:
+        is_there = np.bincount(first, minlength=1) > 0
+        width = second.max(initial=0) + 1
+        place = ((is_there.cumsum() - 1) * width)[first] + second
+        is_used = np.zeros(is_there.sum() * width, bool)
+        is_used[place] = True
+        used = np.flatnonzero(is_used)
+        number = np.empty(len(is_used), np.int64)
+        number[used] = np.arange(len(used))
+        return cls(number[place], np.flatnonzero(is_there)[used // width], used % width)
+
+    def some_row(self) -> Integers:
+        """One of each group's."""
+        row = np.empty(len(self.first), np.int64)
+        row[self.of_row] = np.arange(len(self.of_row))
+        return row

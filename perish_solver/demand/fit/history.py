@@ -12,7 +12,7 @@ from perish_solver.demand.fit.series import ROW, Series, joined, some_of
 from perish_solver.demand.fit.zeros import trading_of, with_true_zeros
 from perish_solver.demand.regulars import SALES_COLUMNS, sales_to_regulars
 from perish_solver.inputs.chain import Chain
-from perish_solver.inputs.keys import ShelfIndex, as_enum, as_text, numbers_of
+from perish_solver.inputs.keys import Groups, as_enum, as_text, numbers_of
 from perish_solver.numerics.arrays import Flags, Integers, Record, Records
 from perish_solver.numerics.jit import kernel
 from perish_solver.overlap import overlapped
@@ -88,7 +88,7 @@ def row_numbers(values: pl.Series, table: pl.Series) -> pl.Series:
 def _series_of(sales: pl.DataFrame, chain: Chain, first: dt.date, end: int) -> Series:
     products, stores = chain.products, chain.stores["store_id"]
     product = row_numbers(sales["sku"], products["sku"])
-    shelves = ShelfIndex.of(numbers_of(product), numbers_of(row_numbers(sales["store_id"], stores)))
+    shelves = Groups.of(numbers_of(product), numbers_of(row_numbers(sales["store_id"], stores)))
     price = pl.col("price")
     if sales["price"].has_nulls():  # a day without sales may have no price
         by_series = {"partition_by": pl.Series(shelves.of_row), "order_by": "date"}
@@ -111,9 +111,9 @@ def _series_of(sales: pl.DataFrame, chain: Chain, first: dt.date, end: int) -> S
     for array in arrays:
         array.flags.writeable = False  # one signature, and so one compilation
     rows, starts = _grouped(
-        shelves.of_row, np.argsort(arrays[0], kind="stable"), len(shelves.store), arrays
+        shelves.of_row, np.argsort(arrays[0], kind="stable"), len(shelves.second), arrays
     )
-    return Series(rows, starts, shelves.product, shelves.store, first.weekday(), end)
+    return Series(rows, starts, shelves.first, shelves.second, first.weekday(), end)
 
 
 def _is_sampled(product: Integers, store: Integers, share: float) -> Flags:

@@ -66,10 +66,14 @@ class AsRead:
             self._park_held()
 
     def _bucket(self, skus: pl.Series) -> pl.Series:
-        """A product has one, by whatever name its rows call it."""
+        """The products are dealt out evenly, by whatever names their rows call them."""
         if len(new := self._names["sku"].names[len(self._bucket_of_name) :]):
             keys = self._codes.applied(Rows("sales", new.to_frame()))[0].good["sku"]
-            self._bucket_of_name.append((keys.hash(0) % _BUCKETS).cast(pl.UInt8))
+            listed = keys.cast(
+                pl.Enum(self._codes.products.good["sku"].unique().sort()), strict=False
+            )
+            number = listed.to_physical().cast(pl.UInt64).fill_null(keys.hash(0))
+            self._bucket_of_name.append((number % _BUCKETS).cast(pl.UInt8))
         return self._bucket_of_name.gather(skus)
 
     def _park_held(self) -> None:

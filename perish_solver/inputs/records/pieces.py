@@ -6,17 +6,18 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self, TypeVar
 
+import numpy as np
 import polars as pl
 
-from perish_solver.inputs.keys import as_text, keyed_like
+from perish_solver.inputs.keys import Groups, as_text, keyed_like, numbers_of
 from perish_solver.names import SHELF_KEY
 from perish_solver.overlap import overlapped
 from perish_solver.parking import Parked, Parking, fetched_together, held
 
 T = TypeVar("T")
 Columns = Collection[str] | None
-# A piece is parked by age, since most steps want only the last weeks or the books' twelve.
-_AGES = (dt.timedelta(21), dt.timedelta(100))
+# A piece is parked by age, since most steps want only the last weeks, a quarter or half a year.
+_AGES = (dt.timedelta(21), dt.timedelta(100), dt.timedelta(200))
 
 
 class _Span(NamedTuple):
@@ -113,28 +114,14 @@ class Pieces:
     def changed(self, change: Callable[[pl.DataFrame], pl.DataFrame]) -> Self:
         return replace(self, **vars(Pieces.of(self.each(change))))
 
-    @cached_property
-    def store_days(self) -> pl.DataFrame:
-        """`store_id`, `date`, `days` and `units`: each store's totals, wherever it has a row."""
-        has_days = "days" in self.no_rows.columns
-        days = (pl.col("days").fill_null(1) if has_days else pl.lit(1)).cast(pl.Int32).alias("days")
-
-        def totals(rows: pl.DataFrame) -> pl.DataFrame:
-            return _summed(rows.select("store_id", "date", days, "units"))
-
-        found = None
-        for own in self.each(totals, only=["units", *["days"] * has_days]):
-            found = own if found is None else totals(pl.concat([found, own]))
-        assert found is not None
-        return as_text(found)
-
 
 def _summed(rows: pl.DataFrame) -> pl.DataFrame:
-    """By store, date and days. One number is several times as quick to group by as three."""
-    store, date, days = (pl.col(name).to_physical().cast(pl.Int64) for name in rows.columns[:3])
-    key = (store * 2**16 + days) * 2**24 + date
-    groups = rows.lazy().group_by(key=key).agg(pl.exclude("units").first(), pl.sum("units"))
-    return groups.drop("key").collect(engine="streaming")
+    """The `units`, by `store_id`, `date` and `days`."""
+    date, days = numbers_of(rows["date"]), numbers_of(rows["days"])
+    period = (date - date.min(initial=2**31)) * (days.max(initial=0) + 1) + days
+    groups = Groups.of(period, numbers_of(rows["store_id"]))
+    units = np.bincount(groups.of_row, rows["units"].to_numpy(), len(groups.first))
+    return rows[groups.some_row()].with_columns(units=units.astype(float))
 
 
 @dataclass(frozen=True)
@@ -142,3 +129,17 @@ class Sales(Pieces):
     """For each shelf and date, one row with no sticker and one for each sticker price."""
 
     has_prices: bool = True  # or else every sale is taken to be at the regular price
+
+    @cached_property
+    def store_days(self) -> pl.DataFrame:
+        """`store_id`, `date`, `days` and `units`: each store's totals, wherever it has a row."""
+        days = pl.col("days").fill_null(1).cast(pl.Int32)
+
+        def totals(rows: pl.DataFrame) -> pl.DataFrame:
+            return _summed(rows.select("store_id", "date", days, "units"))
+
+        found = None
+        for own in self.each(totals, only=["units", "days"]):
+            found = own if found is None else totals(pl.concat([found, own]))
+        assert found is not None
+        return as_text(found)
