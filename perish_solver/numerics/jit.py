@@ -14,9 +14,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from numba.core import types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
+from numba.core.types.misc import unliteral
 from numba.extending import register_jitable
 
 from perish_solver.numerics.kernel_cache import KernelCache
@@ -71,7 +71,7 @@ class _Kernel(CPUDispatcher):
 
     def get_call_template(self, arguments: Any, named: Any) -> Any:
         """Numba would compile a kernel anew for each constant that another passes to it."""
-        return super().get_call_template([*map(types.unliteral, arguments)], named)
+        return super().get_call_template([*map(unliteral, arguments)], named)
 
 
 def _compile(function: F, may_allocate: bool) -> F:

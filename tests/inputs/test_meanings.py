@@ -263,7 +263,7 @@ def test_a_folder_with_its_own_use_for_these_names_goes_on_working(tmp_path):
 def test_waste_may_have_either_sign_whatever_the_movements_add(tmp_path, sign):
     waste = [row(sign * 3), row(sign * 2, reason="damaged")]
     chain = read_chain(
-        write_chain(tmp_path, waste=waste, movements=[row(50, type="Adjustment")]), date=DATE
+        write_chain(tmp_path, waste=waste, movements=[row(50, type="found")]), date=DATE
     )
     assert chain.waste.rows()["units"].to_list() == [3]
     assert sorted(chain.other_losses.rows()["units"]) == [-50, 2]
