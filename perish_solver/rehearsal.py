@@ -1,6 +1,7 @@
 """Small made-up nights that are thrown away. Their only use is to have kernels compiled.
 
-`python -m perish_solver.rehearsal NAME …` plays some of them.
+`python -m perish_solver.rehearsal NAME …` plays some of them. With `for FOLDER I N`, it plays the
+I-th of N shares of those that a night on that data folder will need.
 """
 
 import datetime as dt
@@ -103,7 +104,14 @@ def likely_needed(data: Path) -> list[str]:
     return [solver, *["learning"] * learns]
 
 
+def _asked_for(arguments: list[str]) -> list[str]:
+    if arguments[0] != "for":
+        return arguments
+    _, data, share, shares = arguments
+    return likely_needed(Path(data))[int(share) :: int(shares)]
+
+
 if __name__ == "__main__":
     gc.disable()  # the compiler makes millions of objects, and this process is soon over
-    for name in sys.argv[1:]:
+    for name in _asked_for(sys.argv[1:]):
         REHEARSALS[name]()

@@ -20,6 +20,7 @@ from flows.cli.terminal import (
     silence_output,
     warn,
 )
+from flows.compiling import start_compiling_if_new
 from perish_solver.errors import Refusal, counted
 from perish_solver.names import TableName
 
@@ -67,6 +68,7 @@ def run(
         allow_shrink: Go on although the inventory has lost many lots since the last.
     """
     attempt = Attempt("nightly", out.absolute(), date)
+    start_compiling_if_new(data.absolute())
 
     def call() -> object:
         from flows.nightly import nightly
