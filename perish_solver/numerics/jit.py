@@ -5,11 +5,9 @@ each kernel is named after a checksum of its module and of all that the module i
 package, however indirectly. A change to any of them gives a new name, and a new compilation.
 """
 
-import gc
 import re
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -19,6 +17,7 @@ from numba.core.registry import CPUDispatcher
 from numba.core.types.misc import unliteral
 from numba.extending import register_jitable
 
+from perish_solver.garbage import without_collecting
 from perish_solver.numerics.kernel_cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -52,21 +51,10 @@ def _checksum(file: Path) -> int:
     return zlib.crc32(b"".join(path.read_bytes() for path in sorted(found)))
 
 
-@contextmanager
-def _without_collecting() -> Iterator[None]:
-    """Looking for garbage among the compiler's objects takes a tenth of its time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
 class _Kernel(CPUDispatcher):
     def compile(self, signature: Any) -> Any:
-        with global_compiler_lock, self._cache.turn(), _without_collecting():
+        # Looking for garbage among the compiler's objects takes a tenth of its time.
+        with global_compiler_lock, self._cache.turn(), without_collecting():
             return super().compile(signature)
 
     def get_call_template(self, arguments: Any, named: Any) -> Any:
