@@ -9,7 +9,7 @@ from flows.background import in_background
 from flows.compiling import help_with_compiling
 from perish_solver.inputs.chain import Chain, read_chain
 from perish_solver.inputs.config.file import read_settings
-from perish_solver.rehearsal import price_one_store
+from perish_solver.publishing.dry_run import price_one_store
 
 # A larger chain's rehearsal would cost more than it saves.
 _MOST_ROWS = 300_000

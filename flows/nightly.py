@@ -64,8 +64,7 @@ def _steps(
     settings = take_settings(attempt, data)
     attempt.date = date or (date_to_price(settings, out) if settings else None)
 
-    if attempt.head_start is None:
-        help_with_compiling(data)
+    help_with_compiling(data)
     with timings.step("ingest"):
         chain = ingest(data, attempt.date, from_time, attempt.tables_read_early())
         date, attempt.rejected = attempt.date or chain.settings.business_date(), chain.rejected

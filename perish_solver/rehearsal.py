@@ -5,7 +5,6 @@ I-th of N shares of those that a night on that data folder will need.
 """
 
 import datetime as dt
-import gc
 import sys
 import tempfile
 from collections.abc import Callable
@@ -21,19 +20,13 @@ from perish_solver.engines import Curve, quote_price, solve_continuous, solve_la
 from perish_solver.frames import chain_from
 from perish_solver.inputs.chain import Chain, has_table, read_chain
 from perish_solver.inputs.config.file import read_settings
-from perish_solver.publishing.gate import check_part
+from perish_solver.publishing.dry_run import price_one_store
 from perish_solver.runs.parts import scan_policy, stored_form
 from perish_solver.simulator.kinds import SHOPPERS, Supply
 from perish_solver.simulator.made_up import Range, made_up_shop
 from perish_solver.simulator.trial import play_history
 from perish_solver.solving.jobs import jobs_of, run_job
 from perish_solver.solving.night import plan_chain
-
-
-def price_one_store(chain: Chain, date: dt.date) -> None:
-    job = next(jobs_of(plan_chain(chain, date)))
-    with tempfile.TemporaryDirectory() as folder:
-        check_part(run_job(job, Path(folder)).files)
 
 
 def _small_chain(lots: int = 1, **settings: Any) -> Chain:
@@ -112,6 +105,5 @@ def _asked_for(arguments: list[str]) -> list[str]:
 
 
 if __name__ == "__main__":
-    gc.disable()  # the compiler makes millions of objects, and this process is soon over
     for name in _asked_for(sys.argv[1:]):
         REHEARSALS[name]()
