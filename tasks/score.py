@@ -1,3 +1,6 @@
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
@@ -8,19 +11,24 @@ from perish_solver.inputs.chain import Chain
 from perish_solver.runs.reading import Run
 
 
+@contextmanager
+def _only_warning(draft: Run, failure: str) -> Iterator[None]:
+    """Prices are never held back for these steps."""
+    try:
+        yield
+    except Exception as error:
+        draft.manifest["warnings"].append(f"{failure}: {error}")
+
+
 @task(cache_policy=NO_CACHE, persist_result=False)
 def score(draft: Run, chain: Chain, learnt: Restocking | None) -> None:
-    """Set the run against past days. Prices are never held back for this."""
-    try:
+    """Set the run against past days."""
+    with _only_warning(draft, "The scorecard could not be kept"):
         look_back(draft, chain, learnt)
-    except Exception as error:
-        draft.manifest["warnings"].append(f"The scorecard could not be kept: {error}")
 
 
 @task(cache_policy=NO_CACHE, persist_result=False)
 def advise(draft: Run, chain: Chain, learnt: Restocking | None) -> None:
-    """Find where each shelf's waste comes from. Prices are never held back for this."""
-    try:
+    """Find where each shelf's waste comes from."""
+    with _only_warning(draft, "The advice could not be worked out"):
         keep_advice(draft, chain, learnt)
-    except Exception as error:
-        draft.manifest["warnings"].append(f"The advice could not be worked out: {error}")

@@ -9,14 +9,14 @@ import polars as pl
 from perish_solver.advice.advice import YEAR, advise
 from perish_solver.demand.estimate import restocking_alone
 from perish_solver.names import SHELF_KEY, WEEKDAYS
-from perish_solver.simulator.day import play_day, take_deliveries
+from perish_solver.simulator.day import play_day
 from perish_solver.simulator.flaws import NO_FLAWS, with_floor_flaws
 from perish_solver.simulator.frictions import USUAL_FRICTIONS, Frictions, with_frictions
 from perish_solver.simulator.kinds import ORDERING, SHOPPERS, Supply
 from perish_solver.simulator.made_up import Range, made_up_shop
 from perish_solver.simulator.records import Recorder, as_chain
 from perish_solver.simulator.shop import STANDING, State
-from perish_solver.simulator.trial import Played, by_calendar
+from perish_solver.simulator.trial import Played, by_calendar, to_next_morning
 from testbed.chains import DATE
 from testbed.shops import LAST_DAY
 
@@ -96,11 +96,7 @@ def _play(planted, state, days, records=None):
         orders[:] = np.where(np.isnan(told), orders, told)
         state.on_order[shelves["case_pack"] > 999] = 0  # given up
         tallies.append(till.tally)
-        if records:
-            records.note_closing(state, till, day)
-        take_deliveries(shop.shelves, state, shop.seed, day + 1)
-        if records:
-            records.note_deliveries(state, day + 1)
+        to_next_morning(shop, state, till, day, records)
     return Played(shop, np.array(tallies))
 
 

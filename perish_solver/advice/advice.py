@@ -26,13 +26,13 @@ _OFTEN_SOLD_OUT = 0.2  # of days
 _SHELVES_AT_ONCE = 20_000
 
 _DAILY = pl.col("sold") / pl.col("days")
+_IS_OFTEN_BARE = (pl.col("sold_out") >= _OFTEN_SOLD_OUT).fill_null(False)
 _WORTH = pl.col("price") * pl.max_horizontal(_WORTH_SHARE * _DAILY, _WORTH_PACKS / YEAR)
 
 
 def _may_gain() -> pl.Expr:
     """No remedy can save more than is lost, so most shelves need no model."""
-    is_often_bare = (pl.col("sold_out") >= _OFTEN_SOLD_OUT).fill_null(False)
-    return (LOST >= _WORTH) | is_often_bare | (pl.col("price") <= pl.col("cost"))
+    return (LOST >= _WORTH) | _IS_OFTEN_BARE | (pl.col("price") <= pl.col("cost"))
 
 
 def _saving(gain: Gain, shelves: pl.DataFrame) -> Gain:
@@ -48,7 +48,7 @@ def _with_best_remedy(shelves: pl.DataFrame) -> pl.DataFrame:
     weighing = Weighing(shelves)
     of_level, spare, order_change = weighing.of_best_level()
     of_case, case = weighing.of_smaller_case(pl.col("case") > _LARGE_CASE * _DAILY * pl.col("life"))
-    is_often_bare = (shelves["sold_out"] >= _OFTEN_SOLD_OUT).fill_null(False).to_numpy()
+    is_often_bare = shelves.select(_IS_OFTEN_BARE).to_series().to_numpy()
     of_life = weighing.of_full_life(pl.col("full_life") - pl.col("life") >= _SHORT_DAYS)
     gains = {
         "case_too_large": _saving(of_case, shelves),

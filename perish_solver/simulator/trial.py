@@ -9,7 +9,7 @@ import polars as pl
 
 from perish_solver.numerics.arrays import Floats, Records
 from perish_solver.simulator.calendars import Calendar, calendar_grid, calendar_instructions
-from perish_solver.simulator.day import Instructions, play_day, take_deliveries
+from perish_solver.simulator.day import Instructions, Till, play_day, take_deliveries
 from perish_solver.simulator.flaws import NO_FLAWS, Flaws, with_floor_flaws
 from perish_solver.simulator.our_prices import OurPrices
 from perish_solver.simulator.records import Recorder
@@ -62,6 +62,17 @@ class Trial:
     expectations: pl.DataFrame  # from `play_ours`
 
 
+def to_next_morning(
+    shop: Shop, state: State, till: Till, day: int, records: Recorder | None
+) -> None:
+    """From that day's closing."""
+    if records:
+        records.note_closing(state, till, day)
+    take_deliveries(shop.shelves, state, shop.seed, day + 1)
+    if records:
+        records.note_deliveries(state, day + 1)
+
+
 def play_days(
     shop: Shop, state: State, days: range, pricer: Pricer, records: Recorder | None = None
 ) -> Played:
@@ -70,11 +81,7 @@ def play_days(
     for day in days:
         till = play_day(shop, state, day, pricer(state, day))
         tallies.append(till.tally)
-        if records:
-            records.note_closing(state, till, day)
-        take_deliveries(shop.shelves, state, shop.seed, day + 1)
-        if records:
-            records.note_deliveries(state, day + 1)
+        to_next_morning(shop, state, till, day, records)
     return Played(shop, np.array(tallies))
 
 
