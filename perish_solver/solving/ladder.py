@@ -5,9 +5,9 @@ import datetime as dt
 import polars as pl
 
 from perish_solver import limits
-from perish_solver.engines.ladder.action_values import action_values
 from perish_solver.engines.ladder.batch import solve_batch
 from perish_solver.engines.ladder.lot_queue import fastest_rate
+from perish_solver.engines.ladder.watching import net_of_relabel, watch
 from perish_solver.inputs.chain import Chain
 from perish_solver.inputs.settings import Settings
 from perish_solver.names import SHELF_KEY
@@ -88,5 +88,7 @@ class LadderEngine:
         batch = batch._replace(terms=terms)
         customers = batch.traffic[state.periods.first[i] + t] * batch.rungs[i]["lift"]
         term = batch.terms[state.periods.first[i] + t]
-        values = action_values(batch, i, t, state.stock, shelf_rung(state, ladders, term))
-        return rung_options(state, ladders, batch.lots[i], term, customers, values)
+        watch(lot := batch.lots[i], t, state.stock)
+        watched = solve_batch(batch).watched
+        values = net_of_relabel(lot, watched, state.stock, shelf_rung(state, ladders, term))
+        return rung_options(state, ladders, lot, term, customers, values)

@@ -63,10 +63,10 @@ class OnePrice:
         footfall = shelves.periods["footfall"][state.periods.first[-1] + t]
         rule = "the override" if t < state.periods.pinned[-1] else "the rules, on this path"
         options = []
-        for k, path in enumerate(weigh_rungs(shelves, t)):
-            barred = rule if not path.is_allowed else None if path.pays else "its loss of money"
+        for k, (value, is_allowed, pays) in enumerate(weigh_rungs(shelves, t).tolist()):
+            barred = rule if not is_allowed else None if pays else "its loss of money"
             customers = footfall * shelves.rungs[0, k]["lift"]
-            options.append(PriceOption(ladders.prices[0, k], customers, path.value, barred))
+            options.append(PriceOption(ladders.prices[0, k], customers, value, barred))
         return ranked(options, state.shelf_price, 1e-9 * abs(options[0].value))
 
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from perish_solver.engines.ladder.action_values import net_of_relabel
+from perish_solver.engines.ladder.watching import net_of_relabel, watch
 from perish_solver.engines.restocked.layout import Shelves
-from perish_solver.engines.restocked.solve import solve_shelves, weigh_rungs
+from perish_solver.engines.restocked.solve import solve_shelves
 from perish_solver.inputs.settings import Settings
 from perish_solver.numerics.arrays import Floats, Records
 from perish_solver.planning.calendar import Periods
@@ -94,7 +94,8 @@ class RestockedShelf:
         weights = _waste_weights(state.lots, outcomes_without_markdowns(shelves))
         terms = on_calendar(shelves.terms, state.lots, state.periods, ladders, self.settings)
         shelves = _against_waste(shelves._replace(terms=terms), weights)
-        work, lot = weigh_rungs(shelves, i, t), shelves.lots[i]
+        watch(lot := shelves.lots[i], t, state.stock)
+        watched = solve_shelves(shelves).watched
         term = shelves.terms[lot["first_period"] + t]
-        values = net_of_relabel(lot, work, state.stock, shelf_rung(state, ladders, term))
-        return rung_options(state, ladders, lot, term, work.means[t], values)
+        values = net_of_relabel(lot, watched, state.stock, shelf_rung(state, ladders, term))
+        return rung_options(state, ladders, lot, term, watched["mean"], values)

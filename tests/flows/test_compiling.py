@@ -6,8 +6,11 @@ import pytest
 from numba.core.caching import _CacheLocator
 
 from perish_solver.demo import write_demo
+from perish_solver.numerics import jit
 from perish_solver.rehearsal import likely_needed
-from testbed.chains import DATE, PERISH, ROOT, write_chain
+from perish_solver.solving.protocol import LotState
+from perish_solver.solving.request import PricingRequest
+from testbed.chains import DATE, PERISH, ROOT, lot, plan_of, write_chain
 from testbed.nights import publish
 
 COUNTING = """
@@ -27,6 +30,35 @@ def test_the_helpers_start_on_the_solver_that_the_night_will_need(tmp_path):
     assert likely_needed(write_chain(tmp_path / "one", "[prices]\none_price = true")) == [
         "one_price"
     ]
+
+
+@pytest.mark.parametrize(
+    ("settings", "lots"),
+    [
+        ("", 1),
+        ("", 2),
+        ("[prices]\nrestocked = true", 2),
+        ("[prices]\none_price = true", 2),
+        ('engine = "continuous"', 2),
+    ],
+)
+def test_weighing_the_prices_calls_only_kernels_that_chose_them(
+    tmp_path, monkeypatch, settings, lots
+):
+    def kernels_called(work):
+        called, call = set(), jit._Kernel.__call__
+        with monkeypatch.context() as patch:
+            patch.setattr(jit._Kernel, "__call__", lambda k, *a: called.add(k) or call(k, *a))
+            work()
+        return called
+
+    inventory = [lot(days=days + 1) for days in range(lots)]
+    plan = plan_of(write_chain(tmp_path, settings, inventory=inventory))
+    request = PricingRequest.for_plan(plan)
+    state = LotState(request.lots(), request.periods(request.lots()), 0, 1, 9, 2.99)
+    explaining = kernels_called(lambda: request.engine.options(state))
+    assert explaining
+    assert explaining <= kernels_called(lambda: [*request.priced()])
 
 
 @pytest.mark.slow

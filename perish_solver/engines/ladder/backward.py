@@ -21,6 +21,7 @@ from perish_solver.engines.ladder.layout import (
     units_per_level,
 )
 from perish_solver.engines.ladder.terms import is_ordinary, may_hold, may_show, rung_if_left
+from perish_solver.engines.ladder.watching import keep_if_watched
 from perish_solver.engines.terminal import terminal_value
 from perish_solver.numerics.arrays import Floats, Record, Records
 from perish_solver.numerics.convolution import add_from_below
@@ -162,6 +163,7 @@ def choose(lot: Record, rungs: Records, work: Scratch, t: int) -> None:
 
     Ties go to the shelf price, then to the higher price.
     """
+    keep_if_watched(lot, work, t)
     is_special = not is_ordinary(work.terms[t])
     is_plain = t >= lot.first_markdown and not is_special and _allows_all_cuts(lot, rungs)
     per_level, slack = units_per_level(lot), tie_slack(lot, rungs)

@@ -44,6 +44,7 @@ class Solved(NamedTuple):
     extents: Records  # EXTENT
     stock: Floats  # expected at the period's start
     path: Integers  # the rung on the likely path
+    watched: Records  # WATCHED [rung], if a lot is watched
 
 
 class Progress(NamedTuple):
@@ -144,7 +145,7 @@ def _solve_queues(
     return Progress(len(fronts), used)
 
 
-def nothing_solved(lots: Records, periods: int) -> Solved:
+def nothing_solved(lots: Records, periods: int, work: Scratch) -> Solved:
     """With room for two rows a period and rung, which is usually enough."""
     largest_period = (lots["rungs"] * lots["stock_levels"]).max()
     return Solved(
@@ -155,6 +156,7 @@ def nothing_solved(lots: Records, periods: int) -> Solved:
         extents=np.zeros(periods, EXTENT),
         stock=np.zeros(periods),
         path=np.zeros(periods, np.int64),
+        watched=work.watched,
     )
 
 
@@ -180,7 +182,7 @@ def solve_batch(batch: Batch) -> Solved:
         (partial(_solve_lots, batch, work), alone),
         (partial(_solve_queues, batch, work), fronts[queued[fronts]]),
     ]
-    solved = solve_with_room(tasks, nothing_solved(lots, len(batch.traffic)))
+    solved = solve_with_room(tasks, nothing_solved(lots, len(batch.traffic), work))
     copy_to_duplicates(lots, duplicate_of, solved.extents, solved.stock, solved.path)
     for by_lot in (solved.outcomes, solved.today, solved.changes_today):
         by_lot[:] = by_lot[duplicate_of]

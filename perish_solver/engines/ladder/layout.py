@@ -34,6 +34,8 @@ LOT = np.dtype(
         ("rungs", "i8"),
         ("shelf", "i8"),  # the rung on the shelf at the start
         ("lots_behind", "i8"),  # how many of the next lots queue behind this one for its customers
+        ("watched_period", "i8"),  # see `watching`
+        ("watched_levels", "i8"),  # the stock that is watched, or 0
         ("allowance", "f8"),
         ("penalty", "f8"),
         ("salvage", "f8"),
@@ -66,6 +68,8 @@ KEPT_PMF = np.dtype([("mean", "f8"), ("start", "i8"), ("stop", "i8")])
 IN_USE = np.dtype(
     [("mass_start", "i8"), ("mass_stop", "i8"), ("moved_start", "i8"), ("moved_stop", "i8")]
 )
+# W at one rung, and the customers that a lot on its own expects there.
+WATCHED = np.dtype([("value", "f8"), ("mean", "f8")])
 
 
 class Scratch(NamedTuple):
@@ -83,6 +87,7 @@ class Scratch(NamedTuple):
     mass: Floats  # [rung, level]: the chance of each state
     moved: Floats  # the same, after this period's price change
     in_use: Records  # IN_USE [rung]
+    watched: Records  # WATCHED [rung]
     tail: float  # the chance that may be dropped from each end of a distribution
 
 
@@ -151,5 +156,6 @@ def scratch_for(lots: Records, slots: int, tail: float = EXACT_TAIL) -> Scratch:
         mass=_aligned((rungs, width + 3 * PAD)),
         moved=_aligned((rungs, width + 3 * PAD)),
         in_use=np.zeros(rungs, IN_USE),
+        watched=np.zeros(rungs, WATCHED),
         tail=tail,
     )

@@ -51,7 +51,6 @@ from perish_solver.numerics.arrays import Floats, Record, Records
 from perish_solver.numerics.jit import inline, kernel, kernel_no_alloc
 from perish_solver.numerics.vector import LANES, count_from, fma, load, store
 
-WHOLE_LIFE = -1
 _ROUNDS = 4
 
 
@@ -63,7 +62,7 @@ class _Untouched(NamedTuple):
 
 
 @kernel
-def blank_values(queue: LotQueue) -> Floats:
+def _blank_values(queue: LotQueue) -> Floats:
     return np.zeros((queue.lots[-1].periods + 1, queue.full_at[0] + 1))
 
 
@@ -165,19 +164,15 @@ def _start_at_expiry(
 
 
 @kernel
-def solve_in_queue(
+def _solve_in_queue(
     queue: LotQueue,
     policies: Policies,
     i: int,
     values: Floats,
     work: Scratch,
     room: Room,
-    until: int,
 ) -> None:
-    """Fill lot i's policy and its positions in `values`, given those of the lots behind it.
-
-    Unless `until` is WHOLE_LIFE, stop after that period, and leave its W in the scratch.
-    """
+    """Fill lot i's policy and its positions in `values`, given those of the lots behind it."""
     lot, rungs = queue.lots[i], queue.rungs[i]
     own = np.empty((lot.periods + 1, lot.rungs, choice_row(lot, 0, 1)))
     untouched = _Untouched(np.empty(lot.rungs), np.empty(lot.rungs))
@@ -190,8 +185,6 @@ def solve_in_queue(
         else:
             _fill_shared_values(queue, policies, i, t, values[t + 1], work, room)
         _choose_with_exposure(lot, rungs, work, t, policies.exposure[i, t], untouched)
-        if t == until:
-            return
         _keep_values(lot, rungs, work, own, t)
     _keep_policy(queue, policies, i, work, own, values)
 
@@ -244,18 +237,19 @@ def solve_queue(queue: LotQueue, work: Scratch, outcomes: Records, stock: Floats
     """Fill each lot's outcome and expected stock, and return the policies."""
     count, room, trial = len(queue.lots), room_for(queue), blank_policies(queue)
     _first_exposure(queue, trial.exposure)
-    best, last, best_values = trial, trial, blank_values(queue)
+    best, last, best_values = trial, trial, _blank_values(queue)
     standing, is_best_followed = blank_standing(queue), False
+    watched = work.watched.copy()
     for turn in range(_ROUNDS):
-        values = blank_values(queue)
+        values = _blank_values(queue)
         for i in range(count - 1, 0, -1):
-            solve_in_queue(queue, trial, i, values, work, room, WHOLE_LIFE)
+            _solve_in_queue(queue, trial, i, values, work, room)
         if turn and _same_paths_behind(trial, last):
             break
-        solve_in_queue(queue, trial, 0, values, work, room, WHOLE_LIFE)
+        _solve_in_queue(queue, trial, 0, values, work, room)
         is_best = turn == 0 or values[0, -1] > best_values[0, -1]
         if is_best:
-            best, best_values = trial, values
+            best, best_values, watched = trial, values, work.watched.copy()
         standing, is_best_followed = follow_queue(queue, trial, outcomes, stock, room), is_best
         if queue.rungs.shape[1] == 1 or count == 1:
             break
@@ -264,6 +258,8 @@ def solve_queue(queue: LotQueue, work: Scratch, outcomes: Records, stock: Floats
 
     if not is_best_followed:
         standing = follow_queue(queue, best, outcomes, stock, room)
+    for k in range(len(watched)):
+        work.watched[k] = watched[k]
     for i in range(count):
         outcomes[i].marginal_value = _marginal_value(queue, i, standing, best_values)
     return best

@@ -1,6 +1,5 @@
 """Solve shelves that have one price, and share each one's outcome among its lots."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +21,9 @@ from perish_solver.engines.results import OUTCOME
 from perish_solver.numerics.arrays import Floats, Integers, Records
 from perish_solver.numerics.jit import kernel
 
+# A path that differs from the best in one period.
+WEIGHED = np.dtype([("value", "f8"), ("is_allowed", "?"), ("pays", "?")], align=True)
+
 
 class OnePriceShelves(NamedTuple):
     """Whole shelves of lots, each shelf's oldest first."""
@@ -38,6 +40,11 @@ class Followed(NamedTuple):
     # Laid out like `OnePriceShelves.periods`:
     stock: Floats  # expected at the period's start
     path: Integers
+
+
+class _Weighing(NamedTuple):
+    period: int
+    rungs: Records  # WEIGHED [rung], or empty if none is asked for
 
 
 @kernel
@@ -88,47 +95,58 @@ def _record(shelf: Shelf, path: Integers, front: int, followed: Followed) -> Non
 
 
 @kernel
+def _weigh(shelf: Shelf, best: Integers, weighing: _Weighing) -> None:
+    t, least = weighing.period, least_money(shelf)
+    for k, weighed in enumerate(weighing.rungs):
+        path, walk = best.copy(), new_walk(shelf)
+        path[t] = k
+        keep_to_rules(shelf, path, t + 1)
+        weighed.value = follow(shelf, path, walk, 0)
+        weighed.is_allowed = is_allowed(shelf, t, rung_before(shelf, best, t), k)
+        weighed.pays = walk.money[-1] >= least
+
+
+@kernel
 def _follow_shelves(
-    shelves: OnePriceShelves, fronts: Integers, may_cut: bool, whole: Followed, today: Followed
+    shelves: OnePriceShelves,
+    fronts: Integers,
+    may_cut: bool,
+    weighing: _Weighing,
+    whole: Followed,
+    today: Followed,
 ) -> None:
     for front in fronts:
         shelf = _shelf_at(shelves, front)
         path = best_path(shelf) if may_cut else without_markdowns(shelf)
         _record(shelf, path, front, whole)
+        if len(weighing.rungs):
+            _weigh(shelf, path, weighing)
         if may_cut:
             path[shelf.lots[-1].periods_today :] = regular_rung(shelf)
             keep_to_rules(shelf, path, shelf.lots[-1].periods_today)
             _record(shelf, path, front, today)
 
 
-def solve_shelves(shelves: OnePriceShelves, *, may_cut: bool = True) -> tuple[Followed, Records]:
-    """Also the outcomes if the prices are cut only today, where they may be cut."""
+def _solve(
+    shelves: OnePriceShelves, may_cut: bool, weighing: _Weighing
+) -> tuple[Followed, Records]:
     count = len(shelves.periods)
     whole, today = (
         Followed(np.zeros(len(shelves.lots), OUTCOME), np.zeros(count), np.zeros(count, np.int64))
         for _ in range(2)
     )
-    _follow_shelves(shelves, fronts_of(shelves.lots["lots_behind"]), may_cut, whole, today)
+    fronts = fronts_of(shelves.lots["lots_behind"])
+    _follow_shelves(shelves, fronts, may_cut, weighing, whole, today)
     return whole, today.outcomes
 
 
-class Weighed(NamedTuple):
-    """A path that differs from the best in one period."""
-
-    value: float
-    is_allowed: bool
-    pays: bool
+def solve_shelves(shelves: OnePriceShelves, *, may_cut: bool = True) -> tuple[Followed, Records]:
+    """Also the outcomes if the prices are cut only today, where they may be cut."""
+    return _solve(shelves, may_cut, _Weighing(0, np.zeros(0, WEIGHED)))
 
 
-def weigh_rungs(one_shelf: OnePriceShelves, t: int) -> Iterator[Weighed]:
+def weigh_rungs(one_shelf: OnePriceShelves, t: int) -> Records:
     """Each rung in period t. The rest of the best path stays, as far as the rules then allow."""
-    shelf = _shelf_at(one_shelf, 0)
-    best, least = best_path(shelf), least_money(shelf)
-    for k in range(len(shelf.rungs)):
-        path, walk = best.copy(), new_walk(shelf)
-        path[t] = k
-        keep_to_rules(shelf, path, t + 1)
-        value = follow(shelf, path, walk, 0)
-        yield Weighed(
-            value, is_allowed(shelf, t, rung_before(shelf, best, t), k), walk.money[-1] >= least
-        )
+    weighing = _Weighing(t, np.zeros(one_shelf.rungs.shape[1], WEIGHED))
+    _solve(one_shelf, True, weighing)
+    return weighing.rungs

@@ -68,14 +68,11 @@ def _take_rewards(lot: Record, rungs: Records, work: Scratch, rewards: Floats) -
 
 
 @kernel_no_alloc
-def backward_until(
-    lot: Record, rungs: Records, work: Scratch, forecast: Forecast, until: int
-) -> None:
-    """Solve from expiry back to this period, whose W stays in the scratch."""
+def _backward(lot: Record, rungs: Records, work: Scratch, forecast: Forecast) -> None:
     for k in range(lot.rungs):
         rungs[k].reward = forecast.rewards[lot.periods - 1, k]
     start_at_expiry(lot, rungs, work)
-    for t in range(lot.periods - 1, until - 1, -1):
+    for t in range(lot.periods - 1, -1, -1):
         _take_rewards(lot, rungs, work, forecast.rewards[t])
         slot = 0
         for k in range(lot.rungs):
@@ -110,7 +107,7 @@ def _forward(
 
 
 @kernel_no_alloc
-def forecast_lot(shelves: Shelves, i: int, work: Scratch, forecast: Forecast) -> None:
+def _forecast_lot(shelves: Shelves, i: int, work: Scratch, forecast: Forecast) -> None:
     """Fill lot i's demand and rewards. The lots before it on its shelf must be passed on."""
     lot, fresher_stock = shelves.lots[i], 0.0
     for later in range(i + 1, i + 1 + lot.lots_behind):
@@ -136,10 +133,10 @@ def _follow_lot(
 
 
 @kernel_no_alloc
-def solve_lot(shelves: Shelves, i: int, work: Scratch, forecast: Forecast, solved: Solved) -> None:
+def _solve_lot(shelves: Shelves, i: int, work: Scratch, forecast: Forecast, solved: Solved) -> None:
     lot, rungs, outcome = shelves.lots[i], shelves.rungs[i], solved.outcomes[i]
-    forecast_lot(shelves, i, work, forecast)
-    backward_until(lot, rungs, work, forecast, 0)
+    _forecast_lot(shelves, i, work, forecast)
+    _backward(lot, rungs, work, forecast)
     if shelves.markets[i].share_left < 1:
         record_estimated_value(lot, rungs, work, shelves.markets[i].share_left, outcome)
     else:
@@ -188,7 +185,7 @@ def _solve_shelves(
         start_shelf(forecast)
         written = used
         for i in range(front, front + shelves.lots[front].lots_behind + 1):
-            solve_lot(shelves, i, work, forecast, solved)
+            _solve_lot(shelves, i, work, forecast, solved)
             written = record_policy(shelves.lots[i], work, solved, written)
             if written == NO_ROOM:
                 return Progress(done, used)
@@ -198,25 +195,10 @@ def _solve_shelves(
     return Progress(len(fronts), used)
 
 
-def _room_to_work(shelves: Shelves) -> tuple[Scratch, Forecast, Solved]:
-    lots = shelves.lots
-    work = scratch_for(lots, min(lots["periods"].max(), _MOST_SLOTS), _TAIL)
-    return work, forecast_for(lots), nothing_solved(lots, len(shelves.periods))
-
-
 def solve_shelves(shelves: Shelves) -> Solved:
     """Values, expectations, policy rows and likely paths. Overwrites dispersions and rewards."""
-    work, forecast, solved = _room_to_work(shelves)
-    fronts = fronts_of(shelves.lots["lots_behind"])
-    return solve_with_room([(partial(_solve_shelves, shelves, work, forecast), fronts)], solved)
-
-
-def weigh_rungs(shelf: Shelves, i: int, t: int) -> Scratch:
-    """Scratch that holds W_t and the means of lot i, as they were when its policy was chosen."""
-    work, forecast, solved = _room_to_work(shelf)
-    start_shelf(forecast)
-    for older in range(i):
-        solve_lot(shelf, older, work, forecast, solved)
-    forecast_lot(shelf, i, work, forecast)
-    backward_until(shelf.lots[i], shelf.rungs[i], work, forecast, t)
-    return work
+    lots = shelves.lots
+    work = scratch_for(lots, min(lots["periods"].max(), _MOST_SLOTS), _TAIL)
+    solver = partial(_solve_shelves, shelves, work, forecast_for(lots))
+    solved = nothing_solved(lots, len(shelves.periods), work)
+    return solve_with_room([(solver, fronts_of(lots["lots_behind"]))], solved)

@@ -39,7 +39,8 @@ def test_the_rows_are_the_rectangles_of_staircases_and_of_those_with_one_flaw(le
         lots = np.zeros(1, LOT).view(np.recarray)
         lots.stock = lots.stock_levels = levels
         lots.rungs, lots.periods, lots.published = rungs, periods, periods
-        work, extents = scratch_for(lots, 1), nothing_solved(lots, periods).extents
+        work = scratch_for(lots, 1)
+        extents = nothing_solved(lots, periods, work).extents
         work.choice[:] = rng.integers(0, rungs, len(work.choice))  # the padding must not count
         table = choice_table(lots[0], work)
         table[:] = [staircase(rng, rungs, levels) for _ in range(periods)]
