@@ -15,6 +15,7 @@ from typing import Any
 import polars as pl
 
 from perish_solver.advice.advice import advise
+from perish_solver.analysis.backtest import compare_policies
 from perish_solver.demo import TEMPLATE_DATE, template
 from perish_solver.engines import Curve, quote_price, solve_continuous, solve_ladder
 from perish_solver.frames import chain_from
@@ -40,6 +41,13 @@ def _small_chain(lots: int = 1, **settings: Any) -> Chain:
 
 def _price(lots: int = 1, **settings: Any) -> None:
     price_one_store(_small_chain(lots, **settings), TEMPLATE_DATE)
+
+
+def _price_queues() -> None:
+    """The backtest's kernels share most of their parts with the night's."""
+    _price(2)
+    chain = _small_chain(2)
+    compare_policies(chain, plan_chain(chain, TEMPLATE_DATE), calendar=[], later_days=0)
 
 
 def _learn() -> None:
@@ -73,7 +81,7 @@ def _simulate() -> None:
 
 # The slowest to compile come first.
 REHEARSALS: dict[str, Callable[[], None]] = {
-    "queue": partial(_price, 2),
+    "queue": _price_queues,
     "learning": _learn,
     "restocked": partial(_price, prices={"restocked": True}),
     "one_price": partial(_price, 2, prices={"one_price": True}),

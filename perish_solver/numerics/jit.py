@@ -3,6 +3,9 @@
 Numba drops a cached kernel when its own file changes, but not when a file that it calls does. So
 each kernel is named after a checksum of its module and of all that the module imports from this
 package, however indirectly. A change to any of them gives a new name, and a new compilation.
+
+A kernel that Python calls is compiled and cached whole, with all that it calls. So calling one of
+those from Python as well costs a second compilation.
 """
 
 import re
@@ -19,9 +22,12 @@ from numba.extending import register_jitable
 
 from perish_solver.garbage import without_collecting
 from perish_solver.numerics.kernel_cache import KernelCache
+from perish_solver.numerics.linking import AS_PART, AS_WHOLE
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+INLINED = _OPTIONS | {"forceinline": True, "_nrt": False, "pipeline_class": AS_PART}
 _ROOT = Path(__file__).parents[2]
 # A module, and the names taken from it. Parsing each file in full would slow every start-up.
 _IMPORT = re.compile(r"^\s*(?:from|import) (perish_solver[\w.]*)(?: import (\([^)]*|.*))?", re.M)
@@ -51,21 +57,36 @@ def _checksum(file: Path) -> int:
     return zlib.crc32(b"".join(path.read_bytes() for path in sorted(found)))
 
 
-class _Kernel(CPUDispatcher):
-    def compile(self, signature: Any) -> Any:
-        # Looking for garbage among the compiler's objects takes a tenth of its time.
-        with global_compiler_lock, self._cache.turn(), without_collecting():
-            return super().compile(signature)
+class _Called(CPUDispatcher):
+    """A kernel as other kernels call it."""
 
     def get_call_template(self, arguments: Any, named: Any) -> Any:
         """Numba would compile a kernel anew for each constant that another passes to it."""
         return super().get_call_template([*map(unliteral, arguments)], named)
 
 
+class _Kernel(CPUDispatcher):
+    """A kernel as Python calls it. Numba takes it for `called`, where a kernel names it."""
+
+    called: _Called
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.called._numba_type_
+
+    def compile(self, signature: Any) -> Any:
+        # Looking for garbage among the compiler's objects takes a tenth of its time.
+        with global_compiler_lock, self._cache.turn(), without_collecting():
+            return super().compile(signature)
+
+
 def _compile(function: F, may_allocate: bool) -> F:
     function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename)):x}"
-    options = {"nopython": True, "nogil": True, "no_cfunc_wrapper": True, "_nrt": may_allocate}
-    compiled: Any = _Kernel(function, targetoptions=options | {"error_model": "numpy"})
+    options = _OPTIONS | {"nopython": True, "_nrt": may_allocate}
+    compiled: Any = _Kernel(function, {}, options | {"nogil": True}, pipeline_class=AS_WHOLE)
+    compiled.called = _Called(
+        function, {}, options | {"no_cpython_wrapper": True}, pipeline_class=AS_PART
+    )
     compiled._cache = KernelCache(function)
     return compiled
 
@@ -86,5 +107,4 @@ def inline(function: F) -> F:
     From Python it runs as it is written, so there it must use no vectors, and read a record's
     fields by key.
     """
-    options = {"forceinline": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return register_jitable(error_model="numpy", **options)(function)
+    return register_jitable(**INLINED)(function)

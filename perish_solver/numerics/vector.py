@@ -16,6 +16,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+from perish_solver.numerics.jit import INLINED
+
 LANES = 8
 BYTE_LANES = 64
 Vector = Any
@@ -291,7 +293,7 @@ def _define(python_operator: Any, instruction: str) -> None:
     def apply(typing: Any, a: Any, b: Any) -> Any:
         return _lanewise(lambda builder, x, y: getattr(builder, instruction)(x, y), a, b)
 
-    @overload(python_operator, jit_options={"forceinline": True})
+    @overload(python_operator, jit_options=INLINED)
     def choose(a: Any, b: Any) -> Any:
         def implementation(a: Any, b: Any) -> Any:
             return apply(a, b)
@@ -310,7 +312,7 @@ def positive_part(x: Any) -> Any:
     return np.maximum(x, 0.0)
 
 
-@overload(positive_part, jit_options={"forceinline": True}, strict=False)
+@overload(positive_part, jit_options=INLINED, strict=False)
 def _compiled_positive_part(x: Any) -> Any:
     return (lambda x: larger(x, 0.0)) if x == _VECTOR else (lambda x: max(x, 0.0))
 
@@ -320,6 +322,6 @@ def multiply_add(a: Any, b: Any, c: Any) -> Any:
     return a * b + c
 
 
-@overload(multiply_add, jit_options={"forceinline": True}, strict=False)
+@overload(multiply_add, jit_options=INLINED, strict=False)
 def _compiled_multiply_add(a: Any, b: Any, c: Any) -> Any:
     return (lambda a, b, c: fma(a, b, c)) if _VECTOR in (a, b, c) else multiply_add
