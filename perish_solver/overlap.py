@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -20,3 +20,11 @@ def overlapped(work: Callable[[T], U], items: Iterable[T]) -> Iterator[U]:
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
+
+
+def started(work: Callable[..., U], *given: Any) -> Future[U]:
+    """On a thread of its own, which ends with the work."""
+    thread = ThreadPoolExecutor(1)
+    running = thread.submit(work, *given)
+    thread.shutdown(wait=False)
+    return running

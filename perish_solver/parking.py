@@ -1,8 +1,10 @@
 """Room on disk for what is too large to hold, in a temporary file that has no name.
 
-The system frees such a file when its process ends, however it ends.
+The system frees such a file when its process ends, however it ends. What is fetched is mapped, not
+read, so the columns and rows that are not asked for cost nothing.
 """
 
+import mmap
 import os
 import tempfile
 import threading
@@ -11,31 +13,53 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 from numpy.typing import NDArray
+
+from perish_solver.narrowing import Narrowing, narrowed
+from perish_solver.numerics.arrays import Integers
 
 
 class Parked(NamedTuple):
-    """A frame. A column that has one value throughout takes no room."""
+    """Some rows of a frame. A column that has one value throughout takes no room."""
 
     schema: pl.Schema
-    height: int
     same: dict[str, Any]
-    fetch_others: Callable[[list[str]], pl.DataFrame]
+    fetch_others: Callable[[list[str], range], pl.DataFrame]
+    rows: range
 
 
-def held(frame: pl.DataFrame) -> Parked:
-    """One that stays in memory."""
-    return Parked(frame.schema, frame.height, {}, frame.select)
+class Parts(NamedTuple):
+    """A frame whose rows are sorted into numbered parts."""
+
+    whole: Parked
+    bounds: Integers  # where each part starts, and the last ends
+
+    def between(self, start: int, stop: int) -> Parked:
+        return self.whole._replace(rows=range(self.bounds[start], self.bounds[stop]))
+
+
+def held(frame: pl.DataFrame) -> Parts:
+    """One that stays in memory, as a single part."""
+
+    def fetch(names: list[str], rows: range) -> pl.DataFrame:
+        return frame.select(names).slice(rows.start, len(rows))
+
+    return Parts(Parked(frame.schema, {}, fetch, range(frame.height)), np.array([0, frame.height]))
 
 
 def fetched_together(frames: Sequence[Parked], names: Sequence[str] | None = None) -> pl.DataFrame:
     """These columns of them, one frame after another."""
-    frames = [frame for frame in frames if frame.height] or frames[:1]
+    frames = [frame for frame in frames if frame.rows] or frames[:1]
     schema, names = frames[0].schema, names or frames[0].schema.names()
 
     def with_same(rows: pl.DataFrame, same: dict[str, Any], wanted: Iterable[str]) -> pl.DataFrame:
         values = {name: pl.lit(same[name], schema[name]) for name in wanted if name in same}
         return rows.with_columns(**values).select(wanted) if values else rows
+
+    def fetched(frame: Parked) -> pl.DataFrame:
+        rows = frame.fetch_others([name for name in varying if name not in frame.same], frame.rows)
+        return with_same(rows, frame.same, varying)
 
     shared = {
         name: value
@@ -43,17 +67,15 @@ def fetched_together(frames: Sequence[Parked], names: Sequence[str] | None = Non
         if all(name in frame.same and frame.same[name] == value for frame in frames)
     }
     varying = [name for name in names if name not in shared]
-    parts = [
-        with_same(
-            frame.fetch_others([n for n in varying if n not in frame.same]), frame.same, varying
-        )
-        for frame in frames
-    ]
-    return with_same(pl.concat(parts, rechunk=len(parts) > 1), shared, names)
+    return with_same(pl.concat(map(fetched, frames), rechunk=len(frames) > 1), shared, names)
 
 
-def _is_constant(column: pl.Series) -> bool:
-    return not column.count() or (column[0] == column[-1] and column.eq_missing(column[0]).all())
+def _constants(frame: pl.DataFrame) -> dict[str, Any]:
+    """By expressions: as a Series, even a column that is one null throughout would be built."""
+    first, last = frame.head(1), frame.tail(1)
+    likely = [name for name in frame.columns if first[name].equals(last[name])]
+    are_same = frame.select(pl.col(n).eq_missing(pl.col(n).first()).all() for n in likely)
+    return {name: first[name].first() for name in likely if are_same[name].item()}
 
 
 class Parking:
@@ -66,30 +88,43 @@ class Parking:
     def __del__(self) -> None:
         self._file.close()
 
-    def _park(self, content: memoryview) -> Callable[[], NDArray[np.uint8]]:
+    def _park(self, write: Callable[[Any], object]) -> Callable[[], mmap.mmap | bytes]:
         with self._lock:
-            start, size = self._file.seek(0, os.SEEK_END), self._file.write(content)
+            end = self._file.seek(0, os.SEEK_END)
+            start = self._file.seek(end + -end % mmap.ALLOCATIONGRANULARITY)
+            write(self._file)
+            size = self._file.tell() - start
             self._file.flush()
-
-        def fetch() -> NDArray[np.uint8]:
-            found, done = np.empty(size, np.uint8), 0
-            while done < size:
-                done += os.preadv(self._file.fileno(), [found[done:].data], start + done)
-            return found
-
-        return fetch
+        if not size:
+            return bytes
+        return lambda: mmap.mmap(self._file.fileno(), size, access=mmap.ACCESS_COPY, offset=start)
 
     def park_array(self, values: np.ndarray) -> Callable[[], np.ndarray]:
-        dtype, fetch = values.dtype, self._park(values.view(np.uint8).data)
-        return lambda: fetch().view(dtype)
+        dtype, fetch = values.dtype, self._park(lambda file: file.write(values.view(np.uint8).data))
+        return lambda: np.frombuffer(fetch() or bytearray(), dtype)
 
-    def park_frame(self, frame: pl.DataFrame) -> Parked:
-        """Its first column must be among those that are fetched."""
-        same = {column.name: column.first() for column in frame[:, 1:] if _is_constant(column)}
-        fetch = self._park(frame.drop(*same).write_ipc(None, compression="lz4").getbuffer())
-        return Parked(
-            frame.schema,
-            frame.height,
-            same,
-            lambda names: pl.read_ipc(fetch().tobytes(), columns=names).select(names),
+    def park_in_parts(self, frame: pl.DataFrame, part: NDArray[np.uint8], count: int) -> Parts:
+        """`part` is each row's. The frame's first column must be among those that are fetched."""
+        same = _constants(frame[:, 1:])
+        narrowings, columns = zip(*map(narrowed, frame.drop(*same)), strict=True)
+        narrow = pl.DataFrame(columns)[np.argsort(part, kind="stable").astype(np.uint32)]
+        table = narrow.rechunk().to_arrow(compat_level=pl.CompatLevel.oldest())
+
+        def write(file: Any) -> None:
+            with pa.ipc.new_stream(file, table.schema) as writer:
+                writer.write_table(table)
+
+        stored = _Stored(self._park(write), dict(zip(narrow.columns, narrowings, strict=True)))
+        whole = Parked(frame.schema, same, stored.fetch, range(frame.height))
+        return Parts(whole, np.append(0, np.bincount(part, minlength=count).cumsum()))
+
+
+class _Stored(NamedTuple):
+    mapped: Callable[[], mmap.mmap | bytes]
+    narrowings: dict[str, Narrowing]
+
+    def fetch(self, names: list[str], rows: range) -> pl.DataFrame:
+        table = pa.ipc.open_stream(self.mapped()).read_all().slice(rows.start, len(rows))
+        return pl.DataFrame(
+            self.narrowings[name].undone(pl.Series(name, table[name])) for name in names
         )

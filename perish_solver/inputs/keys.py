@@ -18,7 +18,9 @@ def distinct(column: pl.Series) -> pl.Series:
     if not isinstance(column.dtype, pl.Enum):
         return column.unique().drop_nulls()
     names = column.dtype.categories.alias(column.name)
-    return names.filter(np.bincount(numbers_of(column.drop_nulls()), minlength=len(names)) > 0)
+    is_there = np.zeros(len(names), bool)
+    is_there[column.drop_nulls().to_physical().to_numpy()] = True
+    return names.filter(is_there)
 
 
 def as_enum(column: pl.Series, kind: pl.Enum) -> pl.Series:

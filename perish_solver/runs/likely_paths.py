@@ -25,6 +25,7 @@ class LikelyPaths:
     @classmethod
     def of(cls, lots: pl.DataFrame, schedule: pl.LazyFrame) -> Self:
         rows = schedule.select("starts_at", "ends_at", "price", "expected_stock").collect()
+        rows = rows.rechunk()
         lot = np.repeat(np.arange(lots.height), lots["periods"].to_numpy())
         return cls(lots, rows.with_columns(lot=lot))
 
@@ -43,8 +44,9 @@ class LikelyPaths:
     def _at_row(
         self, column: str, row: Integers, is_there: np.ndarray, otherwise: str
     ) -> pl.Series:
-        values = np.append(self.schedule[column].to_numpy(), np.nan)[np.where(is_there, row, -1)]
-        return pl.Series(np.where(is_there, values, self.lots[otherwise].to_numpy()))
+        values = self.lots[otherwise].cast(pl.Float64).to_numpy(writable=True)
+        values[is_there] = self.schedule[column].to_numpy()[row[is_there]]
+        return pl.Series(values)
 
     def stock_after(self, periods: Integers) -> pl.Series:
         is_published = periods < self.lots["periods"].to_numpy()

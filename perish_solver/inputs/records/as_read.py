@@ -1,6 +1,8 @@
 """Takes a long table's rows as they are read, and hands them on sorted into whole products."""
 
 from collections.abc import Iterator
+from concurrent.futures import Future
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -10,8 +12,8 @@ from perish_solver.inputs.keys import as_text
 from perish_solver.inputs.reading.repeats import without_repeats
 from perish_solver.inputs.rows import Rows
 from perish_solver.inputs.shop.codes import ProductCodes
-from perish_solver.overlap import overlapped
-from perish_solver.parking import Parked, Parking, fetched_together
+from perish_solver.overlap import overlapped, started
+from perish_solver.parking import Parking, Parts, fetched_together
 
 _BUCKETS = 128
 _NUMBERED = ("store_id", "sku", "file")
@@ -23,16 +25,19 @@ class _Names:
     def __init__(self, column: str) -> None:
         self.names = pl.Series(column, dtype=pl.String)
 
-    def numbers(self, cells: pl.Series) -> pl.Series:
-        found = cells.cast(pl.Enum(self.names), strict=False)
-        if found.null_count() > cells.null_count():
-            new = cells.filter(found.is_null()).unique(maintain_order=True).drop_nulls()
-            self.names = pl.concat([self.names, new])
-            found = cells.cast(pl.Enum(self.names))
-        return found.to_physical().cast(pl.UInt32)
+    def numbered(self, rows: pl.DataFrame) -> pl.DataFrame:
+        name = self.names.name
+        cells = pl.col(name)
+        found = rows.with_columns(cells.cast(pl.Enum(self.names), strict=False))
+        if found.select(cells.null_count()).item() > rows.select(cells.null_count()).item():
+            new = rows[name].filter(found[name].is_null()).unique(maintain_order=True)
+            self.names = pl.concat([self.names, new.drop_nulls()])
+            found = rows.with_columns(cells.cast(pl.Enum(self.names)))
+        return found.with_columns(cells.to_physical().cast(pl.UInt32))
 
-    def enum(self, numbers: pl.Series) -> pl.Series:
-        return self.names.cast(pl.Enum(self.names)).gather(numbers)
+    @property
+    def as_enum(self) -> pl.Expr:
+        return pl.col(self.names.name).cat.to(pl.Enum(self.names))
 
 
 def _last_of_each_store(rows: pl.DataFrame) -> pl.Series:
@@ -56,7 +61,8 @@ class AsRead:
         self._names = {column: _Names(column) for column in _NUMBERED}
         self._bucket_of_name = pl.Series("bucket", dtype=pl.UInt8)
         self._parking: Parking | None = None
-        self._buckets: dict[int, list[Parked]] = {}
+        self._batches: list[Parts] = []  # each by bucket
+        self._being_parked: Future[None] | None = None
         self._last_rows: list[pl.DataFrame] = []
 
     def add(self, rows: pl.DataFrame) -> None:
@@ -77,20 +83,26 @@ class AsRead:
         return self._bucket_of_name.gather(skus)
 
     def _park_held(self) -> None:
-        self._parking = self._parking or Parking()
-        as_written, self._held = pl.concat(self._held), []
-        rows = as_written.with_columns(
-            names.numbers(as_written[column]) for column, names in self._names.items()
-        )
+        """While the next rows are read."""
+        self._await_parking()
+        rows, self._held = pl.concat(self._held), []
+        self._being_parked = started(self._park, rows)
+
+    def _await_parking(self) -> None:
+        if self._being_parked:
+            self._being_parked.result()
+
+    def _park(self, as_written: pl.DataFrame) -> None:
+        self._parking, rows = self._parking or Parking(), as_written
+        for names in self._names.values():
+            rows = names.numbered(rows)
         self._last_rows.append(as_written[_last_of_each_store(rows)])
-        parts = rows.with_columns(self._bucket(rows["sku"])).partition_by(
-            "bucket", as_dict=True, include_key=False
-        )
-        for (bucket,), own in parts.items():
-            self._buckets.setdefault(bucket, []).append(self._parking.park_frame(own))
+        bucket = self._bucket(rows["sku"]).to_numpy()
+        self._batches.append(self._parking.park_in_parts(rows, bucket, _BUCKETS))
 
     def digest(self) -> pl.DataFrame:
         """Rows enough to show which stores there are, and when each last had one."""
+        self._await_parking()
         rows = pl.concat([*self._last_rows, *self._held] or [self._no_rows])
         return without_repeats(rows, self.superseded)
 
@@ -98,18 +110,23 @@ class AsRead:
         return as_text(pl.concat(piece.select(columns).unique() for piece in self.pieces()))
 
     def pieces(self) -> Iterator[pl.DataFrame]:
-        if not self._buckets:
+        if not self._being_parked:
             return iter([self.digest()])
         if sum(map(len, self._held)):
             self._park_held()
-        groups: list[list[Parked]] = []
-        for _, parts in sorted(self._buckets.items()):
-            if not groups or sum(p.height for p in (*groups[-1], *parts)) > limits.PIECE_ROWS:
-                groups.append([])
-            groups[-1] += parts
-        return overlapped(self._piece, groups)
+        self._await_parking()
+        return overlapped(self._piece, pairwise(self._cuts()))
 
-    def _piece(self, parts: list[Parked]) -> pl.DataFrame:
-        rows = fetched_together(parts)
-        rows = rows.with_columns(names.enum(rows[column]) for column, names in self._names.items())
+    def _cuts(self) -> list[int]:
+        """The bucket with which each piece starts, and the end of the last."""
+        cuts, rows = [0], 0
+        for bucket, more in enumerate(np.diff([batch.bounds for batch in self._batches]).sum(0)):
+            if rows and more and rows + more > limits.PIECE_ROWS:
+                cuts, rows = [*cuts, bucket], 0
+            rows += more
+        return [*cuts, _BUCKETS]
+
+    def _piece(self, buckets: tuple[int, int]) -> pl.DataFrame:
+        rows = fetched_together([batch.between(*buckets) for batch in self._batches])
+        rows = rows.with_columns(names.as_enum for names in self._names.values())
         return without_repeats(rows, self.superseded)

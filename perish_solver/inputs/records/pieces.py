@@ -1,9 +1,10 @@
 """A chain's sales, deliveries or waste. A large chain's are kept on disk, in pieces."""
 
 import datetime as dt
+from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -12,27 +13,30 @@ import polars as pl
 from perish_solver.inputs.keys import Groups, as_text, keyed_like, numbers_of
 from perish_solver.names import SHELF_KEY
 from perish_solver.overlap import overlapped
-from perish_solver.parking import Parked, Parking, fetched_together, held
+from perish_solver.parking import Parked, Parking, Parts, fetched_together, held
 
 T = TypeVar("T")
 Columns = Collection[str] | None
-# A piece is parked by age, since most steps want only the last weeks, a quarter or half a year.
-_AGES = (dt.timedelta(21), dt.timedelta(100), dt.timedelta(200))
+# A piece is parked by age: most steps want only the last days, weeks, quarter or half a year.
+_AGES = (dt.timedelta(3), dt.timedelta(21), dt.timedelta(100), dt.timedelta(200))
 
 
-class _Span(NamedTuple):
-    last: dt.date
-    rows: Parked
+class _Piece(NamedTuple):
+    ends: list[dt.date]  # the last date of each part, the oldest first
+    parts: Parts
+
+    def since(self, date: dt.date | None) -> Parked:
+        """And maybe some rows from before it."""
+        return self.parts.between(bisect_left(self.ends, date or dt.date.min), len(self.ends))
 
 
-def _parked(rows: pl.DataFrame, parking: Parking) -> list[_Span]:
-    """The oldest first."""
+def _parked(rows: pl.DataFrame, parking: Parking) -> _Piece:
     last = rows.select(pl.max("date")).item() or dt.date.min + max(_AGES)
     ends = [*(last - age for age in reversed(_AGES)), last]
-    return [
-        _Span(end, parking.park_frame(rows.filter(pl.col("date").is_between(start, end, "right"))))
-        for start, end in zip([dt.date.min, *ends], ends, strict=False)
-    ]
+    day, part = rows["date"].to_physical().to_numpy(), np.zeros(rows.height, np.uint8)
+    for end in pl.Series(ends).to_physical():
+        part += day > end
+    return _Piece(ends, parking.park_in_parts(rows, part, len(ends)))
 
 
 @dataclass(frozen=True)
@@ -42,21 +46,25 @@ class Pieces:
     In a piece, `store_id` and `sku` are Enums of the chain's. What is gathered has them as text.
     """
 
-    pieces: Sequence[Sequence[_Span]]
+    pieces: Sequence[_Piece]
     height: int
     no_rows: pl.DataFrame
 
     @classmethod
     def of(cls, pieces: Iterable[pl.DataFrame]) -> Self:
         """The last stays in memory, so a small chain never touches the disk."""
-        parked, parking, last, height = [], None, None, 0
-        for piece in pieces:
-            if last is not None:
-                parking = parking or Parking()
-                parked.append(_parked(last, parking))
-            last, height = piece, height + piece.height
-        assert last is not None
-        return cls([*parked, [_Span(dt.date.max, held(last))]], height, last.clear())
+        last, height = pl.DataFrame(), 0
+
+        def all_but_last() -> Iterator[pl.DataFrame]:
+            nonlocal last, height
+            for i, piece in enumerate(pieces):
+                if i:
+                    yield last
+                last, height = piece, height + piece.height
+
+        parking = cache(Parking)
+        parked = [*overlapped(lambda rows: _parked(rows, parking()), all_but_last())]
+        return cls([*parked, _Piece([dt.date.max], held(last))], height, last.clear())
 
     def is_empty(self) -> bool:
         return self.height == 0
@@ -71,9 +79,8 @@ class Pieces:
         """On the rows from that date on, with their date and keys and `only` these columns."""
         names = None if only is None else ["date", *SHELF_KEY, *only]
 
-        def on_piece(spans: Sequence[_Span]) -> T:
-            wanted = [span for span in spans if not since or span.last >= since] or spans[-1:]
-            rows = fetched_together([span.rows for span in wanted], names)
+        def on_piece(piece: _Piece) -> T:
+            rows = fetched_together([piece.since(since)], names)
             return work(rows.filter(pl.col("date") >= since) if since else rows)
 
         return (overlapped if len(self.pieces) > 1 else map)(on_piece, self.pieces)
