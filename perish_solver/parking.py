@@ -124,7 +124,7 @@ class _Stored(NamedTuple):
     narrowings: dict[str, Narrowing]
 
     def fetch(self, names: list[str], rows: range) -> pl.DataFrame:
+        """As a copy, since each map that lasts holds a file open."""
         table = pa.ipc.open_stream(self.mapped()).read_all().slice(rows.start, len(rows))
-        return pl.DataFrame(
-            self.narrowings[name].undone(pl.Series(name, table[name])) for name in names
-        )
+        copies = {name: table[name].combine_chunks() for name in names}
+        return pl.DataFrame(self.narrowings[n].undone(pl.Series(n, copies[n])) for n in names)

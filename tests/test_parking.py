@@ -1,4 +1,5 @@
 import datetime as dt
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -51,3 +52,14 @@ def test_any_parts_and_columns_of_parked_frames_can_be_fetched():
         for names in (None, ["date", "remark", "flag"]):
             found = fetched_together([own.between(start, stop) for own in parked], names)
             assert_frame_equal(found, wanted.select(names or pl.all()))
+
+
+def test_what_is_fetched_holds_no_file_open():
+    frame = pl.DataFrame(
+        {"wide": np.random.default_rng(0).random(99), "text": ["a", "b", "c"] * 33}
+    )
+    parked = Parking().park_in_parts(frame, np.zeros(99, np.uint8), 1).between(0, 1)
+    before = len([*Path("/dev/fd").iterdir()])
+    fetched = [fetched_together([parked]) for _ in range(100)]
+    assert len([*Path("/dev/fd").iterdir()]) < before + 50
+    assert fetched[-1].equals(frame)
