@@ -94,6 +94,14 @@ def _prices_paid(paths: LikelyPaths, sales: pl.DataFrame) -> pl.DataFrame:
     return paid.with_columns(pl.col("was_scheduled").fill_null(False))
 
 
+def _numbered(rows: pl.DataFrame, lots: pl.DataFrame) -> pl.DataFrame:
+    """With `lot` in place of their key, which is slow to join on. A lot's rows stand together."""
+    key = pl.col(LOT_KEY)
+    is_first = rows.select(pl.any_horizontal(key.ne_missing(key.shift()))).to_series()
+    firsts = rows.select(key).filter(is_first).join(lots, LOT_KEY, "left", maintain_order="left")
+    return rows.drop(LOT_KEY).with_columns(firsts["lot"].gather(is_first.cum_sum() - 1))
+
+
 def _cuts_made(
     reviews: pl.DataFrame, policy: pl.LazyFrame, paid: pl.DataFrame, staff_count: bool
 ) -> pl.DataFrame:
@@ -101,10 +109,12 @@ def _cuts_made(
     cuts = policy.filter(
         pl.col("starts_at") <= reviews["starts_at"].max(), pl.col("price") < pl.col("current_to")
     )
-    cuts = cuts.join(reviews.lazy(), on=[*LOT_KEY, "starts_at"]).with_columns(
-        date=pl.col("starts_at").dt.date()
-    )
-    cuts = cuts.join(paid.lazy(), on=_SALE_KEY, how="left")
+    lots = reviews.select("lot", *LOT_KEY).unique("lot")
+    cuts = _numbered(cuts.collect(), lots).lazy()
+    cuts = cuts.join(reviews.lazy().drop(LOT_KEY), on=["lot", "starts_at"])
+    paid_for_lots = lots.lazy().join(paid.lazy(), on=SHELF_KEY).drop(LOT_KEY)
+    cuts = cuts.with_columns(date=pl.col("starts_at").dt.date())
+    cuts = cuts.join(paid_for_lots, on=["lot", "date", "price"], how="left")
     is_called_for = pl.any_horizontal(
         pl.col("likely", "least").is_between("stock_from", "stock_to")
     )

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 
 from perish_solver.ledger.seen_cuts import chance_of_a_sale
 from perish_solver.names import LOT_KEY, SHELF_KEY, WEEKDAYS
@@ -18,23 +19,37 @@ from perish_solver.runs import archive
 from perish_solver.runs.likely_paths import LikelyPaths, midnight
 from perish_solver.runs.promotions import full_price_on, promotion_on
 from perish_solver.runs.reading import Run
-from perish_solver.runs.schemas import HISTORY, Priced
+from perish_solver.runs.schemas import HISTORY, LOTS, Priced
 from perish_solver.runs.summary import IS_CUT_REMEMBERED
 
 _EXPECTED = ("day_sold", "day_waste", "delivery_sales", "expected_sold", "expected_waste")
 _EXPECTED_MONEY = ("expected_revenue", "expected_profit", "baseline_profit", "day_markdown")
 _OF_WHOLE_DAY = ("day_sold", "day_waste", "day_markdown", "cut_chance")
-# The columns of `lots` that are slowest to read, of those that the history has no use for.
-_UNUSED = (
-    *("value", "marginal_value", "expected_penalty", "expected_displaced_margin"),
-    *("expected_relabel_cost", "baseline_revenue", "baseline_waste", "first_day_markdown"),
+# The columns of `lots` that a day's history keeps, or is worked out from.
+_NEEDED = (
+    *(name for name in HISTORY if name in LOTS),
+    *("priced_on", "priced_from", "periods", "stock_at_end", "first_day_lowest", "floor_price"),
+    *("markdown_only", "current_price_source", "promotion_prices", "promo_lift", "sale_unit"),
+    *("restocked", "curve", "demand_price", "daily_units", "elasticity", "point_prices"),
+    *("point_units", "day_factors", "deliveries_due", *WEEKDAYS),
 )
 
 
-def _price_lists(changes: pl.DataFrame, key: list[str]) -> pl.DataFrame:
-    """From rows of `starts_at` and `price` in order, each lot's first price and every change."""
-    is_change = pl.struct(*key, "price").rle_id().diff().fill_null(1) > 0
-    return changes.filter(is_change).group_by(key).agg(price_times="starts_at", prices="price")
+def _price_lists(periods: pl.DataFrame, lots: int) -> dict[str, pl.Series]:
+    """Each lot's first price and every change, from rows of `lot`, `starts_at` and `price`.
+
+    The rows are in order. A lot with none gets nulls.
+    """
+    lot, price = pl.col("lot"), pl.col("price")
+    changes = periods.filter(lot.ne_missing(lot.shift()) | (price != price.shift()))
+    count = np.bincount(changes["lot"].to_numpy(), minlength=lots)
+    bounds, is_null = pa.array(np.append(0, count.cumsum())), pa.array(count == 0)
+
+    def lists(name: str) -> pl.Series:
+        values = changes[name].rechunk().to_arrow()
+        return pl.Series(pa.LargeListArray.from_arrays(bounds, values, mask=is_null))
+
+    return {"price_times": lists("starts_at"), "prices": lists("price")}
 
 
 def _delivery_sales(lots: pl.DataFrame, date: dt.date) -> pl.Series:
@@ -54,51 +69,54 @@ def _delivery_sales(lots: pl.DataFrame, date: dt.date) -> pl.Series:
     return lots.select(share).to_series()
 
 
+def _by_lot(values: pl.Series, lot: pl.Series, lots: int) -> pl.Series:
+    """Null for the lots that are not among these."""
+    return values.clear(lots).scatter(lot, values)
+
+
 def _cut_chance(
-    paths: LikelyPaths, periods: pl.DataFrame, date: dt.date, opening: Integers, closing: Integers
-) -> pl.DataFrame:
-    """For each `lot` with a new cut among that day's periods: the chance that it sells a pack."""
-    lots = paths.lots.select(
-        "sale_unit",
-        before=pl.min_horizontal(paths.price_after(opening), full_price_on(pl.lit(date))),
-        left=paths.stock_after(closing),
-    )
+    paths: LikelyPaths, periods: pl.DataFrame, date: dt.date, opening: Integers, left: pl.Series
+) -> pl.Series:
+    """For each lot with a new cut among that day's periods: the chance that it sells a pack."""
+    before = pl.min_horizontal(paths.price_after(opening), full_price_on(pl.lit(date)))
+    lots = paths.lots.select("sale_unit", before=before, left=left)
     cut = periods.filter(pl.col("price") < lots["before"].gather(periods["lot"]))
-    cut = cut.filter(pl.col("lot").is_first_distinct())
+    cut = cut.filter(pl.col("lot").ne_missing(pl.col("lot").shift()))
     stock = pl.col("expected_stock")
-    chance = chance_of_a_sale(stock - pl.col("left"), stock)
-    return cut.hstack(lots[cut["lot"]]).select("lot", cut_chance=chance.round(3))
+    chance = chance_of_a_sale(stock - pl.col("left"), stock).round(3)
+    return _by_lot(cut.hstack(lots[cut["lot"]]).select(chance).to_series(), cut["lot"], len(left))
 
 
-def _day_takings(paths: LikelyPaths, periods: pl.DataFrame, closing: Integers) -> pl.DataFrame:
-    """For each `lot` that has some of that day's periods, of which so many begin by `closing`."""
-    stock, is_last = pl.col("expected_stock"), pl.col("lot").is_last_distinct()
-    left = pl.when(is_last).then(paths.stock_after(closing).gather(periods["lot"]))
-    takings = (stock - left.otherwise(stock.shift(-1))) * pl.col("price")
-    return periods.select("lot", day_takings=takings).group_by("lot").sum()
+def _takings_and_closing(periods: pl.DataFrame, left: pl.Series) -> dict[str, pl.Series]:
+    """For each lot that has some of that day's periods, and so much left after them."""
+    lot, stock = periods["lot"], periods["expected_stock"]
+    is_last = lot.ne_missing(lot.shift(-1))
+    sold = stock - left.gather(lot).zip_with(is_last, stock.shift(-1))
+    takings = pl.Series(np.bincount(lot, sold * periods["price"], len(left)), dtype=pl.Float64)
+    last = periods.filter(is_last)
+    return {
+        "day_takings": _by_lot(takings.gather(last["lot"]), last["lot"], len(left)),
+        "closes_at": _by_lot(last["ends_at"], last["lot"], len(left)),
+    }
 
 
 def _on_the_day(paths: LikelyPaths, date: dt.date) -> pl.DataFrame:
     """The lots with their prices and expected sales on this date."""
-    before, by_closing = (paths.begun(midnight(date + dt.timedelta(days))) for days in (0, 1))
-    periods = paths.schedule.filter(pl.col("starts_at").dt.date() == date)
-    prices = _price_lists(periods, ["lot"])
-    closing = periods.group_by("lot").agg(closes_at=pl.col("ends_at").max())
+    start, end = (midnight(date + dt.timedelta(days)) for days in (0, 1))
+    before, by_closing = paths.begun(start), paths.begun(end)
+    periods = paths.schedule.filter(pl.col("starts_at").is_between(start, end, "left"))
+    stock, left = paths.stock_after(before), paths.stock_after(by_closing)
     is_last_day = pl.Series(by_closing > before) & (pl.col("periods") == pl.Series(by_closing))
     is_last_day &= (pl.col("stock_at_end") - pl.col("expected_waste")).abs() < 1e-9
-    lots = paths.lots.with_columns(
-        lot=pl.int_range(pl.len()),
-        on_hand=pl.when(pl.col("priced_on") == date)
-        .then("on_hand")
-        .otherwise(paths.stock_after(before)),
+    return paths.lots.with_columns(
+        on_hand=pl.when(pl.col("priced_on") == date).then("on_hand").otherwise(stock),
         current_price=paths.price_after(before),
-        day_sold=paths.stock_after(before) - paths.stock_after(by_closing),
+        day_sold=stock - left,
         day_waste=pl.when(is_last_day).then("expected_waste").otherwise(0.0),
+        cut_chance=_cut_chance(paths, periods, date, before, left),
+        **_takings_and_closing(periods, left),
+        **_price_lists(periods, paths.lots.height),
     )
-    chances = _cut_chance(paths, periods, date, before, by_closing)
-    day = prices.join(closing, on="lot").join(chances, "lot", "left")
-    day = day.join(_day_takings(paths, periods, by_closing), on="lot")
-    return lots.join(day, on="lot", how="left", maintain_order="left")
 
 
 def _with_ends(rows: pl.DataFrame) -> pl.DataFrame:
@@ -138,7 +156,9 @@ def day_of(run: Run, date: dt.date) -> Iterator[pl.DataFrame]:
     stores = run.table("stores").select("store_id", run_id="priced_by")
 
     def of_part(part: Priced) -> pl.DataFrame:
-        lots = part.lots.drop(_UNUSED).join(stores, on="store_id", maintain_order="left").collect()
+        lots = (
+            part.lots.select(_NEEDED).join(stores, on="store_id", maintain_order="left").collect()
+        )
         return _as_history(_on_the_day(LikelyPaths.of(lots, part.schedule), date), date)
 
     return overlapped(of_part, run.parts())
@@ -153,7 +173,10 @@ def _continued(earlier: pl.DataFrame, later: pl.DataFrame, starts: pl.DataFrame)
 
     has_come = pl.col("starts_at") < pl.col("priced_from")
     shown = changes(earlier).join(starts, on="store_id").filter(has_come).drop("priced_from")
-    lists = _price_lists(pl.concat([shown, changes(later)]).sort(*LOT_KEY, "starts_at"), [*LOT_KEY])
+    periods = pl.concat([shown, changes(later)]).sort(*LOT_KEY, "starts_at")
+    lists = periods.select(LOT_KEY).unique(maintain_order=True)
+    periods = periods.with_columns(lot=pl.struct(LOT_KEY).rle_id())
+    lists = lists.with_columns(**_price_lists(periods, lists.height))
     rows = (
         pl.concat([earlier, later])
         .group_by(LOT_KEY)

@@ -54,6 +54,20 @@ class _Lists(NamedTuple):
     def at(self, lot: Integers, place: Integers) -> np.ndarray:
         return self.values[self.first[lot] + place]
 
+    def heads(self, count: Integers) -> np.ndarray:
+        """So many of each list's first values."""
+        skipped = self.first - (count.cumsum() - count)
+        return self.values[np.repeat(skipped, count) + np.arange(count.sum())]
+
+    def count_below(self, limit: Integers) -> Integers:
+        """By halving, since in each list those below its limit come first."""
+        low, high = np.zeros_like(self.length), self.length.copy()
+        while len(lot := np.flatnonzero(low < high)):
+            middle = (low[lot] + high[lot]) // 2
+            is_below = self.at(lot, middle) < limit[lot]
+            low[lot[is_below]], high[lot[~is_below]] = middle[is_below] + 1, middle[~is_below]
+        return low
+
 
 def _stock(weights: _Lists, lot: Integers, count: Integers) -> Floats:
     stock = count.astype(float)
@@ -64,12 +78,12 @@ def _stock(weights: _Lists, lot: Integers, count: Integers) -> Floats:
 
 
 def _rows_before(starts: _Lists, choices: _Lists, before: dt.datetime) -> Integers:
-    """A lot's periods are in order, and the period is in a choice's highest bits."""
+    """How many each lot has. Its periods are in order, and are in its choices' highest bits."""
     lot = np.repeat(np.arange(len(starts.length)), starts.length)
     periods = np.bincount(
         lot[starts.values < np.datetime64(before, "us")], minlength=len(starts.length)
     )
-    return np.flatnonzero(choices.values < np.repeat(periods << 40, choices.length))
+    return choices.count_below(periods << 40)
 
 
 def unpacked(
@@ -80,11 +94,9 @@ def unpacked(
     With `only_cuts`, just those that lower some shelf price.
     """
     starts, ends, prices, weights, stocks, choices = map(_Lists.of, lots.drop(LOT_KEY))
-    lot = np.repeat(np.arange(lots.height), choices.length)
-    stock, choice = stocks.values, choices.values
-    if before:
-        wanted = _rows_before(starts, choices, before)
-        lot, stock, choice = lot[wanted], stock[wanted], choice[wanted]
+    count = _rows_before(starts, choices, before) if before else choices.length
+    lot = np.repeat(np.arange(lots.height), count)
+    stock, choice = (lists.heads(count) if before else lists.values for lists in (stocks, choices))
     if only_cuts:
         is_cut = prices.at(lot, choice >> 16 & 0xFFFFFF) < prices.at(lot, choice >> 8 & 0xFF)
         lot, stock, choice = lot[is_cut], stock[is_cut], choice[is_cut]

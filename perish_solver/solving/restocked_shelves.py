@@ -185,24 +185,29 @@ def _periods(
     lots: pl.DataFrame, periods: Periods, full: _FullPrices, habits: Habits, buyers: Floats
 ) -> Records:
     days, at_full_price = periods.days, full.demand[full.of_day]
-    by_period = np.zeros((len(days.lot), periods.per_day), PERIOD)
-    by_period[:, 0] = _deliveries(lots, days, buyers, at_full_price * days.display)
-    by_period["footfall"] = np.outer(days.weekday_factor * at_full_price, periods.shares)
     cost, sale_unit = (column(lots, figure)[days.lot, 0] for figure in (COST, SALE_UNIT))
     # With no shelf life, the shelf's freshest lot is taken as new.
     longest = (pl.col("expiry_date").max().over(SHELF_KEY) - pl.col("priced_on")).dt.total_days()
     when_new = column(lots, (pl.col("shelf_life") - 1).fill_null(longest))[days.lot, 0]
     all_day = {
+        "footfall": days.weekday_factor * at_full_price,
         "appeal": days.appeal,
         "fresh_margin": (days.full_price - cost).clip(0) * sale_unit,
         "cuts": full.of_day,
         "pull_at_age": pull_at_age(when_new - days.days_left, habits.switch_ageing[days.lot]),
     }
     all_day["after_won"], all_day["after_new"] = _later_costs(lots, days)
+    by_day = _deliveries(lots, days, buyers, at_full_price * days.display)
     for name, values in all_day.items():
-        by_period[name] = values[:, None]
-    by_period["appeal"] *= periods.share_on_sale
-    return by_period[periods.is_planned]
+        by_day[name] = values
+
+    day, period = np.nonzero(periods.is_planned)
+    by_period = by_day.take(day)
+    by_period["footfall"] *= periods.shares[period]
+    by_period["appeal"] *= periods.share_on_sale[day, period]
+    for name in ("delivery", "delivery_variance", "response"):
+        by_period[name] *= period == 0
+    return by_period
 
 
 def as_shelves(lots: pl.DataFrame, periods: Periods, ladders: Ladders) -> Shelves:
