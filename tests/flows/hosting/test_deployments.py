@@ -230,17 +230,18 @@ def test_serve_runs_both_deployments_and_stops_all_that_it_started(tmp_path):
         until(lambda: not any(map(alive, children)), 10)
 
 
+# These lie far ahead, since a run whose time is past prices today instead.
 @pytest.mark.parametrize(
     ("scheduled", "date"),
     [
-        ("2027-03-14T08:30Z", "2027-03-14"),  # 03:30, just after the clocks go forward
-        ("2027-03-14T03:59Z", "2027-03-13"),  # 21:59 the evening before
-        ("2027-03-14T04:00Z", "2027-03-14"),  # closing time
-        ("2027-03-15T03:00Z", "2027-03-15"),  # closing time, now an hour earlier in UTC
-        ("2027-11-07T06:30Z", "2027-11-07"),  # 01:30, the first time
-        ("2027-11-07T07:30Z", "2027-11-07"),  # 01:30 again
-        ("2027-11-08T03:30Z", "2027-11-07"),  # 21:30, which was after closing the night before
-        ("2027-06-02T04:30Z", "2027-06-02"),  # 23:30 on 1 June
+        ("2094-03-14T08:30Z", "2094-03-14"),  # 03:30, just after the clocks go forward
+        ("2094-03-14T03:59Z", "2094-03-13"),  # 21:59 the evening before
+        ("2094-03-14T04:00Z", "2094-03-14"),  # closing time
+        ("2094-03-15T03:00Z", "2094-03-15"),  # closing time, now an hour earlier in UTC
+        ("2094-11-07T06:30Z", "2094-11-07"),  # 01:30, the first time
+        ("2094-11-07T07:30Z", "2094-11-07"),  # 01:30 again
+        ("2094-11-08T03:30Z", "2094-11-07"),  # 21:30, which was after closing the night before
+        ("2094-06-02T04:30Z", "2094-06-02"),  # 23:30 on 1 June
     ],
 )
 def test_the_business_date_comes_from_the_scheduled_time(tmp_path, monkeypatch, scheduled, date):
@@ -252,7 +253,7 @@ def test_the_business_date_comes_from_the_scheduled_time(tmp_path, monkeypatch, 
 
 @pytest.mark.parametrize(
     ("scheduled", "date"),
-    [("2027-03-14T04:00Z", "2027-03-14"), ("2027-11-08T03:30Z", "2027-11-07")],
+    [("2094-03-14T04:00Z", "2094-03-14"), ("2094-11-08T03:30Z", "2094-11-07")],
 )
 def test_a_scheduled_run_opens_on_its_date_as_the_clocks_change(server, tmp_path, scheduled, date):
     from prefect import get_client
