@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from numba.core import caching, config
+from numba.core.runtime import rtsys
 
 _LONGEST_TURN = 120  # seconds. A process that takes longer over one kernel has been stopped.
 _MAY_COMPILE = ContextVar("may_compile", default=True)
@@ -30,11 +31,18 @@ def without_compiling() -> Iterator[None]:
         _MAY_COMPILE.reset(token)
 
 
+class _OnDisk(caching.FunctionCache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba would first load all that it needs to compile, which takes over half a second."""
+        rtsys.initialize(context)
+        return self._load_overload(signature, context)
+
+
 def _read_only(locator: type) -> type:
     """A kind of cache that looks where this locator does, though it may not write there."""
     unchecked = type("Locator", (locator,), {"ensure_cache_path": lambda self: None})
     impl = type("Impl", (caching.CompileResultCacheImpl,), {"_locator_classes": [unchecked]})
-    return type("ReadOnlyCache", (caching.FunctionCache,), {"_impl_class": impl})
+    return type("ReadOnlyCache", (_OnDisk,), {"_impl_class": impl})
 
 
 _WARMED = _read_only(
@@ -49,7 +57,7 @@ class KernelCache(caching.NullCache):
         self._function, self._own = function, None
         # Numba writes to NUMBA_CACHE_DIR, beside the source, or in the user's cache folder.
         with suppress(RuntimeError):  # none can be written
-            self._own = caching.FunctionCache(function)
+            self._own = _OnDisk(function)
 
     def _load(self, signature: Any, context: Any) -> Any:
         try:
