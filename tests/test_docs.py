@@ -182,6 +182,8 @@ def test_the_tutorial_holds(server, perish, tmp_path, monkeypatch):
     (pies,) = sql(tmp_path / "prices", "FROM lots WHERE name = 'Leek pie'").to_dicts()
     assert pies["opening_price"] < pies["regular_price"]
     assert pies["expected_waste"] < pies["baseline_waste"] - 2
+    given_up = pies["baseline_profit"] - pies["expected_profit"]
+    assert f"It gives up {given_up:.2f} to cut waste from {pies['baseline_waste']:.1f}" in seen
 
 
 def test_the_settings_that_are_shown_are_valid():

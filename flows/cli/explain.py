@@ -73,6 +73,10 @@ def _profit(found: dict[str, Any]) -> Iterator[str]:
         f"That is revenue of {found['expected_revenue']:,.2f}, less {costs}"
         f"{displaced if found['restocked'] else ''}."
     )
+    given_up = found["baseline_profit"] - found["expected_profit"]
+    waste, otherwise = found["expected_waste"], found["baseline_waste"]
+    if given_up >= 0.005 and waste < otherwise:
+        yield f"It gives up {given_up:,.2f} to cut waste from {otherwise:,.1f} to {waste:,.1f}."
 
 
 def _stock(found: dict[str, Any]) -> Iterator[str]:

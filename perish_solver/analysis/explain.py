@@ -36,6 +36,7 @@ _FROM_LOT = (
     *("override_price", "override_until", "override_reason", "override_cost"),
     *("expected_profit", "baseline_profit", "expected_revenue", "expected_displaced_margin"),
     *("pull_date", "promotion_price", "day_gain", "sibling_margin"),
+    *("expected_waste", "baseline_waste"),
 )
 _FROM_DEMAND = ("daily_units", "demand_price", "elasticity", "elasticity_se")
 
