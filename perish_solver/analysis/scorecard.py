@@ -7,7 +7,7 @@ import polars as pl
 
 from perish_solver.analysis.tills import at_published_prices, cuts_at_the_till, seen_cut_share
 from perish_solver.inputs.chain import Chain
-from perish_solver.inputs.keys import as_text
+from perish_solver.inputs.keys import with_names
 from perish_solver.inputs.records.pieces import Sales
 from perish_solver.inputs.shop.opening import trading_days
 from perish_solver.names import SHELF_KEY
@@ -43,7 +43,7 @@ class _Outcomes:
             return rows.group_by("date").agg(code=row.bitwise_xor())
 
         sold = self.sales.gathered(
-            lambda rows: by_date(as_text(rows.filter(self.is_recent)), "price", "marked_down"),
+            lambda rows: by_date(with_names(rows.filter(self.is_recent)), "price", "marked_down"),
             self.first,
         )
         days = (

@@ -5,7 +5,7 @@ import datetime as dt
 import polars as pl
 
 from perish_solver.inputs.chain import Chain
-from perish_solver.inputs.keys import as_text
+from perish_solver.inputs.keys import with_names
 from perish_solver.inputs.stock.count_times import count_dates
 from perish_solver.names import SHELF_KEY
 
@@ -31,7 +31,7 @@ def _last_deliveries(chain: Chain, date: dt.date, skus: pl.Series) -> pl.DataFra
     is_wanted = pl.col("sku").is_in(skus.implode()) & (pl.col("units") > 0)
 
     def last_dates(rows: pl.DataFrame) -> pl.DataFrame:
-        come = as_text(rows.filter(is_wanted)).filter(pl.col("date") <= counted_on)
+        come = with_names(rows.filter(is_wanted)).filter(pl.col("date") <= counted_on)
         return come.group_by(SHELF_KEY).agg(pl.col("date").max())
 
     return chain.deliveries.gathered(last_dates, None if len(skus) else date, ["units"])

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from perish_solver.errors import Refusal
 from perish_solver.exports.layout import Layout
-from perish_solver.exports.text import as_text, csv_options
+from perish_solver.exports.text import as_cells, csv_options
 from perish_solver.runs.disk import sync
 from perish_solver.runs.shards import as_arrow
 
@@ -103,7 +103,7 @@ _WRITERS: dict[str, Callable[[Iterable[pl.DataFrame], Path, Layout], None]] = {
 def as_written(table: pl.DataFrame, suffix: str, layout: Layout) -> pl.DataFrame:
     """Its columns and cells as such a file will hold them."""
     table = layout.arranged(table)
-    return as_text(table, layout) if suffix == ".csv" else table
+    return as_cells(table, layout) if suffix == ".csv" else table
 
 
 def write_parts(parts: Iterable[pl.DataFrame], path: Path, layout: Layout) -> None:

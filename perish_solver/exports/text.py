@@ -45,7 +45,7 @@ def _cells(column: pl.Series, layout: Layout) -> pl.Series:
     return values.replace_strict(distinct, texts, default=None, return_dtype=pl.String)
 
 
-def as_text(table: pl.DataFrame, layout: Layout) -> pl.DataFrame:
+def as_cells(table: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     names = pl.DataFrame({"name": table.columns}, {"name": pl.String}).select(_guarded(pl.first()))
     pairs = zip(table, names.to_series(), strict=True)
     return pl.DataFrame([_cells(column, layout).alias(name) for column, name in pairs])
@@ -57,4 +57,4 @@ def csv_options(header: bool, layout: Layout) -> dict[str, Any]:
 
 
 def as_csv(table: pl.DataFrame, header: bool = True) -> str:
-    return as_text(table, Layout()).write_csv(**csv_options(header, Layout()))
+    return as_cells(table, Layout()).write_csv(**csv_options(header, Layout()))

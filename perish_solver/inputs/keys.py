@@ -33,7 +33,8 @@ def as_enum(column: pl.Series, kind: pl.Enum) -> pl.Series:
     return names.cast(kind, strict=False).gather(column.to_physical())
 
 
-def as_text(rows: pl.DataFrame) -> pl.DataFrame:
+def with_names(rows: pl.DataFrame) -> pl.DataFrame:
+    """Text in place of each Enum."""
     return rows.with_columns(
         column.dtype.categories.alias(column.name).gather(column.to_physical())
         for column in rows

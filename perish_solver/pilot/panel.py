@@ -12,7 +12,7 @@ from perish_solver.books.count import Count, take_count
 from perish_solver.books.journal import Journal
 from perish_solver.demand.restocking import Restocking, learn_restocking
 from perish_solver.inputs.chain import Chain
-from perish_solver.inputs.keys import as_text
+from perish_solver.inputs.keys import with_names
 from perish_solver.names import DAY_KEY, SHELF_KEY
 from perish_solver.numerics.arrays import Flags, Floats, sum_by
 from perish_solver.planning.costs import costed_products
@@ -191,7 +191,7 @@ def panel_of(chain: Chain, span: Span, learnt: Restocking | None = None) -> Pane
     )
     names, totals, by_shelf = Money._fields[:5], [], []
     for rows in chain.sales.each(
-        lambda piece: _sales_money(as_text(piece.filter(is_wanted)), products, cuts)
+        lambda piece: _sales_money(with_names(piece.filter(is_wanted)), products, cuts)
     ):
         totals.append(rows.group_by(*CELL, "date").agg(pl.sum(*names)))
         by_shelf.append(rows.group_by(SHELF_KEY).agg(pl.sum("takings")))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from perish_solver.inputs.chain import Chain
-from perish_solver.inputs.keys import as_text, of_product
+from perish_solver.inputs.keys import of_product, with_names
 from perish_solver.limits import LOW_PRICE_DAYS
 from perish_solver.names import SHELF_KEY
 from perish_solver.runs.reading import Run
@@ -30,7 +30,7 @@ def _in_sales(chain: Chain, since: dt.date) -> Iterator[pl.DataFrame]:
         paid = paid.join(own_prices.lazy(), on=SHELF_KEY, how="left")
         paid = paid.filter(pl.col("price") < pl.coalesce("own", "highest"))
         days = paid.group_by(*SHELF_KEY, "date", pl.col("days").fill_null(1))
-        return as_text(days.agg(pl.col("price").min()).collect()).cast(LOW_PRICES)
+        return with_names(days.agg(pl.col("price").min()).collect()).cast(LOW_PRICES)
 
     return chain.sales.each(lows, since, ["price", "days"])
 

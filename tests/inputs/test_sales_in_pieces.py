@@ -44,3 +44,31 @@ def test_a_chain_that_is_read_in_pieces_gives_the_same(tmp_path, monkeypatch):
             assert_frame_equal(found, wanted, check_row_order=False)
     figures = ["daily_units", "elasticity", "freshest_share", "expected_revenue"]
     assert_frame_equal(price(tmp_path)[0][figures], lots[figures], rel_tol=0.01)
+
+
+def test_movements_that_are_read_in_pieces_give_the_tables_that_they_stand_for(
+    tmp_path, monkeypatch
+):
+    write_demo(tmp_path, DATE)
+    apart, movements = read_chain(tmp_path, date=DATE), []
+    for table, kind, sign in (("deliveries", "delivery", 1), ("waste", "waste", -1)):
+        rows = pl.read_csv(tmp_path / f"{table}.csv", try_parse_dates=True)
+        movements.append(rows.with_columns(pl.col("units") * sign, type=pl.lit(kind)))
+        (tmp_path / f"{table}.csv").unlink()
+    movements = pl.concat(movements, how="diagonal_relaxed").sort("date")
+    # The newer file has the last ten days again.
+    movements.filter(pl.col("date") < day(-5)).write_parquet(
+        tmp_path / f"movements {day(-5)}.parquet"
+    )
+    movements.filter(pl.col("date") >= day(-15)).write_parquet(
+        tmp_path / f"movements {DATE}.parquet"
+    )
+    with (tmp_path / "pricing.toml").open("a") as settings:
+        settings.write('\n[sources.movements]\nfile = "movements *.parquet"\n')
+    monkeypatch.setattr("perish_solver.limits.PIECE_ROWS", movements.height // 3)
+    monkeypatch.setattr("perish_solver.inputs.records.as_read._BUCKETS", 16)
+    together = read_chain(tmp_path, date=DATE)
+    assert len(together.deliveries.pieces) > 1
+    for table in ("deliveries", "waste"):
+        found, wanted = (getattr(chain, table).rows() for chain in (together, apart))
+        assert_frame_equal(found, wanted, check_row_order=False)

@@ -12,7 +12,7 @@ from perish_solver.demand.fit.series import ROW, Series, joined, some_of
 from perish_solver.demand.fit.zeros import trading_of, with_true_zeros
 from perish_solver.demand.regulars import SALES_COLUMNS, sales_to_regulars
 from perish_solver.inputs.chain import Chain
-from perish_solver.inputs.keys import Groups, as_enum, as_text, numbers_of
+from perish_solver.inputs.keys import Groups, as_enum, numbers_of, with_names
 from perish_solver.numerics.arrays import Flags, Integers, Record, Records
 from perish_solver.numerics.jit import kernel
 from perish_solver.overlap import overlapped
@@ -130,7 +130,7 @@ def _parked(series: Series, parking: Parking | None) -> Callable[[], Series]:
 
 def _prices_seen(ranges: list[pl.DataFrame], products: pl.DataFrame) -> pl.DataFrame:
     seen = products.select("sku").join(
-        as_text(pl.concat(ranges)), on="sku", how="left", maintain_order="left"
+        with_names(pl.concat(ranges)), on="sku", how="left", maintain_order="left"
     )
     return seen.drop("sku")
 

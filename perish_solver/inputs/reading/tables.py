@@ -156,8 +156,8 @@ class Tables:
         return AsRead(codes, no_rows(name).good)
 
     def long_tables(self) -> dict[str, AsRead]:
-        """Each of IN_PIECES, whether it was given or not."""
-        return {name: self.as_read.get(name) or self._new_table(name) for name in IN_PIECES}
+        """Each of IN_PIECES, whether it was given or not, and any routine `movements`."""
+        return {name: self._new_table(name) for name in IN_PIECES} | self.as_read
 
     def _read(self, name: str, openers: Sequence[Opener], headers: Headers) -> None:
         as_read = self._new_table(name) if name in IN_PIECES else None
@@ -174,7 +174,8 @@ class Tables:
 
     def _read_movements(self, wants_sales: bool) -> None:
         sales, name = self._new_table("sales"), "movements"
-        movements = MovementsAsRead(self.glossary, sales.add if wants_sales else None)
+        routine = self.as_read[name] = self._new_table(name)
+        movements = MovementsAsRead(self.glossary, sales.add if wants_sales else None, routine.add)
         rows, superseded = read_table(
             self._headers(name),
             self.sources.openers(name),
@@ -182,7 +183,9 @@ class Tables:
             self.findings,
             movements.add,
         )
-        self.rows[name] = rows.having(without_repeats(pl.concat(movements.others), superseded))
+        routine.superseded = superseded
+        others = without_repeats(pl.concat(movements.others), superseded)
+        self.rows[name] = rows.having(pl.concat([others, routine.digest()]))
         if movements.has_sales and wants_sales:
             self._keep("sales", sales, superseded)
         elif movements.has_sales and "sales" in self.given:

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from perish_solver import limits
-from perish_solver.inputs.keys import as_text
+from perish_solver.inputs.keys import with_names
 from perish_solver.inputs.reading.repeats import without_repeats
 from perish_solver.inputs.rows import Rows
 from perish_solver.inputs.shop.codes import ProductCodes
@@ -107,7 +107,7 @@ class AsRead:
         return without_repeats(rows, self.superseded)
 
     def distinct(self, *columns: str) -> pl.DataFrame:
-        return as_text(pl.concat(piece.select(columns).unique() for piece in self.pieces()))
+        return with_names(pl.concat(piece.select(columns).unique() for piece in self.pieces()))
 
     def pieces(self) -> Iterator[pl.DataFrame]:
         if not self._being_parked:

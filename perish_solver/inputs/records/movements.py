@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import chain
 
 import polars as pl
 
@@ -13,10 +14,11 @@ from perish_solver.inputs.rows import Rows
 _KIND, _UNITS = pl.col("kind"), pl.col("units")
 _HAS_ENDS = pl.any_horizontal(pl.col("from_store", "to_store").is_not_null())
 _SOLD, _OUTGOING = ("sale", "customer_return"), ("sale", "waste", "other_loss", "transfer_out")
-# Each kind's table. In `losses`, stock leaves the books, and is no evidence of expiry.
-_TABLES = {
-    "deliveries": ("delivery", "return_to_supplier"),
-    "waste": ("waste",),
+# Each kind's table. A row of these means the same whatever the others say, so need not be held.
+_ROUTINE = {"deliveries": ("delivery", "return_to_supplier"), "waste": ("waste",)}
+_IS_ROUTINE = _KIND.is_in([*chain(*_ROUTINE.values()), "ignored"]).fill_null(False)
+# In `losses`, stock leaves the books, and is no evidence of expiry.
+_OCCASIONAL = {
     "transfers": ("transfer_in",),
     "losses": ("other_loss", "found", "adjustment", "transfer_out"),
 }
@@ -42,19 +44,21 @@ def _flow() -> pl.Expr:
 
 @dataclass
 class MovementsAsRead:
-    """Hands the sales on as they come, since they may be too many to hold, and keeps the rest."""
+    """Hands on the sales, deliveries and waste, which may be too many to hold. Keeps the rest."""
 
     glossary: Glossary
     take_sales: Callable[[pl.DataFrame], None] | None
+    take_routine: Callable[[pl.DataFrame], None]  # with `kind`; `units` flow in
     has_sales: bool = False
-    others: list[pl.DataFrame] = field(default_factory=list)  # with `kind`; `units` flow in
+    others: list[pl.DataFrame] = field(default_factory=list)  # likewise
 
     def add(self, rows: pl.DataFrame) -> None:
         kinds = pl.lit(self.glossary.of("movement", rows["type"]))
         rows = rows.with_columns(kind=kinds.fill_null(pl.when(_HAS_ENDS).then(pl.lit("transfer"))))
         rows = rows.with_columns(units=_flow(), is_signed=_is_signed(rows))
         is_sold = _KIND.is_in(_SOLD).fill_null(False)
-        self.others.append(rows.filter(~is_sold))
+        self.take_routine(rows.filter(_IS_ROUTINE))
+        self.others.append(rows.filter(~is_sold, ~_IS_ROUTINE))
         sales = rows.filter(is_sold)
         self.has_sales |= not sales.is_empty()
         if self.take_sales:
@@ -94,15 +98,26 @@ def _understood(movements: Rows) -> Rows:
     )
 
 
-def sorted_by_kind(movements: Rows) -> tuple[Rows, dict[str, pl.DataFrame]]:
-    """The rows that are left, which are transfers between named stores, and those of _TABLES."""
+def _by_kind(rows: pl.DataFrame, tables: dict[str, tuple[str, ...]]) -> dict[str, pl.DataFrame]:
+    """Waste and losses count what went out."""
+    return {
+        name: rows.filter(_KIND.is_in(kinds)).with_columns(
+            -_UNITS if name in ("waste", "losses") else _UNITS
+        )
+        for name, kinds in tables.items()
+    }
+
+
+def routine_by_kind(rows: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    return _by_kind(rows, _ROUTINE)
+
+
+def occasional_by_kind(movements: Rows) -> tuple[Rows, dict[str, pl.DataFrame]]:
+    """The transfers between named stores, and the rows of _OCCASIONAL."""
     movements = _understood(movements)
     is_between = _KIND.eq("transfer") & _HAS_ENDS
     by_sign = pl.when(_UNITS > 0).then(pl.lit("transfer_in")).otherwise(pl.lit("transfer_out"))
     rows = movements.good.filter(~is_between).with_columns(
         kind=pl.when(_KIND == "transfer").then(by_sign).otherwise(_KIND)
     )
-    tables = {name: rows.filter(_KIND.is_in(kinds)) for name, kinds in _TABLES.items()}
-    for name in ("waste", "losses"):
-        tables[name] = tables[name].with_columns(-_UNITS)
-    return movements.having(movements.good.filter(is_between)), tables
+    return movements.having(movements.good.filter(is_between)), _by_kind(rows, _OCCASIONAL)

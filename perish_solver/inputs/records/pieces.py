@@ -10,7 +10,7 @@ from typing import NamedTuple, Self, TypeVar
 import numpy as np
 import polars as pl
 
-from perish_solver.inputs.keys import Groups, as_text, keyed_like, numbers_of
+from perish_solver.inputs.keys import Groups, keyed_like, numbers_of, with_names
 from perish_solver.names import SHELF_KEY
 from perish_solver.overlap import overlapped
 from perish_solver.parking import Parked, Parking, Parts, fetched_together, held
@@ -92,7 +92,7 @@ class Pieces:
         only: Columns = None,
     ) -> pl.DataFrame:
         """What each piece gives, as one frame. It must be small enough to hold."""
-        return as_text(pl.concat(self.each(part, since, only)))
+        return with_names(pl.concat(self.each(part, since, only)))
 
     def rows(self, *conditions: pl.Expr, since: dt.date | None = None) -> pl.DataFrame:
         return self.gathered(lambda piece: piece.filter(True, *conditions), since)
@@ -105,7 +105,9 @@ class Pieces:
             return own.drop_nulls().group_by(pl.all()).len().collect(engine="streaming")
 
         return (
-            self.gathered(of_piece, only=columns) if len(skus) else as_text(of_piece(self.no_rows))
+            self.gathered(of_piece, only=columns)
+            if len(skus)
+            else with_names(of_piece(self.no_rows))
         )
 
     @cached_property
@@ -116,7 +118,7 @@ class Pieces:
             return [rows.group_by(key).agg(pl.min("date")) for key in SHELF_KEY]
 
         by_key = zip(SHELF_KEY, zip(*self.each(firsts, only=()), strict=True), strict=True)
-        return {key: as_text(pl.concat(own).group_by(key).min()) for key, own in by_key}
+        return {key: with_names(pl.concat(own).group_by(key).min()) for key, own in by_key}
 
     def changed(self, change: Callable[[pl.DataFrame], pl.DataFrame]) -> Self:
         return replace(self, **vars(Pieces.of(self.each(change))))
@@ -149,4 +151,4 @@ class Sales(Pieces):
         for own in self.each(totals, only=["units", "days"]):
             found = own if found is None else totals(pl.concat([found, own]))
         assert found is not None
-        return as_text(found)
+        return with_names(found)

@@ -1,5 +1,6 @@
 """A transfer that names its two ends is a delivery to one store, and a loss to the other."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import polars as pl
@@ -30,7 +31,7 @@ def _propose_name(rows: pl.DataFrame, shop: str, lots: pl.DataFrame, findings: F
 
 
 def between_stores(
-    transfers: Rows, stores: pl.DataFrame, deliveries: pl.DataFrame, glossary: Glossary
+    transfers: Rows, stores: pl.DataFrame, delivered: Callable[[], pl.DataFrame], glossary: Glossary
 ) -> Transfers:
     """An end that is no store of the chain, such as a depot, has no books here."""
     known = dict(stores.filter(pl.col("name").is_unique()).select("name", "store_id").rows())
@@ -46,7 +47,7 @@ def between_stores(
     if (unknown := transfers.good.filter(is_elsewhere)).height:
         shop = stores["store_id"].min()
         if stores.height == 1:
-            _propose_name(unknown, str(shop), deliveries, glossary.findings)
+            _propose_name(unknown, str(shop), delivered(), glossary.findings)
         setting = in_words(("meanings", "store", "its name here"), str(shop))
         ends = (pl.col(end).str.head(60).fill_null("") for end in _ENDS)
         why = pl.format("neither '{}' nor '{}' is a store. Set {}.", *ends, pl.lit(setting))

@@ -10,7 +10,7 @@ import polars as pl
 
 from perish_solver.errors import counted
 from perish_solver.inputs.findings import Findings
-from perish_solver.inputs.keys import as_text, distinct
+from perish_solver.inputs.keys import distinct, with_names
 from perish_solver.inputs.parsing.times import unless_no_time
 from perish_solver.inputs.records.linking import Linker
 from perish_solver.inputs.records.pieces import Pieces, Sales
@@ -83,7 +83,7 @@ class SalesCheck:
         skus = distinct(rows.good["sku"])
         if len(unknown := skus.filter(~skus.is_in(codes.products.good["sku"].implode()))):
             unmatched = rows.good.filter(pl.col("sku").is_in(unknown.implode()))
-            self._unmatched.append(totals_by_code(as_text(unmatched)))
+            self._unmatched.append(totals_by_code(with_names(unmatched)))
         rows = linker.of_known_products(rows)
         return in_store_time(rows, linker.stores.good, codes.settings.timezone)
 

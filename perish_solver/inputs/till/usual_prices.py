@@ -3,7 +3,7 @@
 import polars as pl
 
 from perish_solver.errors import counted
-from perish_solver.inputs.keys import as_text, keyed_like
+from perish_solver.inputs.keys import keyed_like, with_names
 
 _DAYS, _LEAST_DAYS = 28, 7
 _APART = 0.03  # of the regular price
@@ -26,7 +26,7 @@ def other_usual_prices(lines: pl.DataFrame, regular: pl.DataFrame) -> pl.DataFra
     )
     usual = usual.filter(2 * pl.col("lines") > pl.col("lines").sum().over("sku", "regular_price"))
     usual = usual.filter(pl.col("days") >= _LEAST_DAYS)
-    return as_text(usual.select("sku", "regular_price", usual=price).collect())
+    return with_names(usual.select("sku", "regular_price", usual=price).collect())
 
 
 def usual_price_warnings(found: pl.DataFrame) -> list[str]:
