@@ -22,12 +22,12 @@ from numba.extending import register_jitable
 
 from perish_solver.garbage import without_collecting
 from perish_solver.numerics.kernel_cache import KernelCache
-from perish_solver.numerics.linking import AS_PART, AS_WHOLE
+from perish_solver.numerics.linking import AsOneProgram
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
-INLINED = _OPTIONS | {"forceinline": True, "_nrt": False, "pipeline_class": AS_PART}
+INLINED = _OPTIONS | {"forceinline": True, "_nrt": False}
 _ROOT = Path(__file__).parents[2]
 # A module, and the names taken from it. Parsing each file in full would slow every start-up.
 _IMPORT = re.compile(r"^\s*(?:from|import) (perish_solver[\w.]*)(?: import (\([^)]*|.*))?", re.M)
@@ -83,10 +83,8 @@ class _Kernel(CPUDispatcher):
 def _compile(function: F, may_allocate: bool) -> F:
     function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename)):x}"
     options = _OPTIONS | {"nopython": True, "_nrt": may_allocate}
-    compiled: Any = _Kernel(function, {}, options | {"nogil": True}, pipeline_class=AS_WHOLE)
-    compiled.called = _Called(
-        function, {}, options | {"no_cpython_wrapper": True}, pipeline_class=AS_PART
-    )
+    compiled: Any = _Kernel(function, {}, options | {"nogil": True}, pipeline_class=AsOneProgram)
+    compiled.called = _Called(function, {}, options | {"no_cpython_wrapper": True})
     compiled._cache = KernelCache(function)
     return compiled
 

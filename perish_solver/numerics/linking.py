@@ -51,15 +51,15 @@ class _Whole(_Library):
         passes.run(self._final_module, builder)
 
 
-def _compiler_into(library: type[_Library]) -> type:
-    class IntoLibrary(Compiler):
-        def define_pipelines(self) -> Any:
-            state = self.state
-            state.library = library(state.targetctx.codegen(), state.func_id.func_qualname)
-            state.library.enable_object_caching()
-            return super().define_pipelines()
+class AsOneProgram(Compiler):
+    """Whatever is compiled on the way becomes a part, numba's own functions too."""
 
-    return IntoLibrary
-
-
-AS_PART, AS_WHOLE = _compiler_into(_Part), _compiler_into(_Whole)
+    def compile_extra(self, function: Any) -> Any:
+        codegen = self.state.targetctx.codegen()
+        self.state.library = _Whole(codegen, function.__qualname__)
+        self.state.library.enable_object_caching()
+        codegen._library_class = _Part  # numba compiles on one thread at a time
+        try:
+            return super().compile_extra(function)
+        finally:
+            del codegen._library_class
