@@ -24,7 +24,7 @@ def _start_helpers(data: Path) -> None:
     count, nowhere = min(_MOST_HELPERS, usable_cores() - 1), subprocess.DEVNULL
     for share in range(count):
         with suppress(OSError):
-            command = *_COMMAND, "for", data, str(share), str(count)
+            command = *_COMMAND, "for", data, str(share)
             helper = subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere)
             atexit.register(helper.kill)
 

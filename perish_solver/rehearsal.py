@@ -1,7 +1,7 @@
 """Small made-up nights that are thrown away. Their only use is to have kernels compiled.
 
-`python -m perish_solver.rehearsal NAME …` plays some of them. With `for FOLDER I N`, it plays the
-I-th of N shares of those that a night on that data folder will need.
+`python -m perish_solver.rehearsal NAME …` plays some of them. With `for FOLDER I`, it plays the
+I-th share of those that a night on that data folder will need.
 """
 
 import datetime as dt
@@ -12,9 +12,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 
-from perish_solver.advice.advice import advise
+from perish_solver.advice.model import KIND, trade_of
 from perish_solver.analysis.backtest import compare_policies
 from perish_solver.demo import TEMPLATE_DATE, template
 from perish_solver.engines import Curve, quote_price, solve_continuous, solve_ladder
@@ -51,9 +52,11 @@ def _price_queues() -> None:
 
 
 def _learn() -> None:
-    chain = read_chain(template(), date=TEMPLATE_DATE)
-    if learnt := plan_chain(chain, TEMPLATE_DATE).demand.restocking:
-        advise(chain, learnt, TEMPLATE_DATE)
+    plan_chain(read_chain(template(), date=TEMPLATE_DATE), TEMPLATE_DATE)
+
+
+def _advise() -> None:
+    trade_of(np.zeros(0, KIND))
 
 
 def _carry_over() -> None:
@@ -88,12 +91,13 @@ REHEARSALS: dict[str, Callable[[], None]] = {
     "continuous": _price_continuously,
     "simulator": _simulate,
     "one_off": _price_one_off,
+    "advice": _advise,
     "carrying": _carry_over,
 }
 
 
-def likely_needed(data: Path) -> list[str]:
-    """By a night on this folder, in the order that leaves the night itself least to wait for."""
+def likely_needed(data: Path) -> tuple[list[str], list[str]]:
+    """By a night on this folder: for its last steps, and for the first, where it starts itself."""
     settings = read_settings(data)
     learns = any(has_table(data, name) for name in ("sales", "deliveries", "movements"))
     is_restocked = learns if settings.prices.restocked == "auto" else settings.prices.restocked
@@ -102,14 +106,14 @@ def likely_needed(data: Path) -> list[str]:
         solver = "continuous"
     elif settings.prices.one_price:
         solver = "one_price"
-    return [solver, *["learning"] * learns]
+    return ([solver, "advice"], ["learning"]) if learns else ([solver], [])
 
 
 def _asked_for(arguments: list[str]) -> list[str]:
     if arguments[0] != "for":
         return arguments
-    _, data, share, shares = arguments
-    return likely_needed(Path(data))[int(share) :: int(shares)]
+    _, data, share = arguments
+    return likely_needed(Path(data))[int(share)]
 
 
 if __name__ == "__main__":

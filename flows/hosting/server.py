@@ -27,7 +27,7 @@ def main(port: int, embedded: bool) -> None:
         home = get_current_settings().home
         home.mkdir(parents=True, exist_ok=True)
         # Two first runs must not set the database up at once, and none may be cut off in it.
-        with FileLock(home / "migration.lock"):
+        with FileLock(home / "migration.lock"), lasting_objects():
             await provide_database_interface().create_db()
         threading.Thread(target=_exit_with_parent, daemon=True).start()
         with lasting_objects():

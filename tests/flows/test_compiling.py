@@ -25,11 +25,10 @@ print("compiled", len(compiled.buffer))
 
 def test_the_helpers_start_on_the_solver_that_the_night_will_need(tmp_path):
     write_demo(tmp_path / "demo", DATE)
-    assert likely_needed(tmp_path / "demo") == ["restocked", "learning"]
-    assert likely_needed(write_chain(tmp_path / "given")) == ["one_off"]
-    assert likely_needed(write_chain(tmp_path / "one", "[prices]\none_price = true")) == [
-        "one_price"
-    ]
+    assert likely_needed(tmp_path / "demo") == (["restocked", "advice"], ["learning"])
+    assert likely_needed(write_chain(tmp_path / "given")) == (["one_off"], [])
+    one_price = write_chain(tmp_path / "one", "[prices]\none_price = true")
+    assert likely_needed(one_price) == (["one_price"], [])
 
 
 @pytest.mark.parametrize(
