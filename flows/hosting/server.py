@@ -23,11 +23,14 @@ def main(port: int, embedded: bool) -> None:
         from prefect.server.api.server import create_app
         from prefect.server.database import provide_database_interface
 
+        from flows.hosting.database import make_if_absent
+
     async def serve() -> None:
         home = get_current_settings().home
         home.mkdir(parents=True, exist_ok=True)
         # Two first runs must not set the database up at once, and none may be cut off in it.
         with FileLock(home / "migration.lock"), lasting_objects():
+            make_if_absent()
             await provide_database_interface().create_db()
         threading.Thread(target=_exit_with_parent, daemon=True).start()
         with lasting_objects():
