@@ -26,12 +26,14 @@ class Narrowing(NamedTuple):
             return (numbers.cast(pl.Int32) + self.least).cast(self.dtype)
         # Polars would multiply by the reciprocal, and miss the last digit.
         values = np.add(numbers.to_numpy(), self.least, dtype=float)
-        values /= self.scale
+        if self.scale > 1:
+            values /= self.scale
         return pl.Series(numbers.name, values, nan_to_null=numbers.has_nulls())
 
 
 def _are_whole(values: np.ndarray, scale: int) -> bool:
-    return bool((np.rint(values * scale) / scale == values).all())
+    rounded = np.rint(values) if scale == 1 else np.rint(values * scale) / scale
+    return bool((rounded == values).all())
 
 
 def _as_whole_numbers(column: pl.Series) -> tuple[pl.Series | None, int]:
