@@ -68,8 +68,10 @@ def _carry_over() -> None:
 def _price_continuously() -> None:
     _price(2, engine="continuous")
     for kind in ("constant", "exponential", "linear"):
-        solve_continuous(2, 10, Curve(0.1, 1, 2, kind), min_price=0.5, max_price=1)
+        solve_continuous(9, 10, Curve(0.1, 1, 2, kind), min_price=0.5, max_price=1)
         quote_price(2, 1, Curve(1, 1, 2, kind), min_price=0.5, max_price=1)
+    solve_continuous(2, 10, lambda t, prices: 0.1, max_price=1)
+    quote_price(2, 1, Curve(1, 1, 2, "exponential"))
 
 
 def _price_one_off() -> None:
@@ -87,7 +89,7 @@ REHEARSALS: dict[str, Callable[[], None]] = {
     "queue": _price_queues,
     "learning": _learn,
     "restocked": partial(_price, prices={"restocked": True}),
-    "one_price": partial(_price, 2, prices={"one_price": True}),
+    "one_price": partial(_price, 2, prices={"one_price": True, "restocked": True}),
     "continuous": _price_continuously,
     "simulator": _simulate,
     "one_off": _price_one_off,
