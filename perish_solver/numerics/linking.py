@@ -43,10 +43,14 @@ class _Whole(_Library):
         super().finalize()
 
     def _optimize_final_module(self) -> None:
-        """Numba counts references by functions that it finds by name, so those stay as they are."""
+        """Numba counts references by functions that it finds by name, so those stay as they are.
+
+        The optimiser may change how any other is called. So it gets a name of its own, lest some
+        other numba code in the process be bound to it.
+        """
         for function in self.get_defined_functions():
             if function.name not in self._own and not function.name.startswith("NRT_"):
-                function.linkage = Linkage.internal
+                function.linkage, function.name = Linkage.internal, f"part.{function.name}"
         passes, builder = self._codegen._module_pass_manager()
         passes.run(self._final_module, builder)
 

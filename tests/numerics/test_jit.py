@@ -116,3 +116,24 @@ def test_a_kernel_can_be_asked_not_to_compile():
 
     with pytest.raises(NotCompiled), without_compiling():
         never_compiled()
+
+
+BESIDE_OTHER_CODE = """
+import numba, numpy as np
+from perish_solver.numerics.jit import kernel
+def order(values):
+    return np.argsort(values, kind="mergesort")
+values = np.random.default_rng(0).random(500)
+ours, theirs = kernel(order)(values), numba.njit(lambda v: np.argsort(v, kind="mergesort"))(values)
+assert (ours == theirs).all() and (ours == np.argsort(values)).all()
+"""
+
+
+def test_a_users_own_numba_code_may_call_what_a_kernel_has_called(tmp_path):
+    """The sort is recursive, and so is the one that cannot be inlined."""
+    (tmp_path / "script.py").write_text(BESIDE_OTHER_CODE)
+    env = os.environ | {"PYTHONPATH": str(ROOT)}
+    assert (
+        subprocess.run([sys.executable, tmp_path / "script.py"], env=env, check=False).returncode
+        == 0
+    )
