@@ -31,6 +31,7 @@ class Narrowing(NamedTuple):
         return pl.Series(numbers.name, values, nan_to_null=numbers.has_nulls())
 
 
+@np.errstate(over="ignore")
 def _are_whole(values: np.ndarray, scale: int) -> bool:
     rounded = np.rint(values) if scale == 1 else np.rint(values * scale) / scale
     return bool((rounded == values).all())

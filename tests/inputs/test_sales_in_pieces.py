@@ -3,7 +3,7 @@ from polars.testing import assert_frame_equal
 
 from perish_solver.demo import write_demo
 from perish_solver.inputs.chain import read_chain
-from testbed.chains import DATE, day, price
+from testbed.chains import DATE, day, price, write_chain, write_rows
 
 TABLES = ("sales", "deliveries", "waste")
 
@@ -72,3 +72,16 @@ def test_movements_that_are_read_in_pieces_give_the_tables_that_they_stand_for(
     for table in ("deliveries", "waste"):
         found, wanted = (getattr(chain, table).rows() for chain in (together, apart))
         assert_frame_equal(found, wanted, check_row_order=False)
+
+
+def test_parked_movements_are_kept_though_each_stores_last_ones_are_superseded(
+    tmp_path, monkeypatch
+):
+    def moved(days_ago, kind):
+        return {"date": day(-days_ago), "store_id": "A", "sku": "milk", "type": kind, "units": 5}
+
+    write_chain(tmp_path, '[sources.movements]\nfile = "movements *.csv"')
+    write_rows(tmp_path / f"movements {day(-1)}.csv", [moved(n, "delivery") for n in range(1, 11)])
+    write_rows(tmp_path / f"movements {DATE}.csv", [moved(1, "sale")])
+    monkeypatch.setattr("perish_solver.limits.PIECE_ROWS", 5)
+    assert read_chain(tmp_path, date=DATE).deliveries.height == 9

@@ -174,7 +174,7 @@ class Tables:
 
     def _read_movements(self, wants_sales: bool) -> None:
         sales, name = self._new_table("sales"), "movements"
-        routine = self.as_read[name] = self._new_table(name)
+        routine = self._new_table(name)
         movements = MovementsAsRead(self.glossary, sales.add if wants_sales else None, routine.add)
         rows, superseded = read_table(
             self._headers(name),
@@ -183,7 +183,7 @@ class Tables:
             self.findings,
             movements.add,
         )
-        routine.superseded = superseded
+        self.as_read[name], routine.superseded = routine, superseded
         others = without_repeats(pl.concat(movements.others), superseded)
         self.rows[name] = rows.having(pl.concat([others, routine.digest()]))
         if movements.has_sales and wants_sales:

@@ -38,7 +38,7 @@ def spread_movements(
 ) -> None:
     """Add them to the deliveries and the waste. A table that is given wins over its kind."""
     glossary.findings.note(settle_sign(as_read["waste"]))
-    if tables["movements"].good.is_empty():
+    if "movements" not in as_read:
         return
     stores = tables["stores"].good
 
