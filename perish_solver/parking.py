@@ -8,7 +8,8 @@ import mmap
 import os
 import tempfile
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,6 +79,18 @@ def _constants(frame: pl.DataFrame) -> dict[str, Any]:
     return {name: first[name].first() for name in likely if are_same[name].item()}
 
 
+@contextmanager
+def _naming_the_folder() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise OSError(
+            error.errno,
+            f"{error.strerror}: long tables need room in {tempfile.gettempdir()}. Free some, or "
+            "set TMPDIR to another folder.",
+        ) from None
+
+
 class Parking:
     """Each `park` returns the means to fetch what was parked."""
 
@@ -86,10 +99,11 @@ class Parking:
         self._lock = threading.Lock()
 
     def __del__(self) -> None:
-        self._file.close()
+        with suppress(OSError):  # the disk is full, as was said then
+            self._file.close()
 
     def _park(self, write: Callable[[Any], object]) -> Callable[[], mmap.mmap | bytes]:
-        with self._lock:
+        with self._lock, _naming_the_folder():
             end = self._file.seek(0, os.SEEK_END)
             start = self._file.seek(end + -end % mmap.ALLOCATIONGRANULARITY)
             write(self._file)

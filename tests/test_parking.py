@@ -63,3 +63,9 @@ def test_what_is_fetched_holds_no_file_open():
     fetched = [fetched_together([parked]) for _ in range(100)]
     assert len([*Path("/dev/fd").iterdir()]) < before + 50
     assert fetched[-1].equals(frame)
+
+
+def test_a_full_disk_is_named(monkeypatch):
+    monkeypatch.setattr("tempfile.TemporaryFile", lambda: Path("/dev/full").open("r+b"))  # noqa: SIM115
+    with pytest.raises(OSError, match=r"No space left.*set TMPDIR"):
+        Parking().park_in_parts(pl.DataFrame({"x": range(9999)}), np.zeros(9999, np.uint8), 1)
