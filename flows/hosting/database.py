@@ -46,6 +46,7 @@ def make_if_absent() -> None:
         url = sqlalchemy.make_url(provide_database_interface().database_config.connection_url)
         file = Path(url.database or "")
         is_plain = url.get_backend_name() == "sqlite" and not url.query and file.is_absolute()
+        # A journal that an earlier database has left must not be taken for the new one's.
         if is_plain and not [*file.parent.glob(f"{glob.escape(file.name)}*")]:
             draft = file.with_name(f"draft-{file.name}")
             draft.unlink(missing_ok=True)
