@@ -121,7 +121,8 @@ class Parking:
         """`part` is each row's. The frame's first column must be among those that are fetched."""
         same = _constants(frame[:, 1:])
         narrowings, columns = zip(*map(narrowed, frame.drop(*same)), strict=True)
-        narrow = pl.DataFrame(columns)[np.argsort(part, kind="stable").astype(np.uint32)]
+        order = np.argsort(part, kind="stable").astype(np.uint32)
+        narrow = pl.DataFrame(columns).rechunk()[order]  # from many chunks it takes thrice as long
         table = narrow.rechunk().to_arrow(compat_level=pl.CompatLevel.oldest())
 
         def write(file: Any) -> None:

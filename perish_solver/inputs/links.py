@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
+import numpy as np
 import polars as pl
 
 from perish_solver.errors import counted, place
@@ -14,8 +15,8 @@ from perish_solver.inputs.rows import Rows
 
 def repeated(frame: pl.DataFrame, key: Sequence[str]) -> pl.Series:
     """Which rows share their key with another. Hashes rule out most, in little memory."""
-    hashes = frame.select(pl.col(key).to_physical()).hash_rows()
-    if hashes.n_unique() == frame.height:
+    hashes = np.sort(frame.select(pl.col(key).to_physical()).hash_rows().to_numpy())
+    if (hashes[1:] != hashes[:-1]).all():
         return pl.repeat(False, frame.height, eager=True)
     return frame.select(key).is_duplicated()
 
