@@ -38,10 +38,17 @@ def with_todays_cuts(lots: pl.LazyFrame, date: dt.date) -> pl.LazyFrame:
     )
 
 
+def with_keys(lots: pl.LazyFrame, keys: pl.DataFrame) -> pl.DataFrame:
+    """Naming their stores lets the scan skip the others."""
+    near = lots.filter(pl.col("store_id").is_in(keys["store_id"].unique().to_list()))
+    return near.join(keys.lazy(), on=LOT_KEY, how="semi").collect()
+
+
 def leading(lots: pl.LazyFrame, count: int, *ranks: pl.Expr) -> pl.DataFrame:
-    """The first lots by these ranks and then by what is at stake, without holding the rest."""
+    """The first lots by these ranks and then by what is at stake. Only they are read in full."""
     by = [*(rank.round(6) for rank in ranks), AT_STAKE, *map(pl.col, LOT_KEY)]
-    return lots.top_k(count, by=by).collect().sort(by, descending=True)
+    keys = lots.top_k(count, by=by).select(LOT_KEY).collect()
+    return with_keys(lots, keys).sort(by, descending=True)
 
 
 def finding(lots: pl.LazyFrame, where: pl.Expr, *ranks: pl.Expr) -> Finding:

@@ -14,7 +14,14 @@ from perish_solver.exports.files import write_text
 from perish_solver.exports.html import render
 from perish_solver.names import LOT_KEY
 from perish_solver.report.alpha import alpha_effects
-from perish_solver.report.attention import AT_STAKE, LARGE_MOVE, findings, leading, with_todays_cuts
+from perish_solver.report.attention import (
+    AT_STAKE,
+    LARGE_MOVE,
+    findings,
+    leading,
+    with_keys,
+    with_todays_cuts,
+)
 from perish_solver.report.heat_maps import heat_maps
 from perish_solver.report.needs import COSTS_A_PRICE, Situation, needs_of, rejected_lines
 from perish_solver.report.pilot import as_shown
@@ -56,7 +63,7 @@ def _chosen(lots: pl.LazyFrame, count: int, most: int, named: list[pl.DataFrame]
     if count > most:
         first = pl.col(LOT_KEY).get(AT_STAKE.arg_max())
         leaders = lots.group_by("region_id").agg(first).collect().head(_LEADING).select(LOT_KEY)
-        named = [*named, lots.join(leaders.lazy(), on=LOT_KEY, how="semi").collect()]
+        named = [*named, with_keys(lots, leaders)]
     frames = [*named, leading(lots, count if count <= most else _LEADING)]
     chosen = pl.concat(frame.select(_LOT_FIELDS) for frame in frames)
     return chosen.unique(LOT_KEY, keep="first", maintain_order=True)
