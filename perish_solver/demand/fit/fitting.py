@@ -14,6 +14,7 @@ from perish_solver.demand.fit.series import Series
 from perish_solver.demand.fit.tracking import MODEL, NO_EVIDENCE, SCORES, track
 from perish_solver.numerics.arrays import Floats, Integers, Records, medians_by, sum_by
 from perish_solver.numerics.jit import kernel
+from perish_solver.overlap import overlapped, started
 
 # Stated standard deviations of elasticity and of the log promotion effect: among a product's
 # stores, a category's products and the chain's categories, and of the chain about the prior.
@@ -107,19 +108,13 @@ def _weekdays(models: Records, scores: Records, parents: Tree) -> list[Floats]:
     common = scores["weekday_score"].sum(axis=1) / (information.sum(axis=1) + 1e-12)
     score = scores["weekday_score"] - information * common[:, None]
     evidence = information * np.log(models["weekday"]) + score
-    days = [
-        pool(
-            information[:, day, None, None],
-            evidence[:, day, None],
-            parents,
-            np.zeros(1),
-            WEEKDAY_SPREADS,
-        )
-        for day in range(7)
-    ]
-    factors = [
-        np.exp(np.hstack(level).clip(-6, 3)) for level in zip(*(d.means for d in days), strict=True)
-    ]
+
+    def of_day(day: int) -> list[Floats]:
+        j, h = information[:, day, None, None].copy(), evidence[:, day, None].copy()
+        return pool(j, h, parents, np.zeros(1), WEEKDAY_SPREADS).means
+
+    by_level = zip(*overlapped(of_day, range(7)), strict=True)
+    factors = [np.exp(np.hstack(level).clip(-6, 3)) for level in by_level]
     return [week / week.mean(axis=1, keepdims=True) for week in factors]
 
 
@@ -198,10 +193,11 @@ def fit_effects(history: History, category: Integers, prior_elasticity: float) -
         if turn in _MEMORY_ROUNDS:
             memory = _best_memory(history.sample, models[history.sampled], memory)
         scores = _scores(history, models, memory)
+        noise = started(_noise, models, scores, product, rows)
         effects = _effects(models, scores, product, parents, prior_elasticity)
         _move_towards(models, effects)
         weekdays = _weekdays(models, scores, parents)
-        models["weekday"], models["noise"] = weekdays[0], _noise(models, scores, product, rows)
+        models["weekday"], models["noise"] = weekdays[0], noise.result()
         level = (scores["units"] + 0.5) / (scores["exposure"] + 0.5 / models["level"])
         # The sales of a product that always sells out put no upper bound on its demand.
         models["level"] = np.minimum(level, 1.5 * most)
