@@ -23,6 +23,7 @@ _SAMPLE_ROWS = 8000
 # cannot read integers that are split so.
 _ESTIMATES = (
     *("value", "marginal_value", "daily_units", "elasticity", "stock_at_end", "first_day_markdown"),
+    "day_gain",
     *(name for name in (*LOTS, *SCHEDULE) if name.startswith(("expected_", "baseline_"))),
 )
 
