@@ -26,7 +26,7 @@ os.environ |= {"OPENBLAS_NUM_THREADS": "1", "POLARS_MAX_THREADS": "1"}
 _CLEANUP = ExitStack()
 _SLOW_FIXTURES = {"server", "steps", "visit", "address", "orange_juice", "fresh_retail"}
 
-pytest_plugins = ["tests.pages"]
+pytest_plugins = ["tests.pages", "tests.pinning"]
 
 
 def _warm_up():
