@@ -25,7 +25,7 @@ class Advice:
 
     @classmethod
     def of(cls, run: Run, *conditions: pl.Expr) -> Self:
-        return cls(run.optional_table("advice", ADVICE).filter(True, *conditions))
+        return cls(run.optional_table("advice", ADVICE, *conditions))
 
     @property
     def shelves(self) -> pl.DataFrame:

@@ -102,11 +102,12 @@ class Run:
                 schedule=scan(files["schedule"]),
             )
 
-    def optional_table(self, name: str, schema: pl.Schema) -> pl.DataFrame:
+    def optional_table(self, name: str, schema: pl.Schema, *conditions: pl.Expr) -> pl.DataFrame:
         """One that older formats lack, or have with fewer columns."""
         is_stored = self.manifest["format_version"] >= _FIRST_STORED_IN[name]
-        stored = [self.table(name).collect()] if is_stored else []
-        return pl.concat([schema.to_frame(), *stored], how="diagonal")
+        stored = [self.table(name)] if is_stored else []
+        rows = pl.concat([schema.to_frame(eager=False), *stored], how="diagonal")
+        return rows.filter(True, *conditions).collect()
 
     def low_prices(self) -> pl.LazyFrame:
         is_stored = self.manifest["format_version"] >= _FIRST_STORED_IN["low_prices"]
