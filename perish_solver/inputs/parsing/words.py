@@ -4,6 +4,7 @@ import datetime as dt
 import re
 import unicodedata
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import polars as pl
@@ -39,6 +40,7 @@ _SPACE = " \t\n\r\u00a0\u202f\u3000\u200b\ufeff\x1a"
 _DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 
+@lru_cache(10_000)
 def plain(name: str) -> str:
     """A name without case, spacing or punctuation, so that `Store ID` is `store_id`."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())

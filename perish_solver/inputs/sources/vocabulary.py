@@ -51,6 +51,7 @@ def _any_name(table: str) -> re.Pattern[str]:
     return re.compile("|".join(name for names in EVERYDAY_NAMES[table].values() for name in names))
 
 
+@lru_cache(10_000)
 def is_everyday(cell: str, table: str) -> bool:
     """Quick enough to try on every cell of a file's first rows."""
     could_be = len(cell) < 60 and not cell.strip()[:1].isdigit()
