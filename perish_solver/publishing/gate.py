@@ -20,15 +20,13 @@ from perish_solver.runs.schemas import LOTS_SHOWN, PARTED
 
 _FIGURES = [name for name in LOTS_SHOWN if name.startswith(("expected_", "baseline_"))]
 _FIGURES += ["value", "marginal_value", "opening_price", "alpha", "allowance"]
-_BATCH_ROWS = 2**18
+_BATCH_ROWS, _GROUPS_AT_ONCE = 2**18, 8
 _OUT_OF_ORDER = -1
 
 
 def check_part(files: Mapping[str, Path]) -> int:
     """Refuse a part that is not fit to publish. Return its number of lots."""
-    scans = {
-        name: pl.scan_parquet(files[name], glob=False, hive_partitioning=False) for name in PARTED
-    }
+    scans = {name: _scan(files[name]) for name in PARTED}
     for name, schema in PARTED.items():
         if scans[name].collect_schema() != schema:
             raise Refusal(f"The new {name} table has the wrong columns. Please report this.")
@@ -114,17 +112,30 @@ def _check_schedule(path: Path, lots: pl.DataFrame) -> Schedule:
     return schedule
 
 
+def _scan(path: Path) -> pl.LazyFrame:
+    return pl.scan_parquet(path, glob=False, hive_partitioning=False)
+
+
+def _policy_batches(path: Path) -> Iterator[pa.RecordBatch]:
+    """A few row groups are held at a time. Polars reads their lists twice as fast as Arrow."""
+    about, start = pq.read_metadata(path), 0
+    sizes = [about.row_group(group).num_rows for group in range(about.num_row_groups)]
+    for first in range(0, len(sizes), _GROUPS_AT_ONCE):
+        count = sum(sizes[first : first + _GROUPS_AT_ONCE])
+        rows = _scan(path).select(StoredLots._fields).slice(start, count).collect()
+        yield from rows.to_arrow().to_batches()
+        start += count
+
+
 def _check_policy(path: Path, lots: pl.DataFrame, schedule: Schedule) -> None:
     check, lots_seen = policy_check.checklist(lots, schedule.periods, schedule.likely_path()), 0
-    file = pq.ParquetFile(path)
-    if not pl.DataFrame(file.read(LOT_KEY, use_threads=False)).equals(lots.select(LOT_KEY)):
+    if not _scan(path).select(LOT_KEY).collect().equals(lots.select(LOT_KEY)):
         raise _other_lots("policy")
-    for group in range(file.num_row_groups):
-        for batch in file.read_row_group(group, StoredLots._fields, use_threads=False).to_batches():
-            lot, fault = policy_check.walk(check, StoredLots.of(batch), lots_seen)
-            if fault != policy_check.SOUND:
-                raise _refusal(lots, lot, FAULTS[fault])
-            lots_seen += len(batch)
+    for batch in _policy_batches(path):
+        lot, fault = policy_check.walk(check, StoredLots.of(batch), lots_seen)
+        if fault != policy_check.SOUND:
+            raise _refusal(lots, lot, FAULTS[fault])
+        lots_seen += len(batch)
     if not check.path.is_followed.all():
         stray = schedule.periods.lot[check.path.is_followed.argmin()]
         raise _refusal(lots, stray, "its schedule does not follow its policy")

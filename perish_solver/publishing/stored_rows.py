@@ -16,7 +16,7 @@ class Lists(NamedTuple):
     bounds: Integers
 
     @classmethod
-    def of(cls, lists: pa.ListArray) -> Self:
+    def of(cls, lists: pa.LargeListArray) -> Self:
         values = lists.values.to_numpy()
         times_as_numbers = values.view(np.int64) if values.dtype.kind == "M" else values
         return cls(times_as_numbers, lists.offsets.to_numpy().astype(np.int64))

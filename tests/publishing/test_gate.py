@@ -134,3 +134,16 @@ def test_a_place_that_is_not_in_its_list_is_refused(sound, tmp_path, shift):
     pq.write_table(stored.from_pylist(lots, stored.schema), tmp_path / "policy")
     with pytest.raises(Refusal):
         check_part({name: tmp_path / name for name in sound})
+
+
+def test_the_last_of_many_row_groups_is_checked_too(sound, tmp_path, monkeypatch):
+    monkeypatch.setattr("perish_solver.publishing.gate._GROUPS_AT_ONCE", 4)
+    files = {name: tmp_path / name for name in sound}
+
+    def checked_lot_by_lot(policy):
+        pq.write_table(stored_form("policy", policy), files["policy"], 1, store_schema=False)
+        return check_part(files)
+
+    assert check(sound, tmp_path) == checked_lot_by_lot(sound["policy"]) == 6
+    with pytest.raises(Refusal, match=r"store_id 'C'.*gap or overlap"):
+        checked_lot_by_lot(sound["policy"].head(-1))
