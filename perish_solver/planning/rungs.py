@@ -116,13 +116,14 @@ def _with_moves(lots: pl.DataFrame, prices: Floats, offers: Floats) -> Records:
     """Rungs that say where the price may stay, and where it may go."""
     regular, one_way = column(lots, "regular_price"), column(lots, "markdown_only")
     rungs = np.zeros(prices.shape, RUNG)
-    rungs["offered"] = (prices[:, :, None] == offers[:, None, :]).any(axis=2)
+    # A rung at a time: numpy is slow to sum along a short last axis.
+    rungs["offered"] = sum(prices == offer[:, None] for offer in offers.T)
     rungs["regular"] = prices == regular
     # A price already below the floor can only stay where raising it is forbidden.
     rungs["holdable"] = (prices <= regular) & (one_way | ~_is_below_floor(lots, prices))
     deepest = np.minimum(prices, regular) - column(lots, pl.col("max_cut").fill_null(np.inf))
     rungs["first_move"] = one_way * np.arange(1, prices.shape[1] + 1)
-    rungs["last_move"] = (prices[:, None, :] >= deepest[:, :, None] - _EPSILON).sum(axis=2) - 1
+    rungs["last_move"] = sum(price[:, None] >= deepest - _EPSILON for price in prices.T) - 1
     return rungs
 
 
