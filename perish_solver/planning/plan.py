@@ -20,6 +20,7 @@ from perish_solver.inputs.till.lost_sales import LostSales
 from perish_solver.names import LOT_ORDER, WEEKDAYS
 from perish_solver.numerics.arrays import Flags
 from perish_solver.planning.alpha import Regions
+from perish_solver.planning.columns import lots_behind
 from perish_solver.planning.control import in_their_arms
 from perish_solver.planning.long_life import undated_warnings, without_false_faults
 from perish_solver.planning.overrides import PIN, pin_lots
@@ -206,6 +207,8 @@ def plan_lots(
 
 
 def _without_large_queues(plan: Plan, screened: pl.DataFrame, engine: EngineLimits) -> Plan:
+    if not lots_behind(screened).any():
+        return plan
     lots = screened.hstack(
         plan.curves["daily_units", "daily_units_se", "dispersion"][plan.lots["curve_row"]]
     )
