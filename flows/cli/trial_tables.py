@@ -1,5 +1,6 @@
 """What `perish simulate` prints."""
 
+from collections import Counter
 from typing import Any
 
 from flows.cli.terminal import print_out, show_table
@@ -21,6 +22,12 @@ def _with_margin(row: dict[str, Any], key: str, form: str) -> str:
     return f"{row[key]:{form}} ±{margin}"
 
 
+def _without_repeats(scores: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The rows of a lone region or category would only repeat those of the chain."""
+    groups = Counter(by for by, _ in {(row["by"], row["group"]) for row in scores})
+    return [row for row in scores if row["by"] == "chain" or groups[row["by"]] > 1]
+
+
 def show_trial(result: dict[str, Any], with_notes: bool) -> None:
     print_out(
         f"Simulated, with {result['shoppers']} shoppers and {result['ordering']} orders: "
@@ -28,7 +35,7 @@ def show_trial(result: dict[str, Any], with_notes: bool) -> None:
         "bold",
     )
     lines, previous = [], None
-    for row in result["scores"]:
+    for row in _without_repeats(result["scores"]):
         group = row["by"], row["group"]
         figures = (_with_margin(row, *column) for column in _COLUMNS.values())
         lines.append([row["group"] if group != previous else "", row["policy"], *figures])

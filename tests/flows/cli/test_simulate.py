@@ -1,3 +1,5 @@
+import re
+
 import polars as pl
 import pytest
 
@@ -24,6 +26,12 @@ def test_the_figures_add_up_by_region_and_category_and_are_drawn(perish, tmp_pat
     assert all(
         word in chart.read_text("utf-8") for word in ("Simulated", "Bakery", "Coast", "ours")
     )
+
+
+def test_a_lone_region_is_not_shown_beside_the_chain(perish):
+    shown = perish("simulate", "--stores", 1, *SMALL[2:], "--shoppers", "freshest").out
+    rows = re.findall(r"^(\S.*?) +no markdown +-?\d", shown, re.MULTILINE)
+    assert rows == ["All", "Bakery", "Dairy", "Meat", "Produce", "Ready meals"]
 
 
 def test_a_written_chain_is_priced_as_restocked(perish, run, tmp_path):
